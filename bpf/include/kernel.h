@@ -1,0 +1,238 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * The kernel's types, cut down to the members we use. CO-RE finds each member by name in the
+ * running kernel, so their order here means nothing and one build serves every kernel.
+ */
+#pragma once
+
+#include "types.h"
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_endian.h>
+
+enum {
+	BPF_MAP_TYPE_HASH = 1,
+	BPF_MAP_TYPE_ARRAY = 2,
+	BPF_MAP_TYPE_SK_STORAGE = 24,
+	BPF_MAP_TYPE_RINGBUF = 27,
+};
+
+#define BPF_F_NO_PREALLOC 1
+#define BPF_F_CLONE (1 << 9)
+#define BPF_SK_STORAGE_GET_F_CREATE 1
+#define BPF_RB_NO_WAKEUP 1
+
+/* The type of a map with one value for each socket. */
+#define FLOW_STORAGE(value_type) FLOW_STORAGE_WITH(value_type, 0)
+#define FLOW_STORAGE_WITH(value_type, flags)                    \
+	struct {                                                \
+		__uint(type, BPF_MAP_TYPE_SK_STORAGE);          \
+		__uint(map_flags, BPF_F_NO_PREALLOC | (flags)); \
+		__type(key, int);                               \
+		__type(value, value_type);                      \
+	}
+
+#define IPPROTO_TCP 6
+#define AF_INET 2
+#define AF_INET6 10
+#define TCP_CONGESTION 13
+#define TCP_CA_NAME_MAX 16
+#define TCP_INIT_CWND 10
+#define TCP_INFINITE_SSTHRESH 0x7fffffff
+#define TCP_ECN_QUEUE_CWR 2
+
+enum {
+	TCP_ESTABLISHED = 1,
+	TCP_SYN_SENT = 2,
+	TCP_FIN_WAIT1 = 4,
+	TCP_CLOSE = 7,
+	TCP_CLOSE_WAIT = 8,
+	TCP_LAST_ACK = 9,
+	TCP_LISTEN = 10,
+	TCP_CLOSING = 11,
+};
+
+enum tcp_ca_state {
+	TCP_CA_Open,
+	TCP_CA_Disorder,
+	TCP_CA_CWR,
+	TCP_CA_Recovery,
+	TCP_CA_Loss
+};
+
+enum tcp_ca_event {
+	CA_EVENT_TX_START,
+	CA_EVENT_CWND_RESTART,
+	CA_EVENT_COMPLETE_CWR,
+	CA_EVENT_LOSS,
+};
+
+enum {
+	TCP_CHRONO_RWND_LIMITED = 2,
+	TCP_CHRONO_SNDBUF_LIMITED = 3
+};
+
+enum sk_pacing {
+	SK_PACING_NONE,
+	SK_PACING_NEEDED,
+	SK_PACING_FQ
+};
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct bpf_map {
+	u32 id;
+};
+
+struct ns_common {
+	unsigned int inum;
+};
+
+struct netns_ipv4 {
+	u8 sysctl_tcp_slow_start_after_idle;
+	int sysctl_tcp_pacing_ss_ratio;
+	int sysctl_tcp_pacing_ca_ratio;
+};
+
+struct net {
+	struct ns_common ns;
+	struct netns_ipv4 ipv4;
+};
+
+typedef struct {
+	struct net *net;
+} possible_net_t;
+
+typedef struct {
+	s64 counter;
+} atomic64_t;
+
+struct in6_addr {
+	union {
+		__be32 u6_addr32[4];
+	} in6_u;
+};
+
+struct sock_common {
+	__be32 skc_daddr;
+	__be32 skc_rcv_saddr;
+	__be16 skc_dport;
+	u16 skc_num;
+	unsigned short skc_family;
+	volatile unsigned char skc_state;
+	possible_net_t skc_net;
+	struct in6_addr skc_v6_daddr;
+	struct in6_addr skc_v6_rcv_saddr;
+	atomic64_t skc_cookie;
+};
+
+struct inode {
+	unsigned long i_ino;
+};
+
+struct file {
+	struct inode *f_inode;
+};
+
+struct socket {
+	struct file *file;
+};
+
+struct sock {
+	struct sock_common __sk_common;
+	struct socket *sk_socket;
+	u16 sk_protocol;
+	u32 sk_pacing_status;
+	unsigned long sk_pacing_rate;
+	unsigned long sk_max_pacing_rate;
+	unsigned int sk_gso_max_size;
+};
+
+struct sk_buff {
+	struct sock *sk;
+};
+
+/* The kernel's table, as read from a socket. The table that we register is in cwnd.h. */
+struct tcp_congestion_ops___kernel {
+	char name[TCP_CA_NAME_MAX];
+};
+
+struct inet_sock {
+	struct sock sk;
+};
+
+struct inet_connection_sock {
+	struct inet_sock icsk_inet;
+	const struct tcp_congestion_ops___kernel *icsk_ca_ops;
+	u8 icsk_ca_state : 5;
+	u8 icsk_ca_setsockopt : 1;
+	u64 icsk_ca_priv[13];
+};
+
+struct minmax_sample {
+	u32 v;
+};
+
+struct minmax {
+	struct minmax_sample s[3];
+};
+
+struct tcp_rack {
+	u32 rtt_us;
+};
+
+struct tcp_sock {
+	struct inet_connection_sock inet_conn;
+	u64 tcp_mstamp;
+	u64 bytes_acked;
+	u32 snd_una;
+	u32 snd_nxt;
+	u32 snd_wnd;
+	u32 write_seq;
+	u32 snd_cwnd;
+	u32 snd_cwnd_clamp;
+	u32 snd_ssthresh;
+	u32 prior_cwnd;
+	u32 mss_cache;
+	u32 srtt_us; /* times 8 */
+	u32 rttvar_us;
+	struct minmax rtt_min;
+	struct tcp_rack rack;
+	u32 packets_out;
+	u32 max_packets_out;
+	u32 sacked_out;
+	u32 lost_out;
+	u32 retrans_out;
+	u32 data_segs_out;
+	u32 total_retrans;
+	u32 delivered;
+	u32 delivered_ce;
+	u32 lost;
+	u32 rate_delivered;
+	u32 rate_interval_us;
+	u8 ecn_flags;
+	u8 is_cwnd_limited : 1;
+	u8 chrono_type : 2;
+};
+
+struct ack_sample {
+	u32 pkts_acked;
+	s32 rtt_us; /* negative when the ACK gave no sample */
+};
+
+struct rate_sample {
+	u32 acked_sacked;
+};
+
+struct seq_file;
+
+struct bpf_iter_meta {
+	struct seq_file *seq;
+};
+
+struct bpf_iter__tcp {
+	struct bpf_iter_meta *meta;
+	struct sock_common *sk_common;
+};
+
+#pragma clang attribute pop

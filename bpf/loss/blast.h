@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * BLAST's loss response (Ha 7.2). A long, lossy path is in recovery nearly all the time, so BLAST
+ * runs the window itself and keeps growing it there, until a loss looks like congestion.
+ *
+ *	          congestion loss, ECN             one flight             one flight
+ *	GROWING  ---------------------> REDUCING -----------> SETTLING -----------> GROWING
+ *
+ * While SETTLING the window grows, but RTT samples still describe the queue that is draining.
+ * Only ECN or a surge of losses can then bring another decrease.
+ */
+#pragma once
+
+#include "blast_verdict.h"
+#include "prr.h"
+
+BLAST PARAM_FLAG(blast_pacing, true,
+		 "pace, so that the flow's own bursts are not taken for a queue");
+
+struct blast {
+	struct blast_path path;
+	u32 random_losses FIELD(count, "losses taken as random");
+	u32 congestion_losses FIELD(count, "losses taken as congestion");
+	struct prr prr;
+	struct flight round;
+	struct flight settle;
+	/* The kernel's counters when we last looked, and at the start of the round. */
+	u32 lost;
+	u32 delivered_ce;
+	u32 round_lost;
+	u32 round_resolved;
+	u32 cwnd; /* a timeout has reset the kernel's before we hear of it */
+	u64 last_ack_us;
+	bool settling;
+	bool round_congested;
+};
+
+#define BLAST_LOSS_FIELDS                                                     \
+	enum blast_verdict reason FIELD(choice, "the rule that decided");     \
+	u32 queue_us FIELD(us, "mean queueing delay of the round");           \
+	u32 threshold_us FIELD(us, "the threshold that it was held against"); \
+	u32 lost FIELD(segments, "segments newly marked lost");
+
+BLAST EVENT(loss_random,
+	    "loss taken as random ({reason}): queue {queue_us}, threshold {threshold_us}",
+	    BLAST_LOSS_FIELDS);
+BLAST EVENT(loss_congestion,
+	    "loss taken as congestion ({reason}): queue {queue_us}, threshold {threshold_us}",
+	    BLAST_LOSS_FIELDS);
+
+INLINE void blast_begin_round(const struct tcp_sock *tp, struct blast *b)
+{
+	flight_start(&b->round, tp);
+	b->round_lost = tp->lost;
+	b->round_resolved = segments_resolved(tp);
+	b->round_congested = prr_active(&b->prr);
+}
+
+INLINE void blast_init(struct tcp_sock *tp, struct blast *b)
+{
+	blast_path_init(tp, &b->path);
+	blast_begin_round(tp, b);
+	b->lost = tp->lost;
+	b->delivered_ce = tp->delivered_ce;
+	b->cwnd = tp->snd_cwnd;
+	b->last_ack_us = tp->tcp_mstamp;
+}
+
+/* Start coming down to ssthresh, which the caller has just lowered. */
+INLINE void blast_reduce(struct tcp_sock *tp, struct blast *b)
+{
+	prr_begin(tp, &b->prr);
+	b->settling = false;
+	b->round_congested = true;
+}
+
+INLINE void blast_cancel(struct blast *b)
+{
+	prr_cancel(&b->prr);
+	b->settling = false;
+	b->path.surge = 0;
+}
+
+INLINE void blast_advance(struct tcp_sock *tp, struct blast *b)
+{
+	if (flight_landed(&b->round, tp)) {
+		if (!b->round_congested && tcp_ca_state(tp) != TCP_CA_Loss)
+			blast_path_learn(&b->path, segments_resolved(tp) - b->round_resolved,
+					 tp->lost - b->round_lost);
+		blast_path_next_round(tp, &b->path);
+		blast_begin_round(tp, b);
+	}
+	if (prr_active(&b->prr) && flight_landed(&b->prr.flight, tp)) {
+		prr_finish(tp, &b->prr);
+		flight_start(&b->settle, tp);
+		b->settling = true;
+		b->path.surge = 0;
+	} else if (b->settling && flight_landed(&b->settle, tp)) {
+		b->settling = false;
+		/* Start the mean afresh, on samples that all come after the decrease. */
+		b->path.round_sum_us = b->path.round_samples = 0;
+		b->path.last_queue_us = b->path.queue_us;
+		b->path.queue_us = excess(b->path.smooth_us, b->path.base_rtt_us);
+	}
+}
+
+/* Judge `lost` newly lost segments. True if they call for a decrease. */
+INLINE bool blast_judge_loss(struct tcp_sock *tp, struct blast *b, u32 lost, u32 *least)
+{
+	u32 threshold_us;
+	enum blast_verdict verdict = blast_judge(tp, &b->path, &threshold_us);
+	bool by_delay = verdict == VERDICT_LONG_QUEUE || verdict == VERDICT_RISING_DELAY;
+
+	if (verdict < VERDICT_LONG_QUEUE) {
+		b->random_losses += lost;
+		blast_path_note_random(tp, &b->path);
+		emit(tp, loss_random, verdict, b->path.queue_us, threshold_us, lost);
+		return false;
+	}
+	if (prr_active(&b->prr) || (b->settling && by_delay))
+		verdict = VERDICT_SAME_EVENT;
+	else if (by_delay)
+		*least = blast_pipe(tp, &b->path);
+	b->congestion_losses += lost;
+	emit(tp, loss_congestion, verdict, b->path.queue_us, threshold_us, lost);
+	return verdict != VERDICT_SAME_EVENT;
+}
+
+/* Take in one ACK. True if the window must be decreased, though not below `least`. */
+INLINE bool blast_congested(struct tcp_sock *tp, struct blast *b, u32 acked, u32 *least)
+{
+	/* Not the rate sample's count, which misses what RACK's timer marks between ACKs. */
+	u32 lost = tp->lost - b->lost;
+	bool marked = tp->delivered_ce != b->delivered_ce;
+	bool congested = false;
+
+	b->lost = tp->lost;
+	b->delivered_ce = tp->delivered_ce;
+	b->last_ack_us = tp->tcp_mstamp;
+	blast_advance(tp, b);
+	/* The timeout has already answered for what is lost in its wake. */
+	if (tcp_ca_state(tp) == TCP_CA_Loss)
+		return false;
+
+	blast_path_count(tp, &b->path, acked, lost);
+	if (lost)
+		congested = blast_judge_loss(tp, b, lost, least);
+	/* The kernel acts on a mark only outside recovery. We must also tell the receiver. */
+	if (marked && tcp_ca_state(tp) == TCP_CA_Recovery && !prr_active(&b->prr) && !b->settling) {
+		tp->ecn_flags |= TCP_ECN_QUEUE_CWR;
+		*least = 0;
+		congested = true;
+	}
+	return congested;
+}

@@ -1,0 +1,214 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * Joins a growth function to a slow start, a loss response and ACWAP's brake.
+ *
+ * An algorithm's file includes one growth function, then this file, and names its default parts.
+ * The other parts are compiled in too, and chosen at attach. A growth function defines:
+ *
+ *   struct growth      its state, which starts as zeroes, and again after a timeout
+ *   growth_on_ack()    sees every ACK
+ *   growth_step()      the segments to add in a round trip, in fixed point
+ *   growth_decrease()  the window after congestion
+ */
+#pragma once
+
+#include "acwap.h"
+#include "loss/blast.h"
+#include "pacing.h"
+#include "start/start.h"
+
+enum loss_part {
+	LOSS_STANDARD,
+	LOSS_BLAST
+};
+enum acwap_part {
+	ACWAP_OFF,
+	ACWAP_ON
+};
+
+/* Defined by COMPOSE(). */
+extern const volatile enum loss_part loss;
+extern const volatile enum acwap_part acwap;
+
+struct state {
+	struct growth growth;
+	union start start;
+	struct blast blast BLAST;
+	struct acwap acwap ACWAP;
+	struct growth undo_growth PRIVATE;
+	u64 credit;
+	u32 min_rtt_us;
+	bool paces;
+};
+
+EVENT(decrease, "congestion: window from {cwnd} to {ssthresh}",
+      u32 cwnd FIELD(segments, "the window before");
+      u32 ssthresh FIELD(segments, "the window after"););
+
+INLINE u32 known_min_rtt_us(const struct state *s)
+{
+	return s->min_rtt_us == U32_MAX ? 0 : s->min_rtt_us;
+}
+
+INLINE void follow_pacing(struct tcp_sock *tp, struct state *s)
+{
+	pacing_set(tp, &s->paces,
+		   acwap == ACWAP_ON || (loss == LOSS_BLAST && param(tp, blast_pacing)) ||
+			   start_wants_pacing(tp));
+}
+
+INLINE void composed_init(struct tcp_sock *tp, struct state *s)
+{
+	s->min_rtt_us = inherited_min_rtt_us(tp);
+	start_init(tp, &s->start);
+	if (loss == LOSS_BLAST)
+		blast_init(tp, &s->blast);
+	follow_pacing(tp, s);
+}
+
+INLINE void composed_release(struct tcp_sock *tp, struct state *s)
+{
+	pacing_set(tp, &s->paces, false);
+}
+
+INLINE void composed_on_ack(struct tcp_sock *tp, struct state *s, u32 acked, u32 rtt_us)
+{
+	if (rtt_us) {
+		s->min_rtt_us = min(s->min_rtt_us, rtt_us);
+		if (loss == LOSS_BLAST)
+			blast_path_sample(tp, &s->blast.path, rtt_us);
+	}
+	growth_on_ack(tp, &s->growth, rtt_us);
+	start_on_ack(tp, &s->start, acked, rtt_us, known_min_rtt_us(s));
+	follow_pacing(tp, s);
+}
+
+INLINE void grow(struct tcp_sock *tp, struct state *s, u32 acked)
+{
+	u64 step;
+
+	if (!cwnd_limited(tp))
+		return;
+	if (in_slow_start(tp))
+		acked = start_grow(tp, &s->start, &s->credit, acked);
+	if (!acked || in_slow_start(tp))
+		return;
+	step = growth_step(tp, &s->growth, acked, known_min_rtt_us(s));
+	if (acwap == ACWAP_ON)
+		step = acwap_limit(tp, &s->acwap, step, known_min_rtt_us(s));
+	increase_cwnd(tp, &s->credit, step, acked);
+}
+
+/* Congestion at `cwnd`. Returns the new ssthresh, which is at least `least`. */
+INLINE u32 shrink(struct tcp_sock *tp, struct state *s, u32 cwnd, u32 least)
+{
+	u32 ssthresh = max(growth_decrease(tp, &s->growth, cwnd), least);
+
+	s->credit = 0;
+	start_on_congestion(&s->start);
+	if (acwap == ACWAP_ON)
+		acwap_on_congestion(&s->acwap);
+	emit(tp, decrease, cwnd, ssthresh);
+	return ssthresh;
+}
+
+INLINE void composed_cong_avoid(struct tcp_sock *tp, struct state *s, u32 acked)
+{
+	if (loss == LOSS_STANDARD)
+		grow(tp, s, acked);
+}
+
+INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
+{
+	s->undo_growth = s->growth;
+	/* BLAST needs the cause, which only the change of state that follows will tell. */
+	if (loss == LOSS_BLAST)
+		return tp->snd_ssthresh;
+	return shrink(tp, s, tp->snd_cwnd, 0);
+}
+
+INLINE void composed_undo(struct tcp_sock *tp, struct state *s)
+{
+	s->growth = s->undo_growth;
+	if (loss == LOSS_BLAST)
+		blast_cancel(&s->blast);
+}
+
+INLINE void blast_decrease(struct tcp_sock *tp, struct state *s, u32 least)
+{
+	tp->snd_ssthresh = shrink(tp, s, tp->snd_cwnd, least);
+	blast_reduce(tp, &s->blast);
+}
+
+/* ECN, a full local queue and a timeout are congestion whatever the delay says. */
+INLINE void blast_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next)
+{
+	struct blast *b = &s->blast;
+
+	if (next == TCP_CA_CWR && !prr_active(&b->prr)) {
+		blast_decrease(tp, s, 0);
+	} else if (next == TCP_CA_Loss) {
+		/* Further timeouts of the same segment leave ssthresh alone (RFC 5681 3.1). */
+		if (b->cwnd && !prr_active(&b->prr))
+			tp->snd_ssthresh = shrink(tp, s, b->cwnd, 0);
+		b->cwnd = 0;
+		b->lost = tp->lost;
+		b->round_congested = true;
+		blast_cancel(b);
+	}
+}
+
+INLINE void composed_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next)
+{
+	if (loss == LOSS_BLAST)
+		blast_set_state(tp, s, next);
+	if (next != TCP_CA_Loss)
+		return;
+	/* After a timeout, what we knew of the path may no longer hold (Ha Fig. 5.2, 6.7). */
+	s->growth = (struct growth){};
+	s->min_rtt_us = U32_MAX;
+	start_reset(tp, &s->start);
+}
+
+INLINE void composed_cwnd_event(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event)
+{
+	struct blast *b = &s->blast;
+
+	if (loss != LOSS_BLAST || event != CA_EVENT_TX_START || tp->packets_out)
+		return;
+	if (prr_active(&b->prr))
+		prr_finish(tp, &b->prr);
+	restart_after_idle(tp, excess(tp->tcp_mstamp, b->last_ack_us));
+	b->last_ack_us = tp->tcp_mstamp;
+	b->cwnd = tp->snd_cwnd;
+}
+
+INLINE void composed_cong_control(struct tcp_sock *tp, struct state *s,
+				  const struct rate_sample *rs)
+{
+	struct blast *b = &s->blast;
+	u32 acked = rs->acked_sacked, least = 0;
+
+	if (loss != LOSS_BLAST)
+		return;
+	if (blast_congested(tp, b, acked, &least))
+		blast_decrease(tp, s, least);
+	if (prr_active(&b->prr))
+		prr_on_ack(tp, &b->prr, acked);
+	else
+		grow(tp, s, acked);
+	if (tcp_ca_state(tp) != TCP_CA_Loss)
+		b->cwnd = tp->snd_cwnd;
+	pacing_update(tp);
+}
+
+#define COMPOSE(name, summary, default_slow_start, default_loss, default_acwap)                    \
+	PART(slow_start, enum slow_start_part, default_slow_start, "how a flow starts");           \
+	PART(loss, enum loss_part, default_loss, "how it answers a loss");                         \
+	PART(acwap, enum acwap_part, default_acwap, "brake before the queue overflows, and pace"); \
+	ALGORITHM(name, summary, .init = composed_init, .release = composed_release,               \
+		  .on_ack = composed_on_ack, .cong_avoid = composed_cong_avoid,                    \
+		  .ssthresh = composed_ssthresh, .undo = composed_undo,                            \
+		  .set_state = composed_set_state, .cwnd_event = composed_cwnd_event,              \
+		  .cong_control = composed_cong_control);                                          \
+	CONTROL_WHEN("loss=blast")

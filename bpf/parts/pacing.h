@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* Pacing, and the restart after idle: the rest of what the kernel leaves to cong_control. */
+#pragma once
+
+#include "cwnd.h"
+
+/*
+ * With the fq qdisc every flow is paced already. Without it, this starts TCP's own timer. The
+ * status survives a change of algorithm, so `ours` remembers whether it is ours to turn off.
+ */
+INLINE void pacing_set(struct tcp_sock *tp, bool *ours, bool wanted)
+{
+	struct sock *sk = tcp_sk(tp);
+
+	if (wanted && sk->sk_pacing_status == SK_PACING_NONE) {
+		sk->sk_pacing_status = SK_PACING_NEEDED;
+		*ours = true;
+	} else if (!wanted && *ours) {
+		if (sk->sk_pacing_status == SK_PACING_NEEDED)
+			sk->sk_pacing_status = SK_PACING_NONE;
+		*ours = false;
+	}
+}
+
+/* A window in each round trip, times the headroom that the namespace's sysctls ask for. */
+INLINE void pacing_update(struct tcp_sock *tp)
+{
+	const struct net *net = tcp_net(tp);
+	u64 bytes = max(tp->snd_cwnd, tcp_in_flight(tp)) * tp->mss_cache;
+	u32 percent = net->ipv4.sysctl_tcp_pacing_ca_ratio;
+
+	if (!tp->srtt_us)
+		return;
+	if (tp->snd_cwnd < tp->snd_ssthresh / 2)
+		percent = net->ipv4.sysctl_tcp_pacing_ss_ratio;
+	tcp_sk(tp)->sk_pacing_rate = min(bytes * percent * (8 * USEC_PER_SEC / 100) / tp->srtt_us,
+					 tcp_sk(tp)->sk_max_pacing_rate);
+}
+
+/* Halve the window for each timeout's worth of silence, down to the initial one (RFC 2861). */
+INLINE void restart_after_idle(struct tcp_sock *tp, u64 idle_us)
+{
+	u64 rto_us = max((u64)tcp_srtt_us(tp) + tp->rttvar_us, 1);
+	u32 cwnd = tp->snd_cwnd;
+
+	if (idle_us <= rto_us || !tcp_net(tp)->ipv4.sysctl_tcp_slow_start_after_idle)
+		return;
+	tp->snd_ssthresh = max(tp->snd_ssthresh, cwnd - cwnd / 4);
+	set_cwnd(tp, max(cwnd >> min(idle_us / rto_us, 31), min(cwnd, TCP_INIT_CWND)));
+}

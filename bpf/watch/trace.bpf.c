@@ -1,0 +1,314 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * Streams samples and decisions to a ring buffer, from TCP's tracepoints.
+ *
+ * Each watcher loads its own copy, with its own filter and buffer. So watchers cannot disturb one
+ * another, the kernel's algorithms are sampled like ours, and the cost ends with the process.
+ */
+#include "filter.h"
+#include "log.h"
+#include "metrics.h"
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+const volatile struct filter filter;
+/* Set by the loader if the kernel has this kfunc, which came with stricter rules for pointers. */
+const volatile bool has_rdonly_cast;
+extern void *bpf_rdonly_cast(const void *object, u32 type_id) __ksym __weak;
+
+struct settings {
+	u64 start_us;
+	u64 interval_us;
+	u32 netns;
+} settings SEC(".data.settings");
+
+u64 dropped SEC(".data.dropped");
+
+enum record_type {
+	RECORD_FLOW,
+	RECORD_SAMPLE,
+	RECORD_EVENT,
+	RECORD_END
+};
+
+struct head {
+	u64 flow;
+	u64 time_us;
+	enum record_type type;
+};
+
+struct flow_record {
+	struct head head;
+	struct cc_name cc;
+	struct endpoints ends;
+	u32 owner;
+};
+
+struct sample_record {
+	struct head head;
+	struct metrics metrics;
+};
+
+struct event_record {
+	struct head head;
+	u32 owner;
+	u32 kind;
+	u32 fields[EVENT_WORDS];
+};
+
+/* Never used: it brings the record types into BTF. */
+const struct {
+	struct flow_record flow;
+	struct sample_record sample;
+	struct event_record event;
+} record_types;
+
+/* What this watcher has already said about a flow. */
+struct cursor {
+	u64 ops; /* the algorithm that it was described with */
+	u64 next_sample_us;
+	u32 progress;
+	u32 events;
+	bool wanted;
+	bool described;
+};
+
+/* By cookie, not in socket storage, which on_transmit() may not use. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1 << 18);
+	__type(key, u64);
+	__type(value, struct cursor);
+} cursors SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 4096); /* the loader sets the size */
+} records SEC(".maps");
+
+INLINE u64 cookie_of(const struct tcp_sock *tp)
+{
+	return tcp_sk(tp)->__sk_common.skc_cookie.counter;
+}
+
+INLINE void *reserve(struct tcp_sock *tp, u64 size, enum record_type type, u64 time_us)
+{
+	struct head *head = bpf_ringbuf_reserve(&records, size, 0);
+
+	if (!head) {
+		__sync_fetch_and_add(&dropped, 1);
+		return NULL;
+	}
+	head->flow = cookie_of(tp);
+	head->time_us = excess(time_us, settings.start_us);
+	head->type = type;
+	return head;
+}
+
+/* The reader polls, so that no ACK ever pays for a wake-up. */
+INLINE void submit(void *record)
+{
+	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+}
+
+INLINE u64 entry_time_us(const struct tcp_sock *tp, u32 low_us)
+{
+	return tp->tcp_mstamp - (u32)((u32)tp->tcp_mstamp - low_us);
+}
+
+/* Where to start in the log of a flow that we have not seen: after what predates the trace. */
+INLINE u32 events_before_start(const struct tcp_sock *tp)
+{
+	const struct log *log = flow_log(tp);
+	u32 count = log->count;
+
+#pragma unroll
+	for (u32 i = 0; i < LOG_ENTRIES; i++)
+		if (count && entry_time_us(tp, log->entries[i].time_us) >= settings.start_us)
+			count--;
+	return count;
+}
+
+/* Runs once for a flow, and again whenever it changes algorithm. */
+INLINE void describe(struct tcp_sock *tp, struct cursor *cursor, u64 ops)
+{
+	struct flow_record *record;
+	struct endpoints ends = {};
+	struct cc_name cc;
+
+	cursor->wanted = false;
+	if (!matches(&filter, tp, &ends, &cc)) {
+		cursor->ops = ops;
+		return;
+	}
+	record = reserve(tp, sizeof(*record), RECORD_FLOW, tp->tcp_mstamp);
+	if (!record)
+		return; /* and try again next time: nothing may precede its flow's description */
+	record->cc = cc;
+	record->ends = ends;
+	record->owner = flow_owner(tp);
+	submit(record);
+	cursor->ops = ops;
+	cursor->wanted = cursor->described = true;
+	cursor->events = events_before_start(tp);
+}
+
+INLINE void send_events(struct tcp_sock *tp, struct cursor *cursor)
+{
+	const struct log *log = flow_log(tp);
+	u32 count = log->count;
+	u32 fresh;
+
+	if (log->magic != LOG_MAGIC || count == cursor->events)
+		return;
+	/* A count that went back belongs to a flow that was switched away and back again. */
+	fresh = after(count, cursor->events) ? count - cursor->events : count;
+	cursor->events = count;
+	if (fresh > LOG_ENTRIES)
+		__sync_fetch_and_add(&dropped, fresh - LOG_ENTRIES);
+
+#pragma unroll
+	for (u32 i = LOG_ENTRIES; i-- > 0;) {
+		struct event_record *record;
+
+		if (i >= fresh)
+			continue;
+		record = reserve(tp, sizeof(*record), RECORD_EVENT,
+				 entry_time_us(tp, log->entries[i].time_us));
+		if (!record)
+			continue;
+		record->owner = log->owner;
+		record->kind = log->kinds >> 8 * i & 0xff;
+#pragma unroll
+		for (int word = 0; word < EVENT_WORDS; word++)
+			record->fields[word] = log->entries[i].fields[word];
+		submit(record);
+	}
+}
+
+INLINE void send_sample(struct tcp_sock *tp, struct cursor *cursor, bool last)
+{
+	u32 progress = tp->delivered + tp->total_retrans;
+	struct sample_record *record;
+
+	if (progress == cursor->progress || (!last && tp->tcp_mstamp < cursor->next_sample_us))
+		return;
+	cursor->progress = progress;
+	cursor->next_sample_us = tp->tcp_mstamp + settings.interval_us;
+	record = reserve(tp, sizeof(*record), RECORD_SAMPLE, tp->tcp_mstamp);
+	if (!record)
+		return;
+	read_metrics(tp, &record->metrics);
+	submit(record);
+}
+
+INLINE struct cursor *cursor_of(u64 cookie)
+{
+	struct cursor *cursor = bpf_map_lookup_elem(&cursors, &cookie);
+	const struct cursor fresh = {};
+
+	if (cursor)
+		return cursor;
+	if (bpf_map_update_elem(&cursors, &cookie, &fresh, 0))
+		__sync_fetch_and_add(&dropped, 1);
+	return bpf_map_lookup_elem(&cursors, &cookie);
+}
+
+INLINE void observe(struct tcp_sock *tp, bool last)
+{
+	u64 ops = (u64)((struct inet_connection_sock *)tp)->icsk_ca_ops;
+	u64 cookie = cookie_of(tp);
+	struct cursor *cursor;
+	struct head *end;
+
+	/* A socket that has only received has no congestion control to watch. */
+	if (!cookie || !tp->data_segs_out || tcp_net(tp)->ns.inum != settings.netns)
+		return;
+	cursor = cursor_of(cookie);
+	if (!cursor)
+		return;
+	if (cursor->ops != ops)
+		describe(tp, cursor, ops);
+	if (cursor->wanted) {
+		send_events(tp, cursor);
+		send_sample(tp, cursor, last);
+	}
+	if (!last)
+		return;
+	end = cursor->described ? reserve(tp, sizeof(*end), RECORD_END, tp->tcp_mstamp) : NULL;
+	if (end)
+		submit(end);
+	bpf_map_delete_elem(&cursors, &cookie);
+}
+
+/* For a tracepoint whose first argument is the socket. */
+INLINE int observe_argument(u64 *ctx, bool last)
+{
+	struct tcp_sock *tp = bpf_skc_to_tcp_sock((struct sock *)ctx[0]);
+
+	if (!tp)
+		return 0;
+	/* A socket has no cookie until someone asks for it. */
+	if (!cookie_of(tp))
+		bpf_get_socket_cookie(tp);
+	observe(tp, last);
+	return 0;
+}
+
+/* Fires as a segment arrives, before TCP acts on it: we see what the last ACK left behind. */
+SEC("tp_btf/tcp_probe")
+int on_segment(u64 *ctx)
+{
+	return observe_argument(ctx, false);
+}
+
+/* A flow that is timing out hears no ACKs. */
+SEC("tp_btf/tcp_retransmit_skb")
+int on_retransmit(u64 *ctx)
+{
+	return observe_argument(ctx, false);
+}
+
+SEC("tp_btf/tcp_destroy_sock")
+int on_destroy(u64 *ctx)
+{
+	return observe_argument(ctx, true);
+}
+
+/* Gives a flow that closes before its first ACK the cookie that on_transmit() needs. */
+SEC("tp_btf/inet_sock_set_state")
+int on_close(u64 *ctx)
+{
+	return (int)ctx[1] == TCP_ESTABLISHED ? observe_argument(ctx, false) : 0;
+}
+
+INLINE bool closing_with_data(const struct sock *sk)
+{
+	u8 state = sk->__sk_common.skc_state;
+
+	return (state == TCP_FIN_WAIT1 || state == TCP_CLOSE_WAIT || state == TCP_LAST_ACK ||
+		state == TCP_CLOSING) &&
+	       sk->sk_protocol == IPPROTO_TCP;
+}
+
+/*
+ * tcp_probe is silent once either side has closed, and a program that writes and then closes may
+ * still have megabytes to send. Follow such flows by what they transmit.
+ */
+SEC("tp_btf/net_dev_queue")
+int on_transmit(u64 *ctx)
+{
+	struct sock *sk = ((struct sk_buff *)ctx[0])->sk;
+	struct tcp_sock *tp;
+
+	if (!sk || !closing_with_data(sk))
+		return 0;
+	if (has_rdonly_cast)
+		tp = bpf_rdonly_cast(sk, bpf_core_type_id_kernel(struct tcp_sock));
+	else
+		tp = bpf_skc_to_tcp_sock(sk);
+	if (tp)
+		observe(tp, false);
+	return 0;
+}

@@ -1,0 +1,66 @@
+/** A BPF object file in memory, whose variables can be set before it is loaded. */
+import { readFileSync } from 'node:fs';
+import { CwndError, errnoOf, reasonOf, required } from '../errors.js';
+import { packagePath } from '../paths.js';
+import { Btf, Kind } from './btf.js';
+import { isBpfObject, parseElf, type ElfVariable } from './elf.js';
+import { Layout } from './layout.js';
+
+export class Image {
+  readonly btf: Btf;
+  readonly variables: readonly ElfVariable[];
+
+  /** Takes ownership of `bytes`. `label` names the object in messages. */
+  constructor(
+    readonly bytes: Buffer,
+    readonly label: string,
+  ) {
+    const invalid = (why: string, cure: string): CwndError =>
+      new CwndError('invalid', `${label} ${why}`, { cure });
+    if (!isBpfObject(bytes)) {
+      throw invalid('is not a BPF object', 'Compile it with clang -target bpf -g -O2.');
+    }
+    try {
+      const elf = parseElf(bytes);
+      const section = elf.sections.find(({ name }) => name === '.BTF');
+      if (!section) throw invalid('has no BTF', 'Compile it with -g.');
+      this.btf = new Btf(section.bytes);
+      this.variables = elf.variables;
+    } catch (error) {
+      if (error instanceof RangeError) throw invalid('is damaged', 'Build it again.');
+      throw error;
+    }
+  }
+
+  /** One of the package's objects, such as "watch/trace". */
+  static builtIn(name: string, label: string): Image {
+    const path = packagePath(`dist/bpf/${name}.bpf.o`);
+    try {
+      return new Image(readFileSync(path), label);
+    } catch (error) {
+      if (!errnoOf(error)) throw error;
+      throw new CwndError('not_found', `cannot read ${path}: ${reasonOf(error)}`, {
+        cure: 'Build it with scripts/setup, or install cwnd again.',
+      });
+    }
+  }
+
+  /** A variable's initial value, as a view that can be written to. */
+  variable(name: string): Buffer {
+    return required(
+      this.variables.find((variable) => variable.name === name),
+      `variable ${name}`,
+    ).bytes;
+  }
+
+  /** The layout of a variable that is a struct. */
+  layoutOf(name: string): Layout {
+    const variable = required(this.btf.find(Kind.variable, name), `variable ${name}`);
+    return new Layout(this.btf, this.btf.resolve(variable.sizeOrType));
+  }
+
+  /** Sets members of a variable that is a struct. */
+  set(name: string, values: Parameters<Layout['write']>[1]): void {
+    this.layoutOf(name).write(this.variable(name), values);
+  }
+}

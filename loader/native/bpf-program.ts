@@ -1,0 +1,85 @@
+import { readSync } from 'node:fs';
+import { unless } from '../errors.js';
+import type { BpfMap } from './bpf-map.js';
+import { addressOf } from './ffi.js';
+import { statusCall } from './libbpf.js';
+import { Descriptor } from './libc.js';
+import { pinnedBuffer, readInfo } from './object-info.js';
+
+const ATTACH_ITERATOR = 28;
+const TC_EGRESS = 2;
+
+const openById = statusCall('int bpf_prog_get_fd_by_id(uint32_t)');
+const bindMap = statusCall('int bpf_prog_bind_map(int, int, void *)');
+const createLink = statusCall('int bpf_link_create(int, int, int, void *)');
+const createIterator = statusCall('int bpf_iter_create(int)');
+const createTcHook = statusCall('int bpf_tc_hook_create(void *)');
+const attachTc = statusCall('int bpf_tc_attach(void *, void *)');
+const openTracepoint = statusCall('int bpf_raw_tracepoint_open(const char *, int)');
+
+/** An iterator program, ready to be run any number of times. */
+export class BpfIterator extends Descriptor {
+  #buffer = Buffer.allocUnsafeSlow(1 << 16);
+
+  /**
+   * One pass, which sees the network namespace of the calling thread. The result is valid until
+   * the next pass.
+   */
+  run(): Buffer {
+    using pass = new Descriptor(createIterator(this.fd));
+    for (let length = 0; ;) {
+      if (length === this.#buffer.length) this.#buffer = Buffer.concat([this.#buffer], 2 * length);
+      // EAGAIN: the kernel has skipped a million objects and wants to be asked again.
+      const read = unless(['EAGAIN'], () =>
+        readSync(pass.fd, this.#buffer, length, this.#buffer.length - length, null),
+      );
+      if (read === 0) return this.#buffer.subarray(0, length);
+      length += read ?? 0;
+    }
+  }
+}
+
+export class BpfProgram extends Descriptor {
+  /** Undefined if the program has gone. */
+  static open(id: number): BpfProgram | undefined {
+    return unless(['ENOENT'], () => new BpfProgram(openById(id)));
+  }
+
+  /** The maps that it uses or has had bound to it. */
+  mapIds(): number[] {
+    const count = readInfo(this.fd, Buffer.alloc(64)).readUInt32LE(52);
+    const ids = pinnedBuffer(4 * count);
+    const info = Buffer.alloc(64);
+    info.writeUInt32LE(count, 52);
+    info.writeBigUInt64LE(addressOf(ids), 56);
+    readInfo(this.fd, info);
+    return Array.from({ length: count }, (_, i) => ids.readUInt32LE(4 * i));
+  }
+
+  /** Makes `map` live as long as this program does. */
+  bind(map: BpfMap): void {
+    bindMap(this.fd, map.fd, null);
+  }
+
+  /** Attaches to the tracepoint named in its section, until the result is disposed. */
+  attachTracepoint(): Disposable {
+    return new Descriptor(openTracepoint(null, this.fd));
+  }
+
+  /** Classifies what leaves a device of the calling thread's namespace, for the device's life. */
+  attachEgress(ifindex: number): void {
+    // struct bpf_tc_hook and struct bpf_tc_opts.
+    const [hook, options] = [Buffer.alloc(24), Buffer.alloc(32)];
+    hook.writeBigUInt64LE(BigInt(hook.length));
+    hook.writeInt32LE(ifindex, 8);
+    hook.writeInt32LE(TC_EGRESS, 12);
+    options.writeBigUInt64LE(BigInt(options.length));
+    options.writeInt32LE(this.fd, 8);
+    createTcHook(hook);
+    attachTc(hook, options);
+  }
+
+  iterator(): BpfIterator {
+    return new BpfIterator(createLink(this.fd, 0, ATTACH_ITERATOR, null));
+  }
+}

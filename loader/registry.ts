@@ -1,0 +1,173 @@
+/**
+ * Finds what is attached by asking the kernel: struct_ops maps name their programs, and programs
+ * name their maps. There are no pins and no state files to lose.
+ */
+import { Btf, Kind } from './btf/btf.js';
+import { Layout, viewOf } from './btf/layout.js';
+import { Cleanup } from './cleanup.js';
+import { readDeclarations, type Declarations, type Parameter } from './declarations.js';
+import { PARAMS_SECTION, PARTS_SECTION } from './declarations.js';
+import { CwndError } from './errors.js';
+import type { Values } from './fields.js';
+import { kernelTableLayout } from './kernel.js';
+import { MANIFEST_MAP, readManifest, type Manifest } from './manifest.js';
+import { PREFIX } from './names.js';
+import { BpfMap, mapIds, MapType } from './native/bpf-map.js';
+import { BpfProgram } from './native/bpf-program.js';
+import { cString } from './native/libc.js';
+import { loadedBtf } from './native/object-info.js';
+import { readParams, type ParamStore } from './params.js';
+import { suggest } from './suggest.js';
+
+/** enum bpf_struct_ops_state. */
+const State = { unused: 0, registered: 1, unregistered: 2, linked: 3 } as const;
+
+/** One BPF congestion-control table in the kernel, ours or not, with the maps of its programs. */
+export class Registration {
+  /** The layout version of its manifest; undefined if cwnd did not attach it. */
+  readonly layout: number | undefined;
+  /** Undefined if it is not ours, or has a layout that we cannot read. */
+  readonly manifest: Manifest | undefined;
+  #btf: Btf | undefined;
+  #declarations: Declarations | undefined;
+
+  constructor(
+    readonly name: string,
+    /** False once detached, while sockets still hold its code. */
+    readonly registered: boolean,
+    readonly table: BpfMap,
+    readonly maps: readonly BpfMap[],
+  ) {
+    const map = this.map(MANIFEST_MAP);
+    ({ layout: this.layout, manifest: this.manifest } = map ? readManifest(map) : {});
+  }
+
+  get ours(): boolean {
+    return this.layout !== undefined;
+  }
+
+  /** The kernel keeps only 15 characters of a map's name. */
+  map(name: string): BpfMap | undefined {
+    return this.maps.find((map) => map.info.name === name.slice(0, 15));
+  }
+
+  get #types(): Btf | undefined {
+    const id = this.manifest && this.map('states')?.info.btfId;
+    return id ? (this.#btf ??= new Btf(loadedBtf(id))) : undefined;
+  }
+
+  get declarations(): Declarations | undefined {
+    return (this.#declarations ??= this.#types && readDeclarations(this.#types));
+  }
+
+  /** The socket storage that holds each flow's state. */
+  get states(): BpfMap | undefined {
+    return this.declarations && this.map('states');
+  }
+
+  /** Its connections in all namespaces, and its decisions by name. Only cwnd.h keeps these. */
+  counters(): { flows: number; events: Record<string, number> } | undefined {
+    const value = this.map('.data.counters')?.get();
+    if (!value || !this.#types || !this.declarations) return undefined;
+    const layout = Layout.named(this.#types, 'counters');
+    const counts = layout.slice(value, 'events');
+    const events = Array.from(
+      this.declarations.events,
+      ([kind, { name }]) => [name, Number(counts.readBigUInt64LE(8 * kind))] as const,
+    );
+    return { flows: layout.reader('flows')(viewOf(value), 0), events: Object.fromEntries(events) };
+  }
+
+  /** Copies of the data sections, by name, and where each parameter is in them. */
+  paramStore(): { sections: Map<string, Buffer>; store: ParamStore } {
+    const sections = new Map<string, Buffer>();
+    const places = new Map<string, Buffer>();
+    for (const name of [PARAMS_SECTION, PARTS_SECTION]) {
+      const value = this.map(name)?.get();
+      const section = this.#types?.find(Kind.section, name);
+      if (!value || !section) continue;
+      sections.set(name, value);
+      for (const variable of this.#types?.variables(section) ?? []) {
+        places.set(variable.name, value.subarray(variable.offset, variable.offset + 4));
+      }
+    }
+    return { sections, store: (param: Parameter) => places.get(param.name) };
+  }
+
+  params(): Values {
+    return readParams(this.declarations?.params ?? [], this.paramStore().store);
+  }
+}
+
+function programIds(value: Buffer): number[] {
+  const { btf, struct } = kernelTableLayout();
+  const data = btf.member(struct, 'data');
+  if (!data) return [];
+  // User space sees a program's id where the kernel has a function pointer.
+  return btf
+    .members(btf.resolve(data.typeId))
+    .filter(({ typeId }) => btf.resolve(typeId).kind === Kind.pointer)
+    .filter(({ typeId }) => btf.target(typeId).kind === Kind.prototype)
+    .map(({ offset }) => value.readUInt32LE(data.offset + offset))
+    .filter((id) => id !== 0);
+}
+
+/** A snapshot of the kernel's BPF algorithms. It keeps them in memory until it is disposed. */
+export class Registry implements Disposable {
+  readonly all: Registration[] = [];
+  readonly #cleanup: Cleanup;
+
+  constructor() {
+    using cleanup = new Cleanup();
+    const layout = kernelTableLayout();
+    // Linux 6.9 moved the state into a nested struct.
+    const nested = layout.btf.member(layout.struct, 'common');
+    const stateOf = layout.reader(nested ? 'common.state' : 'state');
+    const keep = (id: number): BpfMap[] => {
+      const map = BpfMap.open(id);
+      return map ? [cleanup.use(map)] : [];
+    };
+    for (const id of mapIds()) {
+      using map = BpfMap.open(id);
+      if (map?.info.type !== MapType.structOps) continue;
+      const value = map.info.kernelTypeId === layout.struct.id ? map.get() : undefined;
+      const state = value ? stateOf(viewOf(value), 0) : State.unused;
+      const [table] = keep(id);
+      if (!value || !table || state === State.unused) continue;
+      const used = programIds(value).flatMap((programId) => {
+        using program = BpfProgram.open(programId);
+        return program?.mapIds() ?? [];
+      });
+      const name = cString(layout.slice(value, 'data.name'));
+      const maps = [...new Set(used)].flatMap(keep);
+      this.all.push(new Registration(name, state !== State.unregistered, table, maps));
+    }
+    this.#cleanup = cleanup.move();
+  }
+
+  get registered(): Registration[] {
+    return this.all.filter((each) => each.registered);
+  }
+
+  /** By kernel name, or by the short name that `attach` puts a prefix on. */
+  find(name: string): Registration | undefined {
+    return (
+      this.registered.find((each) => each.name === name) ??
+      this.registered.find((each) => each.ours && each.name === PREFIX + name)
+    );
+  }
+
+  get(name: string): Registration {
+    const found = this.find(name);
+    if (found) return found;
+    const names = this.registered.map((each) => each.name);
+    const short = name.startsWith(PREFIX) ? names : names.map((each) => each.replace(PREFIX, ''));
+    throw new CwndError('not_found', `"${name}" is not attached`, {
+      cure: names.length > 0 ? suggest(name, short, 'Attached') : 'Nothing is: see cwnd status.',
+    });
+  }
+
+  [Symbol.dispose](): void {
+    this.#cleanup[Symbol.dispose]();
+  }
+}
