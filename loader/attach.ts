@@ -1,15 +1,19 @@
 import { Cleanup } from './cleanup.js';
-import { changeDefault, createDefaultsMap } from './defaults.js';
-import { CwndError, errnoOf, reasonOf, usageError } from './errors.js';
+import { PARAMS_SECTION } from './declarations.js';
+import { changeDefault, restoreTo } from './defaults.js';
+import { usageError } from './errors.js';
 import type { Values } from './fields.js';
-import { rateSampleArgument, requireBpf } from './kernel.js';
+import { requireBpf } from './kernel.js';
+import { Loaded, nameTaken } from './loaded.js';
 import { hostLock } from './lock.js';
-import { createManifest } from './manifest.js';
 import { availableNames } from './names.js';
-import { BpfObject } from './native/bpf-object.js';
 import { Netns } from './netns.js';
 import { prepare, type AttachOptions, type Prepared } from './prepare.js';
-import { Registry, type Registration } from './registry.js';
+import { requireCapability } from './privilege.js';
+import { Registry, withRegistration, type Registration } from './registry.js';
+import { Replacement } from './replace.js';
+import { Cgroup } from './steer/cgroup.js';
+import { disableOptions, enableOptions, optionParams } from './steer/socket-options.js';
 
 export interface Attached {
   /** What sockets select it by. */
@@ -18,78 +22,106 @@ export interface Attached {
   params: Values;
   /** False if just this was attached already. */
   changed: boolean;
+  /** If it replaced an earlier one: the connections that it took over. */
+  replaced_flows?: number;
   /** The default that it replaced, if this call changed the default. */
   previous_default?: string;
 }
 
-/** Loads the programs, which takes them through the verifier, without registering them. */
-export function load({ image, otherTables }: Prepared): BpfObject {
-  image.variables
-    .find(({ name }) => name === 'rate_sample_argument')
-    ?.bytes.writeUInt32LE(rateSampleArgument());
-  return new BpfObject(image.bytes, { label: image.label, skipMaps: otherTables });
-}
+/** What it takes to get from what is attached under a name to what is wanted. */
+export type Step =
+  | { action: 'keep' | 'attach' }
+  | { action: 'tune' | 'replace'; /** What has the name now. */ holder: string };
 
-function nameTaken(name: string, by: string, cure = 'Choose another name with --as.'): CwndError {
-  return new CwndError('conflict', `the name ${name} is taken by ${by}`, { cure });
-}
-
-/** How what is attached differs from what is wanted, if it does. */
-function differenceFrom(existing: Registration, wanted: Prepared): string | undefined {
+function stepFrom(existing: Registration, wanted: Prepared): Step {
   const { manifest } = existing;
-  if (!manifest) return existing.ours ? 'another release of cwnd' : "another program's algorithm";
-  if (manifest.algorithm !== wanted.manifest.algorithm) return manifest.algorithm;
-  if (manifest.digest !== wanted.manifest.digest) return `another build of ${manifest.algorithm}`;
-  if (manifest.allow_unprivileged !== wanted.manifest.allow_unprivileged) {
-    const how = manifest.allow_unprivileged ? 'with' : 'without';
-    return `${manifest.algorithm} ${how} --allow-unprivileged`;
+  const replace = (holder: string): Step => ({ action: 'replace', holder });
+  if (!existing.ours) throw nameTaken(wanted.name, "another program's algorithm");
+  if (!manifest) return replace('an algorithm of another release of cwnd');
+  const { algorithm, digest, allow_unprivileged } = manifest;
+  if (algorithm !== wanted.manifest.algorithm) return replace(algorithm);
+  if (digest !== wanted.manifest.digest) return replace(`another build of ${algorithm}`);
+  if (allow_unprivileged !== wanted.manifest.allow_unprivileged) {
+    return replace(`${algorithm} ${allow_unprivileged ? 'with' : 'without'} --allow-unprivileged`);
   }
-  const other = Object.entries(existing.params()).find(([key, is]) => wanted.params[key] !== is);
-  return other && `${manifest.algorithm} with ${other[0]}=${String(other[1])}`;
+  const values = existing.params();
+  // Parts come first, so if one differs it is the one that is found.
+  const other = wanted.declared.find(({ name }) => values[name] !== wanted.params[name]);
+  if (!other) return { action: 'keep' };
+  return {
+    action: other.fixed ? 'replace' : 'tune',
+    holder: `${algorithm} with ${other.name}=${String(values[other.name])}`,
+  };
 }
 
-/** True if it is attached already. Throws if something else has the name. */
-function isAttached(registry: Registry, wanted: Prepared): boolean {
-  const { name } = wanted;
-  const existing = registry.registered.find((each) => each.name === name);
-  if (!existing && availableNames().includes(name))
-    throw nameTaken(name, "one of the kernel's own");
-  const difference = existing && differenceFrom(existing, wanted);
-  if (!difference) return existing !== undefined;
-  throw nameTaken(name, difference, `Run cwnd detach ${name} first, or choose a name with --as.`);
+/** Throws if the name belongs to something that is not ours. */
+export function stepFor(registry: Registry, wanted: Prepared): Step {
+  const existing = registry.registered.find(({ name }) => name === wanted.name);
+  if (existing) return stepFrom(existing, wanted);
+  if (availableNames().includes(wanted.name))
+    throw nameTaken(wanted.name, "one of the kernel's own");
+  return { action: 'attach' };
 }
 
-/** Registers it, and tells `undo` how to take that back. */
-function register(prepared: Prepared, loaded: Cleanup, undo: Cleanup): void {
-  const object = loaded.use(load(prepared));
-  using manifest = createManifest(prepared.manifest);
-  using defaults = createDefaultsMap();
-  for (const name of object.programNames()) {
-    const program = object.program(name);
-    program.bind(manifest);
-    program.bind(defaults);
+/**
+ * Changes to the host that take effect together. Disposing it before commit() takes back all
+ * that it has done. What cannot be taken back waits for commit().
+ */
+export class Transaction implements Disposable {
+  readonly held = new Cleanup();
+  readonly undo = new Cleanup();
+  readonly #replacements: Replacement[] = [];
+
+  take(wanted: Prepared, { action }: Step): void {
+    if (action === 'attach') {
+      const loaded = this.held.use(new Loaded(wanted));
+      loaded.register();
+      this.undo.defer(() => loaded.unregister());
+    } else if (action === 'tune') {
+      const map = this.held.use(new Registry()).get(wanted.name).map(PARAMS_SECTION);
+      const before = map?.get();
+      map?.set(wanted.image.section(PARAMS_SECTION));
+      this.undo.defer(() => before && map?.set(before));
+    } else if (action === 'replace') {
+      this.#replacements.push(this.held.use(new Replacement(wanted)));
+    }
   }
-  try {
-    object.register(prepared.table);
-  } catch (error) {
-    if (errnoOf(error) === 'EEXIST') throw nameTaken(prepared.name, 'another algorithm');
-    throw new CwndError('failed', `the kernel refused ${prepared.name}: ${reasonOf(error)}`, {
-      cure: 'Its table needs ssthresh, undo_cwnd, and cong_avoid or cong_control.',
-    });
+
+  enableOptions(name: string, cgroup: Cgroup): boolean {
+    const { path } = cgroup;
+    const changed = withRegistration(name, (registration) => enableOptions(registration, cgroup));
+    if (changed)
+      this.undo.defer(() =>
+        withRegistration(name, (registration) => disableOptions(registration, path)),
+      );
+    return changed;
   }
-  undo.defer(() => object.map(prepared.table).delete());
+
+  /** Returns the default that was replaced, if any was. */
+  setDefault(netns: Netns, name: string): string | undefined {
+    using registry = new Registry();
+    const previous = changeDefault(registry, netns, name);
+    if (previous !== undefined) this.undo.defer(() => restoreTo(netns, [previous], name));
+    return previous;
+  }
+
+  /** Returns, for each name that was replaced, the connections that moved. */
+  commit(): Map<string, number> {
+    this.undo.move();
+    return new Map(this.#replacements.map((each) => [each.prepared.name, each.commit()]));
+  }
+
+  [Symbol.dispose](): void {
+    using held = this.held;
+    this.undo[Symbol.dispose]();
+  }
 }
 
-/** Attaches all of `sources`, or on any failure none of them. */
-export function attachAll(sources: readonly string[], options: AttachOptions = {}): Attached[] {
-  const unique = [...new Set(sources)];
-  if (unique.length > 1 && (options.as !== undefined || options.default)) {
-    const flag = options.default ? '--default' : '--as';
-    throw usageError(`${flag} applies to one algorithm`, 'Attach them one at a time.');
-  }
-  return attachPrepared(
-    unique.map((source) => prepare(source, options)),
-    options,
+export function checkHasOptions({ declared, manifest }: Prepared): void {
+  if (optionParams(declared).length > 0) return;
+  throw usageError(
+    `${manifest.algorithm} has no socket options`,
+    'Of the built-in algorithms, only siad has one.',
   );
 }
 
@@ -97,26 +129,61 @@ export function attachPrepared(
   wanted: readonly Prepared[],
   options: AttachOptions = {},
 ): Attached[] {
+  if (options.socketOptions !== undefined) wanted.forEach(checkHasOptions);
   using netns = Netns.open(options.netns);
   requireBpf('attach an algorithm');
+  if (options.replace || options.socketOptions !== undefined)
+    requireCapability('CAP_NET_ADMIN', 'change connections');
+  using cgroup =
+    options.socketOptions === undefined ? undefined : Cgroup.open(options.socketOptions);
   using lock = hostLock();
-  using loaded = new Cleanup();
-  using undo = new Cleanup();
+  using transaction = new Transaction();
 
   const results = wanted.map((prepared): Attached => {
-    using registry = new Registry();
-    const changed = !isAttached(registry, prepared);
-    if (changed) register(prepared, loaded, undo);
     const { name, manifest, params } = prepared;
-    return { name, algorithm: manifest.algorithm, params, changed };
-  });
-  for (const result of options.default ? results : []) {
     using registry = new Registry();
-    const previous = changeDefault(registry, netns, result.name);
-    if (previous !== undefined) result.previous_default = previous;
+    const step = stepFor(registry, prepared);
+    if ('holder' in step && !options.replace) {
+      throw nameTaken(
+        name,
+        step.holder,
+        'Add --replace to replace it, or choose another name with --as.',
+      );
+    }
+    transaction.take(prepared, step);
+    const enabled = cgroup !== undefined && transaction.enableOptions(name, cgroup);
+    return {
+      name,
+      algorithm: manifest.algorithm,
+      params,
+      changed: step.action !== 'keep' || enabled,
+    };
+  });
+  const [first] = results;
+  // A replacement may be what allows it as a default, so then that comes first.
+  const replaced = options.replace ? transaction.commit() : new Map<string, number>();
+  const previous = first && options.default ? transaction.setDefault(netns, first.name) : undefined;
+  transaction.undo.move();
+  return results.map((result) => ({
+    ...result,
+    ...(replaced.has(result.name) && { replaced_flows: replaced.get(result.name) ?? 0 }),
+    ...(previous !== undefined && { previous_default: previous }),
+  }));
+}
+
+/** Attaches all of `sources`, or on any failure none of them. */
+export function attachAll(sources: readonly string[], options: AttachOptions = {}): Attached[] {
+  const unique = [...new Set(sources)];
+  if (unique.length > 1 && (options.as !== undefined || options.default)) {
+    throw usageError(
+      `${options.default ? '--default' : '--as'} applies to one algorithm`,
+      'Attach them one at a time.',
+    );
   }
-  undo.move();
-  return results;
+  return attachPrepared(
+    unique.map((source) => prepare(source, options)),
+    options,
+  );
 }
 
 /**

@@ -61,43 +61,76 @@ export function changeDefault(registry: Registry, netns: Netns, name: string): s
   const previous = readDefault(netns);
   if (previous === name) return undefined;
   // Noted first: if we are killed in between, a note with no change is harmless.
-  notesOf(registry.find(name))?.set(Buffer.from(previous), u32(netns.inode));
+  notesOf(registry.registered.find((each) => each.name === name))?.set(
+    Buffer.from(previous),
+    u32(netns.inode),
+  );
   writeDefault(netns, name);
   return previous;
 }
 
-/** The names to go back to, best first. A namespace with no note inherited its default. */
-function waysBack(leaving: Registration, netns: Netns): string[] {
-  const notes = notesOf(leaving)?.entries() ?? [];
-  const own = notes.filter(([inode]) => inode.readUInt32LE() === netns.inode);
-  const names = [...own, ...notes].map(([, name]) => cString(name));
-  return [...new Set([...names, 'cubic', LAST_RESORT])].filter((name) => name !== leaving.name);
-}
-
-function restoreIn(leaving: Registration, netns: Netns): string {
-  for (const name of waysBack(leaving, netns)) {
+/** Makes the first of `names` that works the default, or else one that always does. */
+export function restoreTo(netns: Netns, names: readonly string[], leaving: string): string {
+  for (const name of [...names, 'cubic'].filter((each) => each !== leaving)) {
     try {
       writeDefault(netns, name);
       return name;
     } catch (error) {
-      if (name === LAST_RESORT) throw error;
+      if (!(error instanceof CwndError)) throw error;
     }
   }
+  writeDefault(netns, LAST_RESORT);
   return LAST_RESORT;
 }
 
-/** Takes `leaving` out of every default that can be found, and out of other algorithms' notes. */
-export function restoreDefaults(registry: Registry, leaving: Registration): RestoredDefault[] {
+/**
+ * Takes `name` out of every default that can be found, and out of other algorithms' notes.
+ * `copies` are the algorithms that have, or last had, that name.
+ */
+export function restoreDefaults(
+  registry: Registry,
+  copies: readonly Registration[],
+  name: string,
+): RestoredDefault[] {
+  const notes = copies.flatMap((copy) => notesOf(copy)?.entries() ?? []);
+  const noteFor = (inode: number): Buffer | undefined =>
+    notes.find(([key]) => key.readUInt32LE() === inode)?.[1];
   const restored: RestoredDefault[] = [];
   Netns.forEach((netns) => {
-    if (readDefault(netns) !== leaving.name) return;
-    restored.push({ netns: netns.label, default: restoreIn(leaving, netns) });
+    if (readDefault(netns) !== name) return;
+    // A namespace with no note inherited its default, and so inherits the way back too.
+    const earlier = [noteFor(netns.inode) ?? [], notes.map(([, value]) => value)].flat();
+    restored.push({
+      netns: netns.label,
+      default: restoreTo(
+        netns,
+        earlier.map((each) => cString(each)),
+        name,
+      ),
+    });
   });
-  for (const notes of registry.registered.map(notesOf)) {
-    for (const [inode, name] of notes?.entries() ?? []) {
-      const earlier = cString(name) === leaving.name && notesOf(leaving)?.get(inode);
-      if (earlier) notes?.set(earlier, inode);
+  for (const others of registry.registered.map(notesOf)) {
+    for (const [inode, previous] of others?.entries() ?? []) {
+      const earlier = cString(previous) === name ? noteFor(inode.readUInt32LE()) : undefined;
+      if (earlier) others?.set(earlier, inode);
     }
   }
   return restored;
+}
+
+/** Gives `next` the defaults and notes of the algorithm whose name it has taken. */
+export function handOverDefaults(old: Registration, next: Registration): void {
+  for (const [inode, previous] of notesOf(old)?.entries() ?? [])
+    notesOf(next)?.set(previous, inode);
+  Netns.forEach((netns) => {
+    // A default holds the code and not the name, so it must be set again.
+    if (readDefault(netns) === next.name) writeDefault(netns, next.name);
+  });
+}
+
+/** Whether `name` is the default of any namespace that can be found. */
+export function isDefaultAnywhere(name: string): boolean {
+  const defaults: string[] = [];
+  Netns.forEach((netns) => defaults.push(readDefault(netns)));
+  return defaults.includes(name);
 }

@@ -1,10 +1,11 @@
 /** What this host supports, found by trying. Nothing is registered or changed. */
 import { release } from 'node:os';
-import { load } from './attach.js';
+
 import { algorithmNames } from './catalogue.js';
 import { CwndError, reasonOf } from './errors.js';
 import { flows } from './flows.js';
 import { kernelBtf, kernelTableLayout } from './kernel.js';
+import { Loaded } from './loaded.js';
 import { libbpfVersion } from './native/libbpf.js';
 import { prepare } from './prepare.js';
 import { requireCapability } from './privilege.js';
@@ -41,7 +42,7 @@ export function check(
 
 function probeAlgorithms(): string {
   const names = algorithmNames();
-  for (const name of names) load(prepare(name, {}))[Symbol.dispose]();
+  for (const name of names) new Loaded(prepare(name, {}))[Symbol.dispose]();
   return `the verifier accepts ${names.join(', ')}`;
 }
 

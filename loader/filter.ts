@@ -1,7 +1,9 @@
 /** The choice of flows, checked here and applied in the kernel (bpf/include/filter.h). */
 import { createRequire } from 'node:module';
 import type * as Ipaddr from 'ipaddr.js';
+import { viewOf } from './btf/layout.js';
 import { usageError } from './errors.js';
+import { formatAddress, type Identity } from './flow-records.js';
 import { checkName, KERNEL_PREFIX, NAME_SIZE, PREFIX } from './names.js';
 
 export interface Filter {
@@ -42,6 +44,14 @@ export function parsePrefix(text: string): Prefix {
   return { address: mask.map((bit, i) => bit & (bytes[i] ?? 0)), mask, bits };
 }
 
+/** The text of a prefix as the kernel holds it; undefined for one that matches everything. */
+export function formatPrefix(address: Buffer, mask: Buffer): string | undefined {
+  const bits = mask.reduce((sum, byte) => sum + Math.clz32(~(byte << 24)), 0);
+  if (bits === 0) return undefined;
+  const host = formatAddress(viewOf(address), 0);
+  return bits === 128 ? host : `${host}/${host.includes(':') ? bits : bits - 96}`;
+}
+
 export function parsePort(port: number | string): number {
   const value = /^\d+$/.test(String(port).trim()) ? Number(port) : 0;
   if (value < 1 || value > 65535) {
@@ -71,4 +81,27 @@ export function encodeFilter(filter: Filter): EncodedFilter {
     encoded.cc = Buffer.from(names.join(''));
   }
   return encoded;
+}
+
+/** The same choice for flows that are not in the kernel, such as those of a trace file. */
+export function filterMatcher(filter: Filter): (flow: Identity) => boolean {
+  const inside = (text: string | undefined): ((address: string) => boolean) => {
+    const prefix = text === undefined ? undefined : parsePrefix(text);
+    return (address) =>
+      !prefix ||
+      parsePrefix(address).address.every(
+        (byte, i) => (byte & (prefix.mask[i] ?? 0)) === prefix.address[i],
+      );
+  };
+  const [src, dst] = [inside(filter.src), inside(filter.dst)];
+  const [sport, dport] = [filter.sport, filter.dport].map((port) =>
+    port === undefined ? undefined : parsePort(port),
+  );
+  const names = filter.cc === undefined ? undefined : ccNames(filter.cc);
+  return (flow) =>
+    (sport ?? flow.sport) === flow.sport &&
+    (dport ?? flow.dport) === flow.dport &&
+    (names?.includes(flow.cc) ?? true) &&
+    src(flow.src) &&
+    dst(flow.dst);
 }

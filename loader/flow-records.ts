@@ -33,6 +33,8 @@ export interface Metrics {
   retransmits: number;
   delivery_rate_bps: number;
   bytes_acked: number;
+  /** Bytes in a segment. */
+  mss: number;
   ca_state: (typeof CA_STATES)[number];
   /** What keeps it from sending more. */
   limited_by: (typeof LIMITS)[number];
@@ -121,6 +123,7 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
     flow.retransmits = data.getUint32(base + retransmits, true);
     flow.delivery_rate_bps = us === 0 ? 0 : Math.round((bits * 1e6) / us);
     flow.bytes_acked = bytesAcked(data, base);
+    flow.mss = data.getUint32(base + mss, true);
     flow.ca_state = CA_STATES[data.getUint32(base + caState, true)] ?? 'open';
     flow.limited_by = LIMITS[data.getUint32(base + limit, true)] ?? 'idle';
     return flow;

@@ -1,13 +1,25 @@
 /** Network namespaces, held open by descriptor. */
-import { constants, fstatSync, openSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { writeFileSync } from 'node:fs';
+import {
+  constants,
+  fstatSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { CwndError, errnoOf, reasonOf, unless, usageError } from './errors.js';
-import { Descriptor, setns, systemCall, unshare } from './native/libc.js';
+import { mountsOf } from './mounts.js';
+import { Descriptor, getsockopt, setns, socket, systemCall, u32, unshare } from './native/libc.js';
 import { privilegeError } from './privilege.js';
 import { suggest } from './suggest.js';
 
 const CLONE_NEWNET = 0x40000000;
 const NS_GET_NSTYPE = 0xb703;
+const AF_UNIX = 1;
+const SOCK_DGRAM_CLOEXEC = 0o2000002;
+const SOL_SOCKET = 1;
+const SO_NETNS_COOKIE = 71;
 const NAMED = '/run/netns';
 /** Namespaces belong to threads, and Node has several. */
 const CURRENT = '/proc/thread-self/ns/net';
@@ -72,12 +84,13 @@ export class Netns extends Descriptor {
 
   /** Visits each namespace that is ours, is mounted or has a process in it, once. */
   static forEach(visit: (netns: Netns) => void): void {
-    const mounts = readFileSync('/proc/self/mountinfo', 'utf8').matchAll(/ net:\[\d+\] (\S+)/g);
     const processes = readdirSync('/proc').filter((entry) => /^\d+$/.test(entry));
     const paths = [
       CURRENT,
-      ...Array.from(mounts, ([, path = '']) =>
-        path.replace(/\\(\d{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8))),
+      // Under `ip netns exec`, or in a service with private mounts, process 1 may see more.
+      ...mountsOf('self').flatMap(({ root, path }) => (root.startsWith('net:') ? path : [])),
+      ...mountsOf('1').flatMap(({ root, path }) =>
+        root.startsWith('net:') ? `/proc/1/root${path}` : [],
       ),
       ...processes.map((pid) => `/proc/${pid}/ns/net`),
     ];
@@ -117,6 +130,14 @@ export class Netns extends Descriptor {
     } finally {
       setns(home.fd, CLONE_NEWNET);
     }
+  }
+
+  /** Identifies the namespace until reboot. */
+  cookie(): bigint {
+    using probe = new Descriptor(this.run(() => socket(AF_UNIX, SOCK_DGRAM_CLOEXEC, 0)));
+    const cookie = Buffer.alloc(8);
+    getsockopt(probe.fd, SOL_SOCKET, SO_NETNS_COOKIE, cookie, u32(cookie.length));
+    return cookie.readBigUInt64LE();
   }
 
   /** `name` is like "ipv4/tcp_rmem". */

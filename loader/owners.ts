@@ -1,10 +1,11 @@
 /** From the id of a state map, as a flow's log gives it, to what its algorithm declares. */
 import type { EventType } from './declarations.js';
-import { holds, type Field } from './fields.js';
+import { holds, type Field, type Values } from './fields.js';
 import { Registry } from './registry.js';
 
 export interface Owner {
-  algorithm: string;
+  /** As they were when we first saw it. */
+  params: Values;
   /** The fields of the parts that are in use. */
   state: Field[];
   events: Map<number, EventType>;
@@ -22,7 +23,7 @@ export class Owners {
       if (!states || !declarations || this.#known.get(states.info.id)) continue;
       const params = registration.params();
       this.#known.set(states.info.id, {
-        algorithm: declarations.algorithm,
+        params,
         state: declarations.state.filter((field) => holds(field.with, params)),
         events: declarations.events,
       });

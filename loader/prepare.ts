@@ -22,6 +22,10 @@ export interface AttachOptions {
   default?: boolean | undefined;
   /** Let sockets without CAP_NET_ADMIN select it. */
   allowUnprivileged?: boolean | undefined;
+  /** Replace another build or other settings under the same name, keeping its connections. */
+  replace?: boolean | undefined;
+  /** A cgroup, such as "/", whose programs may set its parameters with setsockopt. */
+  socketOptions?: string | undefined;
   /** The namespace for `default`: a name or a path. */
   netns?: string | undefined;
 }
@@ -31,6 +35,7 @@ export interface Prepared {
   name: string;
   manifest: Manifest;
   params: Values;
+  declared: Parameter[];
   /** The struct_ops variable to register, and the object's other ones. */
   table: string;
   otherTables: string[];
@@ -64,6 +69,31 @@ function tableMember(image: Image, table: string, member: string): Buffer {
   return layout.slice(image.variable(table), member);
 }
 
+/** The kernel sets this flag on the initial namespace's default, and demands it of any other's. */
+export function allowAnyone(image: Image, table: string): void {
+  const flags = tableMember(image, table, 'flags');
+  flags.writeUInt32LE(flags.readUInt32LE() | TCP_CONG_NON_RESTRICTED);
+}
+
+/** The kernel refuses a table without these, and says only EINVAL. */
+function checkCallbacks(image: Image, table: string): void {
+  const has = (member: string): boolean => {
+    const found = image.btf.member(image.layoutOf(table).struct, member);
+    return found !== undefined && image.pointsSomewhere(table, found.offset);
+  };
+  const missing = [['ssthresh'], ['undo_cwnd'], ['cong_avoid', 'cong_control']].find(
+    (any) => !any.some(has),
+  );
+  if (!missing) return;
+  throw new CwndError(
+    'invalid',
+    `${image.label} lacks the required callback ${missing.join(' or ')}`,
+    {
+      cure: 'Add it to the tcp_congestion_ops table.',
+    },
+  );
+}
+
 /** Changes the bytes of `image`. */
 export function prepareImage(image: Image, options: AttachOptions): Prepared {
   const digest = createHash('sha256').update(image.bytes).digest('hex');
@@ -78,16 +108,13 @@ export function prepareImage(image: Image, options: AttachOptions): Prepared {
   const params = readParams(declared, store);
 
   const tables = chooseTable(image, params);
+  checkCallbacks(image, tables.table);
   const nameBytes = tableMember(image, tables.table, 'name');
   const name = checkName(options.as ?? (cString(nameBytes) || PREFIX + algorithm));
-  nameBytes.fill(0).write(name);
-  // The kernel sets this flag on the initial namespace's default, and demands it of any other's.
-  if (options.allowUnprivileged || options.default) {
-    const flags = tableMember(image, tables.table, 'flags');
-    flags.writeUInt32LE(flags.readUInt32LE() | TCP_CONG_NON_RESTRICTED);
-  }
+
+  if (options.allowUnprivileged || options.default) allowAnyone(image, tables.table);
   const manifest = { algorithm, digest, allow_unprivileged: options.allowUnprivileged ?? false };
-  return { image, name, manifest, params, ...tables };
+  return { image, name, manifest, params, declared, ...tables };
 }
 
 export function prepare(source: string, options: AttachOptions): Prepared {

@@ -4,14 +4,15 @@
  */
 import { Btf, Kind } from './btf/btf.js';
 import { Layout, viewOf } from './btf/layout.js';
+import { algorithmNames } from './catalogue.js';
 import { Cleanup } from './cleanup.js';
 import { readDeclarations, type Declarations, type Parameter } from './declarations.js';
 import { PARAMS_SECTION, PARTS_SECTION } from './declarations.js';
-import { CwndError } from './errors.js';
+import { CwndError, unless } from './errors.js';
 import type { Values } from './fields.js';
 import { kernelTableLayout } from './kernel.js';
 import { MANIFEST_MAP, readManifest, type Manifest } from './manifest.js';
-import { PREFIX } from './names.js';
+import { availableNames, KERNEL_PREFIX, PREFIX } from './names.js';
 import { BpfMap, mapIds, MapType } from './native/bpf-map.js';
 import { BpfProgram } from './native/bpf-program.js';
 import { cString } from './native/libc.js';
@@ -33,13 +34,35 @@ export class Registration {
 
   constructor(
     readonly name: string,
-    /** False once detached, while sockets still hold its code. */
-    readonly registered: boolean,
+    readonly state: number,
     readonly table: BpfMap,
     readonly maps: readonly BpfMap[],
   ) {
     const map = this.map(MANIFEST_MAP);
-    ({ layout: this.layout, manifest: this.manifest } = map ? readManifest(map) : {});
+    const found = map && readManifest(map);
+    this.layout = found?.layout;
+    this.manifest = found?.manifest as Manifest | undefined;
+  }
+
+  /** False once detached, while sockets still hold its code. */
+  get registered(): boolean {
+    // A table that was made for a link says the same whether or not it has one.
+    return this.linked ? availableNames().includes(this.name) : this.state === State.registered;
+  }
+
+  get linked(): boolean {
+    return this.state === State.linked;
+  }
+
+  /** Its kernel name, or for one of ours that name without the prefix. */
+  answersTo(name: string): boolean {
+    return this.name === name || (this.ours && this.name === PREFIX + name);
+  }
+
+  /** Removes the name. Sockets that have the algorithm keep it. */
+  unregister(): void {
+    // EINPROGRESS: someone else has just done so.
+    unless(['EINPROGRESS'], () => this.table.delete());
   }
 
   get ours(): boolean {
@@ -140,7 +163,7 @@ export class Registry implements Disposable {
       });
       const name = cString(layout.slice(value, 'data.name'));
       const maps = [...new Set(used)].flatMap(keep);
-      this.all.push(new Registration(name, state !== State.unregistered, table, maps));
+      this.all.push(new Registration(name, state, table, maps));
     }
     this.#cleanup = cleanup.move();
   }
@@ -153,7 +176,7 @@ export class Registry implements Disposable {
   find(name: string): Registration | undefined {
     return (
       this.registered.find((each) => each.name === name) ??
-      this.registered.find((each) => each.ours && each.name === PREFIX + name)
+      this.registered.find((each) => each.answersTo(name))
     );
   }
 
@@ -167,7 +190,37 @@ export class Registry implements Disposable {
     });
   }
 
+  /**
+   * The kernel name that a user means. "cubic" is bpf_cubic if that is attached, and otherwise the
+   * kernel's, which "kernel:cubic" always is. With `planned`, those stand in for ours.
+   */
+  selectable(name: string, planned?: readonly string[]): string {
+    const ours = this.registered.filter((each) => each.ours);
+    const own = planned ? undefined : ours.find((each) => each.answersTo(name));
+    const others = availableNames().filter((each) => !ours.some((one) => one.name === each));
+    const bare = name.startsWith(KERNEL_PREFIX) ? name.slice(KERNEL_PREFIX.length) : name;
+    const found =
+      ours.find((each) => own && each.name === name)?.name ??
+      own?.name ??
+      others.find((each) => each === bare);
+    if (found) return found;
+    const short = (planned ?? ours.map((each) => each.name)).map((each) =>
+      each.replace(PREFIX, ''),
+    );
+    let cure = `${suggest(bare, [...short, ...others])} A kernel module needs modprobe first.`;
+    if (algorithmNames().includes(name.replace(PREFIX, ''))) {
+      cure = planned ? 'Add an [[algorithm]] for it.' : `Attach it first: cwnd attach ${name}.`;
+    }
+    throw new CwndError('not_found', `no algorithm "${name}" is available`, { cure });
+  }
+
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
   }
+}
+
+/** Runs `action` on an attached algorithm as the kernel has it now. */
+export function withRegistration<T>(name: string, action: (registration: Registration) => T): T {
+  using registry = new Registry();
+  return action(registry.get(name));
 }

@@ -1,9 +1,14 @@
+import { Cleanup } from './cleanup.js';
+import { monotonicUs } from './clock.js';
 import { readDefault } from './defaults.js';
 import type { Values } from './fields.js';
 import { countFlows } from './flows.js';
 import { requireBpf } from './kernel.js';
 import { Netns } from './netns.js';
 import { Registry, type Registration } from './registry.js';
+import { findTrials } from './steer/revert.js';
+import { listRules, type Rule } from './steer/rules.js';
+import { optionCgroups } from './steer/socket-options.js';
 
 export interface AttachedStatus {
   name: string;
@@ -13,6 +18,8 @@ export interface AttachedStatus {
   /** Connections that run it, in all namespaces. */
   flows: number;
   allow_unprivileged: boolean | null;
+  /** The cgroups whose programs can use its socket options. */
+  socket_options: string[];
   layout: number;
 }
 
@@ -20,35 +27,49 @@ export interface Status {
   attached: AttachedStatus[];
   /** The namespace's default algorithm. */
   default: string;
-  /** Detached, but still run by connections. */
+  /** Set while that default is on trial. */
+  revert: { to: string; after_us: number } | null;
+  rules: Rule[];
+  /** No longer registered, but still run by connections or still this namespace's default. */
   draining: AttachedStatus[];
   /** BPF algorithms that cwnd did not attach. */
   others: string[];
+}
+
+function describe(registration: Registration): AttachedStatus {
+  const { name, manifest, registered, layout = 0 } = registration;
+  return {
+    name,
+    algorithm: manifest?.algorithm ?? null,
+    params: registration.params(),
+    flows: registered ? countFlows(registration) : (registration.counters()?.flows ?? 0),
+    allow_unprivileged: manifest?.allow_unprivileged ?? null,
+    socket_options: optionCgroups(registration),
+    layout,
+  };
 }
 
 export function status(options: { netns?: string | undefined } = {}): Status {
   using netns = Netns.open(options.netns);
   requireBpf('see what is attached');
   using registry = new Registry();
+  using cleanup = new Cleanup();
+  const current = readDefault(netns);
+  const trial = findTrials(cleanup).find(
+    (each) => each.netns === netns.inode && each.name === current,
+  );
   const ours = registry.all.filter((each) => each.ours);
-
-  const describe = (registration: Registration): AttachedStatus => ({
-    name: registration.name,
-    algorithm: registration.manifest?.algorithm ?? null,
-    params: registration.params(),
-    flows: registration.registered
-      ? countFlows(registration)
-      : (registration.counters()?.flows ?? 0),
-    allow_unprivileged: registration.manifest?.allow_unprivileged ?? null,
-    layout: registration.layout ?? 0,
-  });
   return {
     attached: ours.filter((each) => each.registered).map(describe),
-    default: readDefault(netns),
+    default: current,
+    revert: trial
+      ? { to: trial.previous, after_us: Math.max(trial.deadline_us - monotonicUs(), 0) }
+      : null,
+    rules: listRules(),
     draining: ours
       .filter((each) => !each.registered)
       .map(describe)
-      .filter((each) => each.flows > 0),
+      .filter(({ name, flows }) => flows > 0 || (name === current && !registry.find(name))),
     others: registry.registered.filter((each) => !each.ours).map((each) => each.name),
   };
 }

@@ -131,6 +131,9 @@ export function parsed<T>(parse: (text: string) => T): z.ZodType<T> {
     });
 }
 
+export const flag = z.union([z.boolean(), z.stringbool()], 'expected true or false');
+export const scalar = z.union([z.string(), z.number(), z.boolean()], 'expected a single value');
+
 export function oneOf<Name extends string>(names: readonly Name[]): z.ZodType<Name> {
   const plain = (text: string): string => text.trim().toLowerCase().replace(/[-_ ]/g, '');
   return parsed((text) => {

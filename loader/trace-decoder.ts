@@ -23,7 +23,15 @@ function eventDecoder(btf: Btf, owners: Owners): (data: DataView, base: number) 
   };
 }
 
-export function traceDecoder(btf: Btf, owners: Owners): TraceDecoder {
+export function traceDecoder(
+  btf: Btf,
+  owners: Owners,
+  startUs: number,
+  allowEarlier: boolean,
+): TraceDecoder {
+  // A flow's first sample can date from its last packet before the trace began.
+  const earliestUs = allowEarlier ? -Infinity : 0;
+  const ownerOf = Layout.named(btf, 'flow_record').reader('owner');
   const head = Layout.named(btf, 'head');
   const [typeOf, flowOf, timeOf] = [
     head.reader('type'),
@@ -38,14 +46,17 @@ export function traceDecoder(btf: Btf, owners: Owners): TraceDecoder {
   );
   return (data, base) => {
     const flow = flowOf(data, base);
-    const time_us = timeOf(data, base);
+    const time_us = Math.max(timeOf(data, base) - startUs, earliestUs);
     switch (typeOf(data, base)) {
       case SAMPLE:
         return measure({ type: 'sample' as const, flow, time_us }, data, base);
       case EVENT:
         return { type: 'event', flow, time_us, ...decodeEvent(data, base) };
       case FLOW:
-        return identify({ type: 'flow' as const, flow, time_us }, data, base);
+        return {
+          ...identify({ type: 'flow' as const, flow, time_us }, data, base),
+          params: owners.get(ownerOf(data, base))?.params ?? {},
+        };
       default:
         return { type: 'end', flow, time_us };
     }

@@ -24,6 +24,14 @@ interface OfFlow {
 /** Comes before a flow's other records, and again if it changes algorithm. */
 export interface FlowRecord extends OfFlow, Identity {
   type: 'flow';
+  /** Those of its algorithm, if that is one of ours. */
+  params: Values;
+}
+
+/** The algorithm's own fields. `cwnd trace` adds one each second for a flow that is sending. */
+export interface StateRecord extends OfFlow {
+  type: 'state';
+  state: Values;
 }
 
 export interface SampleRecord extends OfFlow, Metrics {
@@ -52,4 +60,4 @@ export interface SummaryRecord {
 }
 
 export type StreamRecord = FlowRecord | SampleRecord | EventRecord | EndRecord;
-export type TraceRecord = HeaderRecord | StreamRecord | SummaryRecord;
+export type TraceRecord = HeaderRecord | StreamRecord | StateRecord | SummaryRecord;

@@ -2,6 +2,7 @@ import { release } from 'node:os';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { Image } from './btf/image.js';
 import { Cleanup } from './cleanup.js';
+import { monotonicUs } from './clock.js';
 import { usageError } from './errors.js';
 import { encodeFilter } from './filter.js';
 import type { WatchOptions } from './flows.js';
@@ -25,13 +26,10 @@ const BATCH_RECORDS = 2048;
 export interface TraceOptions extends WatchOptions {
   /** The least time between two samples of a flow; 0 for every ACK. Events are never thinned. */
   intervalUs?: number | undefined;
+  /** Begin each flow with the last few decisions that it made before. Their times are negative. */
+  earlierEvents?: boolean | undefined;
   /** The size of the kernel's buffer: a power of two, of at least a page. */
   bufferBytes?: number | undefined;
-}
-
-/** The clock of the kernel's TCP timestamps. */
-export function monotonicUs(): number {
-  return Number(process.hrtime.bigint() / 1000n);
 }
 
 /** Streams samples and events from the moment that it is made until it is stopped or disposed. */
@@ -65,11 +63,12 @@ export class Trace implements Disposable {
     );
     const owners = new Owners();
     owners.refresh();
-    this.#decode = traceDecoder(image.btf, owners);
+
     this.#ring = cleanup.use(new RingBuffer(object.map('records')));
     this.#dropped = object.map('.data.dropped');
 
     this.startUs = monotonicUs();
+    this.#decode = traceDecoder(image.btf, owners, this.startUs, options.earlierEvents ?? false);
     this.header = {
       type: 'header',
       format: TRACE_FORMAT,
@@ -77,7 +76,11 @@ export class Trace implements Disposable {
       kernel: release(),
       interval_us: intervalUs,
     };
-    const settings = { start_us: this.startUs, interval_us: intervalUs, netns: netns.inode };
+    const settings = {
+      since_us: options.earlierEvents ? 0 : this.startUs,
+      interval_us: intervalUs,
+      netns: netns.inode,
+    };
     object.map('.data.settings').set(image.layoutOf('settings').build(settings));
     cleanup.use(this.#links);
     for (const name of object.programNames()) {
@@ -98,7 +101,7 @@ export class Trace implements Disposable {
    * Yields records until `signal` aborts or stop() is called, and then those still in the buffer.
    * While the consumer is busy, records wait in the kernel; past its buffer they are dropped.
    */
-  async *batches(signal?: AbortSignal, pollMs = POLL_MS): AsyncGenerator<StreamRecord[], void> {
+  async *batches(signal?: AbortSignal): AsyncGenerator<StreamRecord[], void> {
     signal?.addEventListener('abort', () => this.stop(), { once: true });
     if (signal?.aborted) this.stop();
     for (;;) {
@@ -107,7 +110,7 @@ export class Trace implements Disposable {
       if (batch.length > 0) yield batch;
       if (batch.length === BATCH_RECORDS) await setImmediate();
       else if (stopped) return;
-      else await setTimeout(pollMs, undefined, { signal }).catch(() => undefined);
+      else await setTimeout(POLL_MS);
     }
   }
 

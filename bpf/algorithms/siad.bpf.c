@@ -132,7 +132,7 @@ INLINE u32 siad_ssthresh(struct tcp_sock *tp, struct state *s)
 
 	s->undo_epoch = *e;
 	siad_delay_end_epoch(&s->delay);
-	ssthresh = siad_without_queue(&s->delay, cwnd_max);
+	ssthresh = siad_without_queue(tp, &s->delay, cwnd_max);
 
 	/* Expect the capacity to change again as it did since the last event. */
 	e->incthresh = clamp(excess(2ull * cwnd_max, e->cwnd_max), ssthresh, MAX_WINDOW);
@@ -151,7 +151,7 @@ INLINE void additional_decrease(struct tcp_sock *tp, struct state *s)
 	struct epoch *e = &s->epoch;
 	u32 rounds_left = e->epoch_rtts - ++e->additional_decreases;
 	/* ssthresh was the window a round trip ago, and so is the one that our RTT describes. */
-	u32 cwnd = siad_without_queue(&s->delay, tp->snd_ssthresh);
+	u32 cwnd = siad_without_queue(tp, &s->delay, tp->snd_ssthresh);
 	/* Go lower still: by the coming round's growth, or by an even share of what is left. */
 	u64 alpha = scalable_alpha(e, cwnd, rounds_left - 1);
 	u64 share = cwnd * ONE / max(rounds_left, 1);

@@ -118,6 +118,9 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 /* Some callbacks can run before init. They find no state, as release has deleted any earlier. */
 #define CWND_STATE(flags) ((struct state *)bpf_sk_storage_get(&states, CWND_TP, 0, flags))
 
+#define CWND_HAS(hook, ...) \
+	(__builtin_constant_p(1) ? ((struct hooks){ __VA_ARGS__ }).hook != NULL : 0)
+
 #define CWND_CALLBACKS                                                            \
 	.init = (void *)cwnd_init, .release = (void *)cwnd_release,               \
 	.pkts_acked = (void *)cwnd_pkts_acked, .ssthresh = (void *)cwnd_ssthresh, \
@@ -135,6 +138,10 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 /* Closes an algorithm's file: its name, one line about it, and its `struct hooks`. */
 #define ALGORITHM(name, summary, ...)							\
 	static const struct hooks cwnd_hooks = { __VA_ARGS__ };				\
+	_Static_assert(CWND_HAS(ssthresh, __VA_ARGS__),					\
+		       "the required callback ssthresh is missing");			\
+	_Static_assert(CWND_HAS(cong_avoid, __VA_ARGS__),				\
+		       "the required callback cong_avoid is missing");			\
 	char cwnd_license[] SEC("license") = "Dual MIT/GPL";				\
 	FLOW_STORAGE(struct state) states SEC(".maps")					\
 		TAG(algorithm, #name) TAG(help, summary);				\

@@ -69,3 +69,17 @@ INLINE bool cwnd_limited(const struct tcp_sock *tp)
 		return true;
 	return in_slow_start(tp) && tp->snd_cwnd < 2ull * tp->max_packets_out;
 }
+
+/* Tells algorithms apart even when they have the same name. */
+INLINE u64 tcp_ops_address(const struct tcp_sock *tp)
+{
+	return (u64)((const volatile struct inet_connection_sock *)tp)->icsk_ca_ops;
+}
+
+/* Whether its algorithm was set on it, or on its listener, rather than taken from the default. */
+INLINE bool tcp_chose_algorithm(const struct tcp_sock *tp)
+{
+	const struct inet_connection_sock *icsk = (const void *)tp;
+
+	return BPF_CORE_READ_BITFIELD(icsk, icsk_ca_setsockopt);
+}

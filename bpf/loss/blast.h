@@ -14,8 +14,7 @@
 #include "blast_verdict.h"
 #include "prr.h"
 
-BLAST PARAM_FLAG(blast_pacing, true,
-		 "pace, so that the flow's own bursts are not taken for a queue");
+BLAST PARAM_FLAG(blast_pacing, true, "pace on a lossy path, lest bursts be taken for a queue");
 
 struct blast {
 	struct blast_path path;
@@ -113,7 +112,7 @@ INLINE bool blast_judge_loss(struct tcp_sock *tp, struct blast *b, u32 lost, u32
 
 	if (verdict < VERDICT_LONG_QUEUE) {
 		b->random_losses += lost;
-		blast_path_note_random(tp, &b->path);
+		blast_path_weigh_loss(tp, &b->path, true);
 		emit(tp, loss_random, verdict, b->path.queue_us, threshold_us, lost);
 		return false;
 	}
@@ -121,6 +120,8 @@ INLINE bool blast_judge_loss(struct tcp_sock *tp, struct blast *b, u32 lost, u32
 		verdict = VERDICT_SAME_EVENT;
 	else if (by_delay)
 		*least = blast_pipe(tp, &b->path);
+	if (verdict != VERDICT_SAME_EVENT)
+		blast_path_weigh_loss(tp, &b->path, false);
 	b->congestion_losses += lost;
 	emit(tp, loss_congestion, verdict, b->path.queue_us, threshold_us, lost);
 	return verdict != VERDICT_SAME_EVENT;
@@ -152,4 +153,10 @@ INLINE bool blast_congested(struct tcp_sock *tp, struct blast *b, u32 acked, u32
 		congested = true;
 	}
 	return congested;
+}
+
+/* Among unpaced flows a paced one meets fewer drops, so on a clean path it would take more. */
+INLINE bool blast_wants_pacing(const struct tcp_sock *tp, const struct blast *b)
+{
+	return b->path.evidence && param(tp, blast_pacing);
 }

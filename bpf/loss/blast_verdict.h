@@ -8,8 +8,9 @@
  *
  * The thesis turns this off until it has seen 8 ms of queue, to stay safe behind a buffer too
  * small to show. But a flow that backs off at every random loss never builds that queue. Here
- * the thresholds have a floor instead, and a second test guards the small buffer: overflowing it
- * raises the loss rate, which random loss does not.
+ * the thresholds have a floor instead, and two more tests guard the small buffer. Overflowing it
+ * raises the loss rate, and it loses packets only at the moments when it is full. Random loss
+ * does neither.
  */
 #pragma once
 
@@ -45,9 +46,17 @@ BLAST PARAM_FLAG(blast_keep_pipe, true,
 #define BLAST_SURGE_MOST 16
 /* Twice the usual rate is tolerated, and this more, since a low rate is slow to measure. */
 #define BLAST_RATE_MARGIN FIXED(0.002)
-/* A plainly random loss earns 2 and a decrease spends 1. From 4 up, the path counts as lossy. */
+/*
+ * Evidence that the path loses packets at random. A loss earns 2 if the packets around it met a
+ * short queue, and costs 1 if they met one above BLAST_FULL of the largest. With none left BLAST
+ * is its base algorithm; from BLAST_LOSSY up it trusts the evidence. It starts in between.
+ */
+#define BLAST_FULL FIXED(0.6)
+#define BLAST_FIRST_EVIDENCE 3
 #define BLAST_LOSSY 4
-#define BLAST_LOSSY_MOST 32
+#define BLAST_MOST_EVIDENCE 32
+/* Loss is noticed three packets later, so the last four samples surround it. */
+#define BLAST_RECENT 4
 /* The usual rate starts at 2% with the weight of 128 segments, and remembers some 16,000. */
 #define BLAST_PRIOR_RATE FIXED(0.02)
 #define BLAST_PRIOR_WEIGHT 128
@@ -59,6 +68,7 @@ enum blast_verdict {
 	/* Congestion from here on. */
 	VERDICT_LONG_QUEUE,
 	VERDICT_RISING_DELAY,
+	VERDICT_FULL_QUEUE,
 	VERDICT_LOSS_SURGE,
 	VERDICT_NO_QUEUE_SEEN,
 	VERDICT_SAME_EVENT,
@@ -74,12 +84,12 @@ struct blast_path {
 	u32 max_rtt_us FIELD(us, "largest filtered RTT in the window");
 	u32 queue_us FIELD(us, "mean queueing delay of this round");
 	u32 usual_loss FIELD(ratio, "long-run loss rate");
+	u32 evidence FIELD(count, "that the path loses packets at random");
 	u32 last_queue_us;
 	u32 round_min_us;
-	u32 lossy;
 	u32 round_samples;
 	u64 round_sum_us;
-	u32 recent_us[2];
+	u32 recent_us[BLAST_RECENT]; /* newest first */
 	u32 smooth_us;
 	u32 usual_weight;
 	u64 surge; /* fixed point */
@@ -94,16 +104,18 @@ INLINE void blast_path_init(const struct tcp_sock *tp, struct blast_path *p)
 	p->half_start_us = tp->tcp_mstamp;
 	p->usual_loss = BLAST_PRIOR_RATE;
 	p->usual_weight = BLAST_PRIOR_WEIGHT;
+	p->evidence = BLAST_FIRST_EVIDENCE;
 }
 
 /* A median of three, then a moving average: no lone late ACK may set the maximum (Eq. 7.8, 7.9). */
 INLINE u32 blast_filter(struct blast_path *p, u32 rtt_us)
 {
-	u32 a = p->recent_us[0], b = p->recent_us[1];
+	u32 a = p->recent_us[1], b = p->recent_us[0];
 	u64 median_us = clamp(rtt_us, min(a, b), max(a, b));
 
-	p->recent_us[0] = b;
-	p->recent_us[1] = rtt_us;
+	for (int i = BLAST_RECENT - 1; i > 0; i--)
+		p->recent_us[i] = p->recent_us[i - 1];
+	p->recent_us[0] = rtt_us;
 	p->smooth_us = p->smooth_us ? (7ull * p->smooth_us + median_us) / 8 : a ? median_us : 0;
 	return p->smooth_us;
 }
@@ -180,6 +192,16 @@ INLINE u32 blast_span_us(const struct tcp_sock *tp, const struct blast_path *p)
 		   min(param(tp, blast_min_queue_us), p->base_rtt_us / 2));
 }
 
+/* Whether the packets around a loss met a queue near the largest that there has really been. */
+INLINE bool blast_met_full_queue(const struct blast_path *p)
+{
+	u32 peak_us =
+		max(max(p->recent_us[0], p->recent_us[1]), max(p->recent_us[2], p->recent_us[3]));
+
+	return excess(peak_us, p->base_rtt_us) >=
+	       scale(excess(p->max_rtt_us, p->base_rtt_us), BLAST_FULL);
+}
+
 /* Eq. 7.3. Also gives the threshold that decided. */
 INLINE enum blast_verdict blast_judge(const struct tcp_sock *tp, const struct blast_path *p,
 				      u32 *threshold_us)
@@ -194,6 +216,8 @@ INLINE enum blast_verdict blast_judge(const struct tcp_sock *tp, const struct bl
 	} else if (p->surge > clamp(tp->snd_cwnd * BLAST_SURGE_SHARE, BLAST_SURGE * ONE,
 				    BLAST_SURGE_MOST * ONE)) {
 		return VERDICT_LOSS_SURGE;
+	} else if (!p->evidence && p->queue_us < high_us && blast_met_full_queue(p)) {
+		return VERDICT_FULL_QUEUE;
 	}
 	if (p->queue_us <= *threshold_us)
 		return VERDICT_SHORT_QUEUE;
@@ -207,24 +231,22 @@ INLINE enum blast_verdict blast_judge(const struct tcp_sock *tp, const struct bl
 	return VERDICT_FALLING_DELAY;
 }
 
-/* A loss with the queue far below what it has really held, floor or no floor. */
-INLINE void blast_path_note_random(const struct tcp_sock *tp, struct blast_path *p)
+INLINE void blast_path_weigh_loss(const struct tcp_sock *tp, struct blast_path *p, bool random)
 {
-	if (p->queue_us < scale(excess(p->max_rtt_us, p->base_rtt_us), param(tp, blast_low)))
-		p->lossy = min(p->lossy + 2, BLAST_LOSSY_MOST);
+	if (random && !blast_met_full_queue(p))
+		p->evidence = min(p->evidence + 2, BLAST_MOST_EVIDENCE);
+	/* In slow start the largest queue so far is no measure of the buffer. */
+	else if (!random || !in_slow_start(tp))
+		p->evidence = excess(p->evidence, 1);
 }
 
 /*
  * The least window that a decrease for delay should leave, or 0. On a lossy path the next loss
  * comes as soon as the queue passes the threshold, long before it can pay for a full decrease.
  */
-INLINE u32 blast_pipe(const struct tcp_sock *tp, struct blast_path *p)
+INLINE u32 blast_pipe(const struct tcp_sock *tp, const struct blast_path *p)
 {
-	bool lossy = p->lossy >= BLAST_LOSSY;
-
-	p->lossy = excess(p->lossy, 1);
-	if (!lossy || !param(tp, blast_keep_pipe) || p->base_rtt_us == U32_MAX)
+	if (p->evidence < BLAST_LOSSY || !param(tp, blast_keep_pipe))
 		return 0;
-	return (u64)tp->snd_cwnd * p->base_rtt_us /
-	       max((u64)p->base_rtt_us + p->queue_us, p->smooth_us);
+	return (u64)tp->snd_cwnd * p->base_rtt_us / max((u64)p->base_rtt_us + p->queue_us, 1);
 }

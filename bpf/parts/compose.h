@@ -53,7 +53,7 @@ INLINE u32 known_min_rtt_us(const struct state *s)
 INLINE void follow_pacing(struct tcp_sock *tp, struct state *s)
 {
 	pacing_set(tp, &s->paces,
-		   acwap == ACWAP_ON || (loss == LOSS_BLAST && param(tp, blast_pacing)) ||
+		   acwap == ACWAP_ON || (loss == LOSS_BLAST && blast_wants_pacing(tp, &s->blast)) ||
 			   start_wants_pacing(tp));
 }
 

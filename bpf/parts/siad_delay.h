@@ -93,10 +93,12 @@ INLINE void siad_delay_end_epoch(struct siad_delay *d)
 }
 
 /* The part of `window` that is not queue, less one to be sure (Eq. 3.5, 3.6); half if unknown. */
-INLINE u32 siad_without_queue(const struct siad_delay *d, u32 window)
+INLINE u32 siad_without_queue(const struct tcp_sock *tp, const struct siad_delay *d, u64 window)
 {
 	if (!d->current_rtt_us)
 		return max(window / 2, MIN_WINDOW);
-	return max(excess(window * min(d->base_rtt_us, d->current_rtt_us) / d->current_rtt_us, 1),
-		   MIN_WINDOW);
+	/* Microseconds of noise would round a segment away, and under random loss that adds up. */
+	if (excess(d->current_rtt_us, d->base_rtt_us) > siad_tolerance_us(tp, d))
+		window = window * d->base_rtt_us / d->current_rtt_us;
+	return max(excess(window, 1), MIN_WINDOW);
 }

@@ -12,10 +12,13 @@
 
 VEGAS_START PARAM(gamma, segments, 1, 1, 10000, "leave slow start when more than this is queued");
 
+/* One sample may have waited for the delayed-ACK timer. */
+#define VEGAS_SAMPLES 2
+
 struct vegas_start {
 	struct ack_spacing spacing WITH("slow_start=vegas_star");
 	struct round_rtt rtt;
-	u32 round_cwnd; /* the window that the round's samples were sent with */
+
 	bool holding FIELD(flag, "the window stays fixed in this round trip");
 };
 
@@ -26,17 +29,18 @@ VEGAS_START EVENT(vegas_exit, "left slow start with {queued} segments queued: wi
 INLINE void vegas_start_on_ack(struct tcp_sock *tp, struct vegas_start *v, u32 rtt_us,
 			       u32 min_rtt_us)
 {
-	u32 sent_with = v->round_cwnd;
 	u64 queued;
 
-	if (!round_rtt_on_ack(tp, &v->rtt, rtt_us) || !in_slow_start(tp))
+	if (round_rtt_on_ack(tp, &v->rtt, rtt_us))
+		v->holding = !v->holding;
+	/* The first ACKs after the fixed round give its verdict, before the window doubles again.
+	 */
+	if (v->holding || !rtt_us || v->rtt.samples != VEGAS_SAMPLES || !in_slow_start(tp))
 		return;
-	v->holding = !v->holding;
-	v->round_cwnd = tp->snd_cwnd;
-	queued = queued_segments(sent_with, v->rtt.last_us, min_rtt_us);
+	queued = queued_segments(tp->snd_cwnd, v->rtt.current_us, min_rtt_us);
 	if (queued <= param(tp, gamma) * ONE || tcp_ca_state(tp) == TCP_CA_Loss)
 		return;
-	set_cwnd(tp, clamp(sent_with - (queued >> ONE_SHIFT) + 1, MIN_WINDOW, tp->snd_cwnd));
+	set_cwnd(tp, max(tp->snd_cwnd - (queued >> ONE_SHIFT) + 1, MIN_WINDOW));
 	tp->snd_ssthresh = max(tp->snd_cwnd, MIN_WINDOW);
 	emit(tp, vegas_exit, min(queued, U32_MAX), tp->snd_cwnd);
 }

@@ -17,7 +17,7 @@ const volatile bool has_rdonly_cast;
 extern void *bpf_rdonly_cast(const void *object, u32 type_id) __ksym __weak;
 
 struct settings {
-	u64 start_us;
+	u64 since_us; /* events from before this are not sent */
 	u64 interval_us;
 	u32 netns;
 } settings SEC(".data.settings");
@@ -101,7 +101,7 @@ INLINE void *reserve(struct tcp_sock *tp, u64 size, enum record_type type, u64 t
 		return NULL;
 	}
 	head->flow = cookie_of(tp);
-	head->time_us = excess(time_us, settings.start_us);
+	head->time_us = time_us;
 	head->type = type;
 	return head;
 }
@@ -125,7 +125,7 @@ INLINE u32 events_before_start(const struct tcp_sock *tp)
 
 #pragma unroll
 	for (u32 i = 0; i < LOG_ENTRIES; i++)
-		if (count && entry_time_us(tp, log->entries[i].time_us) >= settings.start_us)
+		if (count && entry_time_us(tp, log->entries[i].time_us) >= settings.since_us)
 			count--;
 	return count;
 }
@@ -217,7 +217,7 @@ INLINE struct cursor *cursor_of(u64 cookie)
 
 INLINE void observe(struct tcp_sock *tp, bool last)
 {
-	u64 ops = (u64)((struct inet_connection_sock *)tp)->icsk_ca_ops;
+	u64 ops = tcp_ops_address(tp);
 	u64 cookie = cookie_of(tp);
 	struct cursor *cursor;
 	struct head *end;

@@ -17,6 +17,8 @@ export interface ElfSection {
 
 export interface ElfVariable extends ElfSection {
   section: string;
+  /** From the start of its section. */
+  offset: number;
 }
 
 export interface Elf {
@@ -60,6 +62,7 @@ export function parseElf(file: Buffer): Elf {
     variables.push({
       name: text(symbols.link, symbols.bytes.readUInt32LE(at)),
       section: section.name,
+      offset: start,
       bytes: section.bytes.subarray(start, start + u64(symbols.bytes, at + 16)),
     });
   }

@@ -3,12 +3,15 @@ import { readFileSync } from 'node:fs';
 import { CwndError, errnoOf, reasonOf, required } from '../errors.js';
 import { packagePath } from '../paths.js';
 import { Btf, Kind } from './btf.js';
-import { isBpfObject, parseElf, type ElfVariable } from './elf.js';
+import { isBpfObject, parseElf, type ElfSection, type ElfVariable } from './elf.js';
 import { Layout } from './layout.js';
+
+const RELOCATION_SIZE = 16;
 
 export class Image {
   readonly btf: Btf;
   readonly variables: readonly ElfVariable[];
+  readonly #sections: readonly ElfSection[];
 
   /** Takes ownership of `bytes`. `label` names the object in messages. */
   constructor(
@@ -26,6 +29,7 @@ export class Image {
       if (!section) throw invalid('has no BTF', 'Compile it with -g.');
       this.btf = new Btf(section.bytes);
       this.variables = elf.variables;
+      this.#sections = elf.sections;
     } catch (error) {
       if (error instanceof RangeError) throw invalid('is damaged', 'Build it again.');
       throw error;
@@ -51,6 +55,24 @@ export class Image {
       this.variables.find((variable) => variable.name === name),
       `variable ${name}`,
     ).bytes;
+  }
+
+  /** Empty if there is no such section. */
+  section(name: string): Buffer {
+    return this.#sections.find((section) => section.name === name)?.bytes ?? Buffer.alloc(0);
+  }
+
+  /** Whether the pointer at `offset` in a variable is set, which in an object file is a relocation. */
+  pointsSomewhere(name: string, offset: number): boolean {
+    const variable = required(
+      this.variables.find((each) => each.name === name),
+      name,
+    );
+    const relocations = this.section(`.rel${variable.section}`);
+    for (let at = 0; at + RELOCATION_SIZE <= relocations.length; at += RELOCATION_SIZE) {
+      if (relocations.readUInt32LE(at) === variable.offset + offset) return true;
+    }
+    return false;
   }
 
   /** The layout of a variable that is a struct. */

@@ -3,16 +3,26 @@ import { unless } from '../errors.js';
 import type { BpfMap } from './bpf-map.js';
 import { addressOf } from './ffi.js';
 import { statusCall } from './libbpf.js';
-import { Descriptor } from './libc.js';
-import { pinnedBuffer, readInfo } from './object-info.js';
+import { cString, Descriptor, u32 } from './libc.js';
+import { idWalker, pinnedBuffer, readInfo } from './object-info.js';
 
 const ATTACH_ITERATOR = 28;
 const TC_EGRESS = 2;
+const ALLOW_MULTI = 2;
+const MAX_CGROUP_PROGRAMS = 64;
+
+/** Attach types, by what our program of that type does. */
+export const CgroupHook = { steer: 3, option: 22 } as const;
+
+export const programIds = idWalker('bpf_prog_get_next_id');
 
 const openById = statusCall('int bpf_prog_get_fd_by_id(uint32_t)');
 const bindMap = statusCall('int bpf_prog_bind_map(int, int, void *)');
 const createLink = statusCall('int bpf_link_create(int, int, int, void *)');
 const createIterator = statusCall('int bpf_iter_create(int)');
+const attach = statusCall('int bpf_prog_attach(int, int, int, unsigned int)');
+const detach = statusCall('int bpf_prog_detach2(int, int, int)');
+const query = statusCall('int bpf_prog_query(int, int, uint32_t, void *, void *, void *)');
 const createTcHook = statusCall('int bpf_tc_hook_create(void *)');
 const attachTc = statusCall('int bpf_tc_attach(void *, void *)');
 const openTracepoint = statusCall('int bpf_raw_tracepoint_open(const char *, int)');
@@ -25,13 +35,19 @@ export class BpfIterator extends Descriptor {
    * One pass, which sees the network namespace of the calling thread. The result is valid until
    * the next pass.
    */
-  run(): Buffer {
+  run(readBytes = Infinity): Buffer {
     using pass = new Descriptor(createIterator(this.fd));
     for (let length = 0; ;) {
       if (length === this.#buffer.length) this.#buffer = Buffer.concat([this.#buffer], 2 * length);
       // EAGAIN: the kernel has skipped a million objects and wants to be asked again.
       const read = unless(['EAGAIN'], () =>
-        readSync(pass.fd, this.#buffer, length, this.#buffer.length - length, null),
+        readSync(
+          pass.fd,
+          this.#buffer,
+          length,
+          Math.min(this.#buffer.length - length, readBytes),
+          null,
+        ),
       );
       if (read === 0) return this.#buffer.subarray(0, length);
       length += read ?? 0;
@@ -43,6 +59,25 @@ export class BpfProgram extends Descriptor {
   /** Undefined if the program has gone. */
   static open(id: number): BpfProgram | undefined {
     return unless(['ENOENT'], () => new BpfProgram(openById(id)));
+  }
+
+  name(): string {
+    return cString(readInfo(this.fd, Buffer.alloc(80)), 64, 16);
+  }
+
+  /** Beside whatever else is there. It stays until it is detached or the cgroup goes. */
+  attachCgroup(cgroupFd: number, type: number): void {
+    attach(this.fd, cgroupFd, type, ALLOW_MULTI);
+  }
+
+  detachCgroup(cgroupFd: number, type: number): void {
+    detach(this.fd, cgroupFd, type);
+  }
+
+  isOnCgroup(cgroupFd: number, type: number): boolean {
+    const [ids, count] = [new Uint32Array(MAX_CGROUP_PROGRAMS), u32(MAX_CGROUP_PROGRAMS)];
+    query(cgroupFd, type, 0, u32(0), Buffer.from(ids.buffer), count);
+    return ids.includes(readInfo(this.fd, Buffer.alloc(8)).readUInt32LE(4));
   }
 
   /** The maps that it uses or has had bound to it. */

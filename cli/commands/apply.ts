@@ -1,0 +1,19 @@
+import { apply, type ApplyOptions } from '../../loader/steer/apply.js';
+import type { CommonOptions } from '../options.js';
+import { printResult } from '../output.js';
+import { asText, plural } from '../text.js';
+
+export function run(file: string, options: CommonOptions & ApplyOptions): void {
+  const steps = apply(file, options);
+  const dryRun = options.dryRun ?? false;
+  printResult(options, { steps, dry_run: dryRun }, () =>
+    steps.length === 0
+      ? ['the host matches already']
+      : [
+          ...steps.map(({ action, subject }) => asText(`${action.replace('_', ' ')} ${subject}`)),
+          dryRun
+            ? `${plural(steps.length, 'step')} planned; nothing was changed`
+            : `${plural(steps.length, 'step')} done`,
+        ],
+  );
+}

@@ -1,0 +1,30 @@
+import { usageError } from '../../loader/errors.js';
+import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/default.js';
+import { formatDuration } from '../../loader/units.js';
+import { durationFlag, type CommonOptions } from '../options.js';
+import { printResult } from '../output.js';
+import { asText } from '../text.js';
+
+export async function run(
+  name: string | undefined,
+  options: CommonOptions & { revertAfter?: string; confirm?: boolean },
+): Promise<void> {
+  const afterUs = durationFlag('--revert-after', options.revertAfter);
+  if (name === undefined && !options.confirm)
+    throw usageError('give a name, or --confirm', 'cwnd status shows the default.');
+  const change =
+    name === undefined
+      ? confirmDefault(options)
+      : afterUs === undefined
+        ? setDefault(name, options)
+        : await tryDefault(name, afterUs, options);
+  const confirm = `cwnd default --confirm${options.netns === undefined ? '' : ` --netns ${options.netns}`}`;
+  printResult(options, change, () =>
+    [
+      `the default is ${change.default}${change.previous === change.default ? '' : `; it was ${change.previous}`}`,
+      ...(afterUs === undefined
+        ? []
+        : [`it goes back in ${formatDuration(afterUs)} unless you run: ${confirm}`]),
+    ].map(asText),
+  );
+}

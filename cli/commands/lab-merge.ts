@@ -1,0 +1,33 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { mergeShards } from '../../lab/results/assemble.js';
+import { readResult, writeJson } from '../../lab/results/files.js';
+import { claimDirectory, RESULT_FILE, resultFiles } from '../../lab/sweep.js';
+import { CwndError } from '../../loader/errors.js';
+import { presentResult } from '../lab-session.js';
+import type { CommonOptions } from '../options.js';
+import { note } from '../output.js';
+
+const isDirectory = (path: string): boolean =>
+  statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+
+function filesAt(path: string): string[] {
+  const files = isDirectory(path) ? resultFiles(path) : [path];
+  if (files.length > 0) return files;
+  throw new CwndError('not_found', `${path} holds no finished shard`, {
+    cure: 'Run each with cwnd lab run --shard I/N -o DIR.',
+  });
+}
+
+export function run(paths: string[], options: CommonOptions & { output?: string }): void {
+  const result = mergeShards(
+    paths.flatMap(filesAt).map((file) => ({ file, result: readResult(file) })),
+  );
+  const directory = options.output ?? (paths.length === 1 ? paths.find(isDirectory) : undefined);
+  if (directory !== undefined) {
+    claimDirectory(directory, result.plan);
+    writeJson(join(directory, RESULT_FILE), result);
+    note(`wrote ${join(directory, RESULT_FILE)}`);
+  }
+  presentResult(result, options);
+}

@@ -1,0 +1,14 @@
+import { Document } from '../../lab/scenario/document.js';
+import { applyFlags, flowTable, runDocument, type LabOptions } from '../lab-session.js';
+
+export async function run(
+  file: string | undefined,
+  options: LabOptions & { flow?: string[] },
+): Promise<void> {
+  let document = file === undefined ? Document.fromTable({}) : Document.fromFile(file);
+  if (options.flow) {
+    const flows = options.flow.map((spec) => flowTable(spec, document));
+    document = document.with('flow', flows, { place: '--flow', isFlag: true });
+  }
+  await runDocument(applyFlags(document, options), options);
+}

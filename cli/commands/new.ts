@@ -1,0 +1,35 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { algorithmNames } from '../../loader/catalogue.js';
+import { CwndError, errnoOf, usageError } from '../../loader/errors.js';
+import { packagePath } from '../../loader/paths.js';
+import { fileError } from '../../loader/user-file.js';
+import type { CommonOptions } from '../options.js';
+import { printResult } from '../output.js';
+
+export function run(given: string, options: CommonOptions): void {
+  const name = given.replace(/(\.bpf)?\.c$/, '');
+  // With "bpf_" before it, it must fit in a kernel name.
+  if (!/^[A-Za-z]\w{0,10}$/.test(name)) {
+    throw usageError(
+      `"${name}" cannot name an algorithm`,
+      'Use up to 11 letters, digits and "_", starting with a letter.',
+    );
+  }
+  if (algorithmNames().includes(name))
+    throw usageError(`${name} is a built-in algorithm`, `Choose another name, such as my_${name}.`);
+  const file = `${name}.bpf.c`;
+  const template = readFileSync(packagePath('examples/mine.bpf.c'), 'utf8');
+  try {
+    writeFileSync(file, template.replace(/\bmine\b/g, name), { flag: 'wx' });
+  } catch (error) {
+    if (errnoOf(error) !== 'EEXIST') throw fileError('write', file, error);
+    throw new CwndError('conflict', `${file} exists already`, {
+      cure: 'Choose another name, or remove it.',
+    });
+  }
+  printResult(options, { file }, () => [
+    `wrote ${file}; next:`,
+    `  cwnd lab compare ${file} cubic`,
+    `  sudo cwnd attach ${file}`,
+  ]);
+}

@@ -1,0 +1,19 @@
+import { usageError } from '../../loader/errors.js';
+import { addRule, type RuleOptions } from '../../loader/steer/rules.js';
+import { filterOf, hasFilter, type FilterOptions } from '../options.js';
+import { printResult } from '../output.js';
+import { ruleTable } from '../rule-table.js';
+
+export function run(name: string, options: FilterOptions & Omit<RuleOptions, 'filter'>): void {
+  if (!hasFilter(options) && options.cgroup === undefined) {
+    throw usageError(
+      'a rule needs a filter or --cgroup',
+      'For every connection, use cwnd default, or --dst ::/0.',
+    );
+  }
+  const rule = addRule(name, { ...options, filter: filterOf(options) });
+  printResult(options, rule, () => [
+    rule.added ? `added rule ${rule.id}` : `rule ${rule.id} is there already`,
+    ...ruleTable([rule]),
+  ]);
+}

@@ -1,0 +1,61 @@
+import { setTimeout } from 'node:timers/promises';
+import { usageError } from '../../loader/errors.js';
+import { LiveSource } from '../dashboard/live-source.js';
+import { plainTable } from '../dashboard/flow-table.js';
+import { ReplaySource } from '../dashboard/replay-source.js';
+import { runDashboard } from '../dashboard/run.js';
+import { isInteractive } from '../dashboard/screen.js';
+import type { FlowSource } from '../dashboard/source.js';
+import { Interrupt } from '../interrupt.js';
+import { durationFlag, filterOf, watchOptions, type FilterOptions } from '../options.js';
+import { note, printLines, toJson } from '../output.js';
+
+interface Options extends FilterOptions {
+  replay?: string;
+  interval: string;
+  duration?: string;
+}
+
+const LEAST_INTERVAL_US = 50_000;
+
+/** Without a terminal: one table, or with --duration one for each interval. */
+async function printTables(
+  source: FlowSource,
+  options: Options,
+  intervalUs: number,
+  signal: AbortSignal,
+): Promise<void> {
+  if (options.duration === undefined) source.playback?.seek(source.playback.durationUs);
+  for (;;) {
+    source.refresh();
+    const flows = [...source.flows.values()];
+    printLines(
+      options.json
+        ? [toJson(flows.map(({ flow, process }) => ({ ...flow, process: process ?? null })))]
+        : plainTable(flows),
+    );
+    if (options.duration === undefined) return;
+    await setTimeout(intervalUs / 1e3, undefined, { signal }).catch(() => undefined);
+    if (signal.aborted) return;
+    if (!options.json) printLines(['']);
+  }
+}
+
+export async function run(options: Options): Promise<void> {
+  const intervalUs = durationFlag('--interval', options.interval);
+  if (intervalUs < LEAST_INTERVAL_US || intervalUs > 3600e6)
+    throw usageError(`--interval: ${options.interval} is out of range`, 'Give 50ms to 1h.');
+  if (options.replay !== undefined && options.netns !== undefined)
+    throw usageError('a trace has no namespaces', 'Leave out --netns.');
+  const durationUs = durationFlag('--duration', options.duration);
+  using interrupt = new Interrupt();
+  using source: FlowSource =
+    options.replay === undefined
+      ? new LiveSource(watchOptions(options))
+      : new ReplaySource(options.replay, filterOf(options));
+  interrupt.after(durationUs);
+  if (isInteractive() && !options.json)
+    await runDashboard(source, { title: 'cwnd top', intervalUs }, interrupt.signal);
+  else await printTables(source, options, intervalUs, interrupt.signal);
+  for (const warning of source.warnings) note(`warning: ${warning}`);
+}

@@ -1,0 +1,51 @@
+import { usageError } from '../../loader/errors.js';
+import { StateSampler } from '../../loader/state-sampler.js';
+import type { TraceRecord } from '../../loader/trace-records.js';
+import { Trace } from '../../loader/trace.js';
+import { parseDuration } from '../../loader/units.js';
+import { csvEncoder } from '../formats/csv.js';
+import { jsonLine } from '../formats/jsonl.js';
+import { Interrupt } from '../interrupt.js';
+import { durationFlag, forFlag, watchOptions, type FilterOptions } from '../options.js';
+import { note } from '../output.js';
+import { Sink } from '../sink.js';
+import { plural } from '../text.js';
+
+interface Options extends FilterOptions {
+  every: string;
+  duration?: string;
+  format: 'jsonl' | 'csv';
+  output?: string;
+}
+
+function intervalOf(every: string): number {
+  if (every.toLowerCase() === 'ack') return 0;
+  if (!/^\s*[\d.]/.test(every))
+    throw usageError(`"${every}" is not an interval`, 'Give ack, or a time such as 10ms.');
+  return parseDuration(every);
+}
+
+export async function run(options: Options): Promise<void> {
+  const intervalUs = forFlag('--every', () => intervalOf(options.every));
+  const durationUs = durationFlag('--duration', options.duration);
+  using interrupt = new Interrupt();
+  using trace = new Trace({ ...watchOptions(options), intervalUs });
+  using states = options.format === 'csv' ? undefined : new StateSampler(watchOptions(options));
+  // Opened last, so that a trace that cannot start leaves an earlier file as it was.
+  using sink = new Sink(options.output);
+  const encode = options.format === 'csv' ? csvEncoder() : jsonLine;
+  const write = (records: readonly TraceRecord[]): Promise<void> =>
+    sink.write(records.map(encode).join(''));
+
+  interrupt.after(durationUs);
+  await write([trace.header]);
+  for await (const batch of trace.batches(interrupt.signal))
+    await write([...batch, ...(states?.after(batch) ?? [])]);
+  const summary = trace.summary();
+  await write([summary]);
+
+  if (options.output) note(`wrote ${plural(summary.records, 'record')} to ${options.output}`);
+  if (summary.dropped > 0) {
+    note(`warning: ${summary.dropped} records were dropped; narrow the filter or lengthen --every`);
+  }
+}

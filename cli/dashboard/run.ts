@@ -1,0 +1,60 @@
+import { Cleanup } from '../../loader/cleanup.js';
+import { Model } from './model.js';
+import { Screen } from './screen.js';
+import type { FlowSource } from './source.js';
+import { View, type ViewOptions } from './view.js';
+
+/** Charts and replays move more smoothly than a table needs to. */
+const SMOOTH_US = 250_000;
+/** With more flows than this, a refresh costs too much to do more often than was asked. */
+const SMOOTH_FLOWS = 1000;
+
+export interface DashboardOptions extends ViewOptions {
+  intervalUs: number;
+  sort?: string;
+}
+
+/** Shows the dashboard until the user quits or `signal` aborts. */
+export async function runDashboard(
+  source: FlowSource,
+  options: DashboardOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  const model = new Model(source, options.sort);
+  const view = new View(model, options);
+  model.refresh();
+  using cleanup = new Cleanup();
+  await new Promise<void>((resolve, reject) => {
+    const update = (change: () => void): void => {
+      try {
+        change();
+        if (model.quit) resolve();
+        else screen.draw(view.frame(screen.size));
+      } catch (error) {
+        reject(error instanceof Error ? error : new Error(String(error)));
+      }
+    };
+    const screen = cleanup.use(
+      new Screen(
+        (key) => update(() => model.press(key)),
+        () => update(() => undefined),
+      ),
+    );
+    let timer: NodeJS.Timeout | undefined;
+    const schedule = (): void => {
+      const smooth =
+        (model.opened.length > 0 || source.playback) && source.flows.size <= SMOOTH_FLOWS;
+      timer = setTimeout(
+        () => {
+          update(() => model.refresh());
+          schedule();
+        },
+        Math.min(options.intervalUs, smooth ? SMOOTH_US : Infinity) / 1e3,
+      );
+    };
+    cleanup.defer(() => clearTimeout(timer));
+    signal.addEventListener('abort', () => resolve());
+    if (signal.aborted) resolve();
+    update(schedule);
+  });
+}

@@ -1,0 +1,65 @@
+import { mkdtempSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Descriptor } from '../../loader/native/libc.js';
+import { fileError } from '../../loader/user-file.js';
+
+const HELD_CHARACTERS = 4 << 20;
+
+/** Sorts interleaved text by key, through a temporary file, so that little of it is in memory. */
+export class Spool implements Disposable {
+  readonly #file: Descriptor;
+  readonly #held = new Map<number, string[]>();
+  /** For each key, the offset and length of each of its pieces in turn. */
+  readonly #pieces = new Map<number, number[]>();
+  #characters = 0;
+  #size = 0;
+
+  constructor() {
+    const directory = mkdtempSync(join(tmpdir(), 'cwnd-'));
+    this.#file = new Descriptor(openSync(join(directory, 'spool'), 'w+'));
+    rmSync(directory, { recursive: true });
+  }
+
+  add(key: number, text: string): void {
+    const held = this.#held.get(key);
+    if (held) held.push(text);
+    else this.#held.set(key, [text]);
+    if ((this.#characters += text.length) > HELD_CHARACTERS) this.#spill();
+  }
+
+  #spill(): void {
+    const buffers = Array.from(this.#held, ([key, texts]) => {
+      const bytes = Buffer.from(texts.join(''));
+      const pieces = this.#pieces.get(key) ?? [];
+      this.#pieces.set(key, pieces);
+      pieces.push(this.#size, bytes.length);
+      this.#size += bytes.length;
+      return bytes;
+    });
+    try {
+      writeFileSync(this.#file.fd, Buffer.concat(buffers));
+    } catch (error) {
+      throw fileError('write', `a temporary file in ${tmpdir()}`, error);
+    }
+    this.#held.clear();
+    this.#characters = 0;
+  }
+
+  /** Each key's text in order, followed by `end`. Keys come in the order of their first text. */
+  *drain(end: string): Generator<Buffer | string> {
+    this.#spill();
+    for (const pieces of this.#pieces.values()) {
+      for (let i = 0; i < pieces.length; i += 2) {
+        const bytes = Buffer.allocUnsafe(pieces[i + 1] ?? 0);
+        readSync(this.#file.fd, bytes, 0, bytes.length, pieces[i] ?? 0);
+        yield bytes;
+      }
+      yield end;
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.#file[Symbol.dispose]();
+  }
+}

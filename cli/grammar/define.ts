@@ -1,0 +1,42 @@
+import type { Command } from 'commander';
+
+/** A command's module. `run` takes the arguments and then the options, and throws to fail. */
+type Loader = () => Promise<{ run: (...args: never[]) => unknown }>;
+
+export interface Definition {
+  summary: string;
+  examples: readonly string[];
+  load: Loader;
+  /** The shared options that it takes. */
+  takes?: readonly ('json' | 'netns' | 'filters' | 'endpoints')[];
+}
+
+export function collect(value: string, earlier: readonly string[] | undefined): string[] {
+  return [...(earlier ?? []), value];
+}
+
+/** `usage` is the name and arguments, such as "detach [NAME...]". */
+export function define(
+  parent: Command,
+  usage: string,
+  { summary, examples, load, takes = [] }: Definition,
+): Command {
+  const command = parent.command(usage).description(summary);
+  if (takes.includes('filters') || takes.includes('endpoints')) {
+    command
+      .option('--src <ADDRESS>', 'local address or CIDR, IPv4 or IPv6')
+      .option('--dst <ADDRESS>', 'remote address or CIDR')
+      .option('--sport <PORT>', 'local port')
+      .option('--dport <PORT>', 'remote port');
+  }
+  if (takes.includes('filters'))
+    command.option('--cc <NAME>', "algorithm; kernel:NAME for only the kernel's own");
+  if (takes.includes('netns'))
+    command.option('--netns <NAME|PATH>', 'act on this network namespace');
+  if (takes.includes('json')) command.option('--json', 'print JSON');
+  return command
+    .addHelpText('after', `\nExamples:\n${examples.map((line) => `  ${line}`).join('\n')}`)
+    .action(async (...args: unknown[]) => {
+      await (await load()).run(...(args as never[]));
+    });
+}

@@ -1,0 +1,126 @@
+/** Commands that look at or change what a host has attached. */
+import { Option, type Command } from 'commander';
+import { collect, define } from './define.js';
+
+export function addHostCommands(program: Command): void {
+  program.commandsGroup('Get started:');
+  define(program, 'demo', {
+    summary: 'run four algorithms on private links, with the dashboard',
+    examples: ['sudo cwnd demo', 'sudo cwnd demo --duration 20s --json'],
+    takes: ['json'],
+    load: () => import('../commands/demo.js'),
+  }).option('--duration <TIME>', 'how long to run (default: 10m, or 15s with no terminal)');
+  define(program, 'doctor', {
+    summary: 'check what this host supports, and say how to mend what it lacks',
+    examples: ['sudo cwnd doctor'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/doctor.js'),
+  });
+  define(program, 'list [ALGORITHM]', {
+    summary: "show the algorithms, or one's parameters, state and events",
+    examples: ['cwnd list', 'cwnd list blast'],
+    takes: ['json'],
+    load: () => import('../commands/list.js'),
+  });
+
+  program.commandsGroup('Change a host:');
+  define(program, 'attach <ALGORITHM|FILE...>', {
+    summary: 'load algorithms into the kernel, where they stay until detached',
+    examples: [
+      'sudo cwnd attach blast',
+      'sudo cwnd attach siad --set num_rtt=40 --as siad40',
+      'sudo cwnd attach mine.bpf.c',
+    ],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/attach.js'),
+  })
+    .option('--as <NAME>', 'the kernel name (default: bpf_ALGORITHM)')
+    .option('--set <KEY=VALUE>', 'set a parameter; may be repeated', collect)
+    .option('--default', "make it the namespace's default, which lets any user select it")
+    .option('--allow-unprivileged', 'let any user select it')
+    .option('--replace', 'replace another build or other settings, keeping connections')
+    .option(
+      '--socket-options <CGROUP>',
+      'let programs in this cgroup (/ for all) set parameters with setsockopt',
+    );
+  define(program, 'detach [NAME...]', {
+    summary: 'remove algorithms, and undo what was done with them',
+    examples: ['sudo cwnd detach blast', 'sudo cwnd detach --all'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/detach.js'),
+  }).option('--all', 'everything that cwnd attached');
+  define(program, 'status', {
+    summary: 'show what is attached, and the default',
+    examples: ['sudo cwnd status'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/status.js'),
+  });
+  addSteeringCommands(program);
+}
+
+function addSteeringCommands(program: Command): void {
+  define(program, 'set <NAME> <KEY=VALUE...>', {
+    summary: 'change parameters while flows run',
+    examples: ['sudo cwnd set siad num_rtt=40', 'sudo cwnd set blast blast_high=0.5 --flow 8193'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/set.js'),
+  }).option('--flow <ID>', 'only for this flow, as cwnd flows shows it');
+  define(program, 'default [NAME]', {
+    summary: "set the algorithm of the namespace's new connections",
+    examples: [
+      'sudo cwnd default blast --revert-after 5m',
+      'sudo cwnd default --confirm',
+      'sudo cwnd default kernel:cubic',
+    ],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/default.js'),
+  })
+    .option('--revert-after <TIME>', 'go back by itself unless confirmed by then')
+    .addOption(
+      new Option('--confirm', 'keep the default that is on trial').conflicts('revertAfter'),
+    );
+  define(program, 'switch <NAME>', {
+    summary: 'move established connections to another algorithm',
+    examples: [
+      'sudo cwnd switch blast --dst 203.0.113.0/24 --dry-run',
+      'sudo cwnd switch kernel:cubic --cc blast',
+    ],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/switch.js'),
+  })
+    .option('--flow <ID>', 'only this flow')
+    .option('--all', 'every connection of the namespace')
+    .option('--dry-run', 'list what would move');
+
+  const rule = program.command('rule').description('choose the algorithm of new connections');
+  define(rule, 'add <NAME>', {
+    summary: 'give matching new connections this algorithm',
+    examples: [
+      'sudo cwnd rule add blast --dst 203.0.113.0/24 --dport 873',
+      'sudo cwnd rule add siad --cgroup /system.slice/backup.service',
+    ],
+    takes: ['endpoints', 'json', 'netns'],
+    load: () => import('../commands/rule-add.js'),
+  })
+    .option('--cgroup <PATH>', 'only sockets of this cgroup and those below it')
+    .option('--all-netns', 'in every namespace, not just this one')
+    .option('--override', 'even if the application chose an algorithm');
+  define(rule, 'list', {
+    summary: 'show the rules in order of precedence, with their hits',
+    examples: ['sudo cwnd rule list'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/rule-list.js'),
+  });
+  define(rule, 'remove <ID...>', {
+    summary: 'remove rules; connections that they switched stay as they are',
+    examples: ['sudo cwnd rule remove 3'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/rule-remove.js'),
+  });
+  define(program, 'apply <FILE.toml>', {
+    summary: 'make the host match a file of algorithms, default and rules',
+    examples: ['sudo cwnd apply /etc/cwnd.toml --dry-run'],
+    takes: ['json', 'netns'],
+    load: () => import('../commands/apply.js'),
+  }).option('--dry-run', 'show the plan');
+}

@@ -1,0 +1,92 @@
+/** Commands that run experiments. */
+import { Option, type Command } from 'commander';
+import { collect, define } from './define.js';
+
+function addEngineOptions(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--engine <ENGINE>', 'virtual time in QEMU, or namespaces of this host')
+        .choices(['virtual', 'live'])
+        .default('virtual'),
+    )
+    .option('--kernel <KERNEL>', '6.1, 6.12 (the default) or a path')
+    .option('-j, --jobs <N>', 'runs at a time (default: one for each core)');
+}
+
+function addScenarioOptions(command: Command): Command {
+  command
+    .option('--rate <RATE>', 'of the bottleneck (default: 10mbit)')
+    .option('--rtt <TIME>', 'with empty queues (default: 100ms)')
+    .option('--buffer <SIZE>', 'such as 0.5bdp, 100p or 64KiB (default: 1bdp)')
+    .option('--loss <SHARE>', 'random loss, such as 1%')
+    .option('--queue <QUEUE>', 'droptail (the default), red, codel, pie or fq_codel')
+    .option('--duration <TIME>', 'of each run, with its warm-up (default: 30s)')
+    .option('--warmup <TIME>', 'left out of the figures (default: a fifth, at most 10s)')
+    .option('--seed <N>', 'of the first run (default: 1)')
+    .option('--runs <N>', 'repeats, each with the next seed (default: 1)')
+    .option(
+      '--set <KEY=VALUE>',
+      'any other setting, such as link.ecn=true; may be repeated',
+      collect,
+    )
+    .option('--sweep <KEY=A,B,...>', 'run with each value of a setting; may be repeated', collect)
+    .option('--shard <I/N>', 'run one of N parts; see cwnd lab merge')
+    .option('-o, --output <DIR>', 'keep the result in DIR/result.json');
+  return addEngineOptions(command);
+}
+
+export function addLabCommands(program: Command): void {
+  program.commandsGroup('Experiment:');
+  define(program, 'new <NAME>', {
+    summary: 'start an algorithm of your own, as NAME.bpf.c',
+    examples: ['cwnd new mine', 'cwnd lab compare mine.bpf.c cubic'],
+    takes: ['json'],
+    load: () => import('../commands/new.js'),
+  });
+  const lab = program.command('lab').description('run repeatable experiments on real kernels');
+  addScenarioOptions(
+    define(lab, 'run [SCENARIO.toml]', {
+      summary: 'run flows together on emulated links',
+      examples: [
+        'cwnd lab run --rate 20mbit --rtt 50ms --flow cubic --flow siad,num_rtt=40,start=10s',
+        'cwnd lab run scenario.toml --runs 10 -o results',
+      ],
+      takes: ['json'],
+      load: () => import('../commands/lab-run.js'),
+    }).option(
+      '--flow <SPEC>',
+      'such as siad, siad,num_rtt=40, mine.bpf.c or kernel:bbr; may be repeated',
+      collect,
+    ),
+  );
+  addScenarioOptions(
+    define(lab, 'compare <SPEC...>', {
+      summary: 'run each algorithm alone on the same link',
+      examples: [
+        'cwnd lab compare blast siad kernel:cubic kernel:bbr --rate 45mbit --rtt 100ms --loss 1%',
+      ],
+      takes: ['json'],
+      load: () => import('../commands/lab-compare.js'),
+    }),
+  );
+  addEngineOptions(
+    define(lab, 'reproduce [CLAIM...]', {
+      summary: "hold our algorithms against their papers' results",
+      examples: ['cwnd lab reproduce --quick', 'cwnd lab reproduce siad-epoch --full -o results'],
+      takes: ['json'],
+      load: () => import('../commands/lab-reproduce.js'),
+    })
+      .option('--quick', 'only the cheapest claims')
+      .option('--full', 'at the published size, which can take hours')
+      .option('-o, --output <DIR>', "keep each claim's result in DIR/CLAIM"),
+  );
+  define(lab, 'merge <DIR|FILE...>', {
+    summary: 'join the shards of a sweep',
+    examples: ['cwnd lab merge results', 'cwnd lab merge host1 host2 -o results'],
+    takes: ['json'],
+    load: () => import('../commands/lab-merge.js'),
+  }).option(
+    '-o, --output <DIR>',
+    'where result.json goes (default: the directory, if just one is given)',
+  );
+}

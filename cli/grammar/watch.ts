@@ -1,0 +1,70 @@
+/** Commands that watch flows. */
+import { Option, type Command } from 'commander';
+import { define } from './define.js';
+
+export function addWatchCommands(program: Command): void {
+  program.commandsGroup('Watch:');
+  define(program, 'flows', {
+    summary: "list connections, with their algorithm's own state",
+    examples: [
+      'sudo cwnd flows --cc blast',
+      'sudo cwnd flows --dst 2001:db8::/32 --dport 443 --json',
+    ],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/flows.js'),
+  });
+  define(program, 'top', {
+    summary: 'show a live dashboard of flows',
+    examples: ['sudo cwnd top', 'sudo cwnd top --dport 5201', 'cwnd top --replay blast.jsonl'],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/top.js'),
+  })
+    .option('--replay <FILE>', 'play a trace; needs no root')
+    .option('--interval <TIME>', 'time between refreshes', '1s')
+    .option('--duration <TIME>', 'stop after this long; when piped, the default is one table');
+  define(program, 'trace', {
+    summary: 'stream cwnd and RTT samples, and decisions',
+    examples: [
+      'sudo cwnd trace --cc blast --duration 30s -o blast.jsonl',
+      'sudo cwnd trace --dport 5201 --every ack --format csv',
+    ],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/trace.js'),
+  })
+    .option('--every <ack|TIME>', 'the least time between two samples of a flow', '10ms')
+    .option('--duration <TIME>', 'stop after this long (default: at Ctrl-C)')
+    .addOption(
+      new Option('--format <FORMAT>', 'the output format')
+        .choices(['jsonl', 'csv'])
+        .default('jsonl')
+        .conflicts('json'),
+    )
+    .option('-o, --output <FILE>', 'write to a file');
+  define(program, 'metrics', {
+    summary: 'serve figures for Prometheus',
+    examples: ['sudo cwnd metrics --listen 127.0.0.1:9464'],
+    takes: ['filters', 'netns'],
+    load: () => import('../commands/metrics.js'),
+  }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
+  define(program, 'report <FILE...>', {
+    summary: 'draw traces or lab results as one HTML or SVG file',
+    examples: [
+      'cwnd report blast.jsonl bbr.jsonl -o report.html',
+      'cwnd report results -o figure.svg',
+    ],
+    load: () => import('../commands/report.js'),
+  })
+    .requiredOption('-o, --output <FILE>', 'ends in .html or .svg')
+    .option('--title <TEXT>', 'the heading');
+  define(program, 'export <FILE>', {
+    summary: 'convert a trace for a spreadsheet, qvis or Perfetto',
+    examples: ['cwnd export blast.jsonl --format qlog -o blast.qlog'],
+    load: () => import('../commands/export.js'),
+  })
+    .addOption(
+      new Option('--format <FORMAT>', 'the output format')
+        .choices(['csv', 'qlog', 'perfetto'])
+        .makeOptionMandatory(),
+    )
+    .option('-o, --output <FILE>', 'write to a file');
+}

@@ -1,0 +1,43 @@
+#!/usr/bin/env node
+/** The entry point, and the only place that decides the exit status. */
+import { CommanderError } from 'commander';
+import { CwndError, errnoOf, reasonOf } from '../loader/errors.js';
+import { Interrupted } from './interrupt.js';
+import { createProgram } from './program.js';
+import { asText, asTextLines } from './text.js';
+
+const FAILURE = 1;
+const USAGE = 2;
+
+function report(error: unknown, verbose: boolean): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : USAGE;
+  if (error instanceof Interrupted) return error.status;
+  if (error instanceof CwndError) {
+    if (verbose && error.log) process.stderr.write(`${asTextLines(error.log.trimEnd())}\n`);
+    const cure = verbose && error.log && error.cure?.includes('--verbose') ? undefined : error.cure;
+    process.stderr.write(`cwnd: ${asText(error.message)}\n${cure ? `${asTextLines(cure)}\n` : ''}`);
+    return error.code === 'usage' ? USAGE : FAILURE;
+  }
+  // A system call can fail for reasons of the host's. Anything else is our bug.
+  const brief = errnoOf(error) && !verbose && error instanceof Error;
+  const text = brief
+    ? error.message
+    : `internal error: ${(error as Error).stack ?? reasonOf(error)}`;
+  process.stderr.write(`cwnd: ${asTextLines(text)}\n`);
+  return FAILURE;
+}
+
+// A reader that has seen enough, such as head, is no failure. Streaming commands notice and stop.
+process.stdout.on('error', (error) => {
+  if (['EPIPE', 'EIO'].includes(errnoOf(error) ?? '')) return;
+  process.stderr.write(`cwnd: cannot write the output: ${reasonOf(error)}\n`);
+  process.exitCode = FAILURE;
+});
+process.stderr.on('error', () => undefined);
+
+const program = createProgram();
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error, program.opts().verbose === true);
+}

@@ -1,0 +1,108 @@
+/** A lab result as the sections of a report. */
+import type { LabResult, Point, Run } from '../../lab/results/result.js';
+import { downsample } from '../../lab/results/series.js';
+import { resultTables } from '../lab-tables.js';
+import { formatSettings } from '../text.js';
+import { MOST_LINES, POINTS_A_LINE, type Section, type Sweep } from './section.js';
+
+const SWEPT_METRICS = [
+  'link.utilization',
+  'flow.1.goodput_bps',
+  'flow.1.rtt_mean_us',
+  'link.loss_rate',
+];
+
+function nameOf(settings: Point['settings']): string {
+  return formatSettings(settings).replace(/\bflow\.cc=/, '');
+}
+
+function sweepsOf({ points }: LabResult): Sweep[] {
+  const keys = Object.keys(points[0]?.settings ?? {});
+  // Algorithms make the better series, and anything else the better axis.
+  const setting = keys.findLast((key) => !key.endsWith('.cc')) ?? keys.at(-1);
+  if (setting === undefined) return [];
+  return SWEPT_METRICS.map((metric) => ({
+    metric,
+    setting,
+    points: points.flatMap(({ settings, summary }) => {
+      const { [setting]: value, ...rest } = settings;
+      const estimate = summary[metric];
+      return estimate ? { value: String(value), series: nameOf(rest) || 'mean', estimate } : [];
+    }),
+  }));
+}
+
+function flowLabel(result: LabResult, run: Run, index: number): string {
+  const point = nameOf(result.points[run.point]?.settings ?? {});
+  const flow = `flow ${index + 1}: ${run.flows[index]?.cc ?? ''}`;
+  return run.flows.length === 1 && point ? point : [point, flow].filter(Boolean).join(', ');
+}
+
+function overTime(result: LabResult, runs: readonly Run[], title: string): Section {
+  const lines = runs.flatMap((run) =>
+    run.flows
+      .map(({ trace: { events, ...samples } }, i) => ({
+        label: flowLabel(result, run, i),
+        events,
+        samples: downsample(samples, ['cwnd', 'rtt_us'], POINTS_A_LINE),
+      }))
+      .filter(({ samples }) => samples.time_us.length > 0),
+  );
+  const queues = runs.flatMap((run) =>
+    run.links.map(({ trace }, i) => ({
+      label: [
+        nameOf(result.points[run.point]?.settings ?? {}),
+        run.links.length > 1 || runs.length === 1 ? `link ${i + 1}` : '',
+      ]
+        .filter(Boolean)
+        .join(', '),
+      trace,
+    })),
+  );
+  const notes =
+    lines.length === 0
+      ? ['The result holds no traces.']
+      : [`The run with seed ${runs[0]?.seed ?? 0}.`];
+  if (lines.length > MOST_LINES) notes.push(`The first ${MOST_LINES} of ${lines.length} flows.`);
+  return { title, notes, lines: lines.slice(0, MOST_LINES), queues: queues.slice(0, MOST_LINES) };
+}
+
+export function resultSections(result: LabResult): Section[] {
+  const firsts = result.points.flatMap(
+    (_, point) => result.runs.find((run) => run.point === point) ?? [],
+  );
+  const summary: Section = {
+    title: result.name || 'Result',
+    notes: result.warnings,
+    table: resultTables({ ...result, name: '' }),
+    sweeps: sweepsOf(result),
+    marks: result.runs
+      .flatMap((run) =>
+        run.flows.flatMap((flow, i) =>
+          flow.rtt_mean_us
+            ? {
+                label: flowLabel(result, run, i),
+                rateBps: flow.goodput_bps,
+                rttUs: flow.rtt_mean_us,
+              }
+            : [],
+        ),
+      )
+      .slice(0, 2000),
+  };
+  // Flows that each ran alone are best seen together.
+  if (firsts.length <= MOST_LINES && firsts.every((run) => run.flows.length === 1))
+    return [summary, overTime(result, firsts, 'Over time')];
+  const shown = firsts.slice(0, 6);
+  if (shown.length < firsts.length)
+    summary.notes = [
+      ...summary.notes,
+      `Only the first ${shown.length} points are drawn over time.`,
+    ];
+  return [
+    summary,
+    ...shown.map((run) =>
+      overTime(result, [run], `Over time ${nameOf(result.points[run.point]?.settings ?? {})}`),
+    ),
+  ];
+}

@@ -1,0 +1,38 @@
+/** What a report shows, whether it came from traces or from the lab. */
+import type { FlowEvent, FlowSamples } from '../../lab/recording.js';
+import type { Estimate, LinkResult } from '../../lab/results/result.js';
+
+/** More lines than this on one chart cannot be told apart. */
+export const MOST_LINES = 10;
+export const POINTS_A_LINE = 1500;
+
+export interface Line {
+  label: string;
+  samples: FlowSamples;
+  events: readonly FlowEvent[];
+}
+
+/** A place on the chart of throughput against delay. */
+export interface Mark {
+  label: string;
+  rateBps: number;
+  rttUs: number;
+}
+
+export interface Sweep {
+  metric: string;
+  /** The setting along the axis. */
+  setting: string;
+  points: { value: string; series: string; estimate: Estimate }[];
+}
+
+export interface Section {
+  title: string;
+  notes: string[];
+  /** Lines of a table in fixed-width text. */
+  table?: string[];
+  lines?: Line[];
+  queues?: { label: string; trace: LinkResult['trace'] }[];
+  marks?: Mark[];
+  sweeps?: Sweep[];
+}

@@ -1,0 +1,35 @@
+/** What the demo and the lab need, beyond what attaching and watching do. */
+import { check, type Check } from '../loader/doctor.js';
+import { CwndError } from '../loader/errors.js';
+import { Netns } from '../loader/netns.js';
+import { requireProgram } from '../loader/programs.js';
+import { hasQdisc } from './network/iproute.js';
+import { createTun } from './network/tun.js';
+import { QEMU } from './virtual/qemu.js';
+
+function probeLinks(): string {
+  using netns = Netns.create('a trial namespace');
+  const kinds = ['tbf', 'netem', 'red', 'codel', 'fq_codel', 'pie'];
+  const missing = kinds.filter((kind) => !hasQdisc(netns, kind));
+  if (missing.includes('tbf')) {
+    throw new CwndError('unsupported', 'this kernel has no tbf qdisc', {
+      cure: 'Load it: modprobe sch_tbf.',
+    });
+  }
+  if (missing.includes('netem')) createTun(netns, 'trial')[Symbol.dispose]();
+  const delay = missing.includes('netem') ? 'delay by TUN' : 'delay by netem';
+  return missing.length > 0 ? `${delay}; no ${missing.join(', ')}` : `${delay}; every queue`;
+}
+
+/** `host` holds the loader's checks. */
+export function labChecks(host: readonly Check[]): Check[] {
+  const optional = { required: false };
+  const iproute = check('iproute2', () => ['ip', 'tc'].map(requireProgram).join(', '), optional);
+  const needs = [iproute, ...host.filter(({ name }) => name === 'privilege')];
+  return [
+    iproute,
+    check('demo, live lab', probeLinks, { ...optional, needs }),
+    check('virtual lab', () => requireProgram(QEMU), { ...optional, needs: [iproute] }),
+    check('your own C files', () => requireProgram(process.env.CLANG || 'clang'), optional),
+  ];
+}

@@ -1,0 +1,69 @@
+/** The sysctls of the lab's own namespaces. */
+import { CwndError, errnoOf, reasonOf, unless } from '../../loader/errors.js';
+import type { Netns } from '../../loader/netns.js';
+import { baseRttAt, type Scenario } from '../scenario/scenario.js';
+
+/** Left as the kernel has them unless a scenario sets them, but they shape results. */
+const ALSO_RECORDED = ['sack', 'timestamps', 'recovery', 'early_retrans', 'frto'].map(
+  (name) => `net.ipv4.tcp_${name}`,
+);
+
+const pathOf = (name: string): string => name.replace(/^net\./, '').replaceAll('.', '/');
+
+export function tcpSysctls(scenario: Scenario): Record<string, string> {
+  const { links, flows } = scenario;
+  const times = [0, ...links.flatMap((link) => link.changes.map(({ at_us }) => at_us))];
+  const rttUs = Math.max(
+    ...flows.flatMap((flow) => times.map((at) => baseRttAt(scenario, flow, at))),
+  );
+  const rates = links.flatMap((link) =>
+    [link, ...link.changes].map(({ rate_bps = 0 }) => rate_bps),
+  );
+  const bytesPerUs = Math.max(...rates) / 8e6;
+  const pipe = bytesPerUs * rttUs + links.reduce((sum, link) => sum + link.buffer_bytes, 0);
+  // No socket buffer may limit a flow: not with a few windows behind a hole, nor with the kernel
+  // charging each packet half as much again as it holds.
+  const buffer = Math.round(Math.min(Math.max(16 * pipe, 8 << 20), 1 << 30));
+  return {
+    'net.ipv4.tcp_rmem': `4096 ${buffer} ${buffer}`,
+    'net.ipv4.tcp_wmem': `4096 ${buffer} ${buffer}`,
+    // Enough unsent data to ride out a pause of the traffic generator, without filling all that.
+    'net.ipv4.tcp_notsent_lowat': String(Math.round(Math.max(bytesPerUs * 400_000, 1 << 19))),
+    'net.ipv4.tcp_no_metrics_save': '1',
+    'net.ipv4.tcp_ecn': links.some((link) => link.ecn) ? '1' : '0',
+    'net.ipv4.tcp_slow_start_after_idle': '1',
+    ...scenario.sysctls,
+  };
+}
+
+export function configureNamespace(netns: Netns, sysctls: Readonly<Record<string, string>>): void {
+  try {
+    netns.setSysctl('ipv4/ip_forward', '1');
+  } catch (error) {
+    throw new CwndError('privilege', `cannot configure a new namespace: ${reasonOf(error)}`, {
+      cure: 'In a container, /proc/sys must be writable.',
+    });
+  }
+  for (const scope of ['all', 'default']) {
+    netns.setSysctl(`ipv4/conf/${scope}/rp_filter`, '0');
+    // IPv6 would put packets of its own on the links.
+    unless(['ENOENT'], () => netns.setSysctl(`ipv6/conf/${scope}/disable_ipv6`, '1'));
+  }
+  for (const [name, value] of Object.entries(sysctls)) {
+    try {
+      netns.setSysctl(pathOf(name), value);
+    } catch (error) {
+      if (!errnoOf(error)) throw error;
+      throw new CwndError('invalid', `cannot set ${name} to ${value}: ${reasonOf(error)}`, {
+        cure: 'The kernel must have this sysctl for each namespace, and accept the value.',
+      });
+    }
+  }
+}
+
+export function readSysctls(netns: Netns, scenario: Scenario): Record<string, string> {
+  const names = [...new Set([...Object.keys(tcpSysctls(scenario)), ...ALSO_RECORDED])].sort();
+  return Object.fromEntries(
+    names.map((name) => [name, netns.sysctl(pathOf(name)).replaceAll('\t', ' ')]),
+  );
+}

@@ -1,0 +1,31 @@
+import { constants, openSync } from 'node:fs';
+import { Cleanup } from '../../loader/cleanup.js';
+import { CwndError, reasonOf } from '../../loader/errors.js';
+import { Descriptor, systemCall, u32 } from '../../loader/native/libc.js';
+import type { Netns } from '../../loader/netns.js';
+
+const TUNSETIFF = 0x400454ca;
+const TUNSETIFINDEX = 0x400454da;
+const IFF_TUN_NO_PI = 0x1001;
+
+const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
+
+/** A TUN device in `netns`, which goes when its descriptor is closed. */
+export function createTun(netns: Netns, name: string, ifindex?: number): Descriptor {
+  using cleanup = new Cleanup();
+  try {
+    const flags = constants.O_RDWR | constants.O_NONBLOCK;
+    const tun = cleanup.use(new Descriptor(netns.run(() => openSync('/dev/net/tun', flags))));
+    const request = Buffer.alloc(40);
+    request.write(name);
+    request.writeUInt16LE(IFF_TUN_NO_PI, 16);
+    if (ifindex !== undefined) ioctl(tun.fd, TUNSETIFINDEX, u32(ifindex));
+    ioctl(tun.fd, TUNSETIFF, request);
+    cleanup.move();
+    return tun;
+  } catch (error) {
+    throw new CwndError('unsupported', `cannot make a TUN device: ${reasonOf(error)}`, {
+      cure: 'Run modprobe tun; in a container, pass --device /dev/net/tun.',
+    });
+  }
+}

@@ -1,0 +1,50 @@
+/** How long a bulk flow takes to reach its share (Kühlewind 4.1.2). */
+import type { FlowSamples } from '../recording.js';
+import { baseRttAt, FRAME_BYTES, linksOf, SEGMENT_BYTES, settingAt } from '../scenario/scenario.js';
+import type { FlowSpec, Scenario } from '../scenario/scenario.js';
+import { increase, indexAfter, sum } from './series.js';
+
+/** The last time in the flow's life that a flow started or stopped or a link changed. */
+function lastDisturbanceUs(scenario: Scenario, flow: FlowSpec): number {
+  const times = [
+    ...scenario.flows.flatMap((each) => [each.start_us, each.stop_us]),
+    ...linksOf(scenario, flow).flatMap((link) => link.changes.map(({ at_us }) => at_us)),
+  ];
+  return Math.max(...times.filter((at) => at >= flow.start_us && at < flow.stop_us));
+}
+
+/** Payload bits a second: on its tightest link, an equal part of what fixed-rate traffic leaves. */
+function equalShareBps(scenario: Scenario, flow: FlowSpec, timeUs: number): number {
+  const shares = linksOf(scenario, flow).map((link) => {
+    const rivals = scenario.flows.filter(
+      (each) =>
+        each.reverse === flow.reverse &&
+        each.start_us <= timeUs &&
+        each.stop_us > timeUs &&
+        linksOf(scenario, each).includes(link),
+    );
+    const rate = flow.reverse ? link.reverse_rate_bps : settingAt(link, 'rate_bps', timeUs);
+    const left = rate - sum(rivals.map((each) => each.rate_bps ?? 0));
+    return left / rivals.filter((each) => each.type === 'bulk').length;
+  });
+  return (Math.min(...shares) * SEGMENT_BYTES) / FRAME_BYTES;
+}
+
+/** From the last disturbance until the flow's rate first reaches `part` of its equal share. */
+export function convergenceUs(
+  scenario: Scenario,
+  flow: FlowSpec,
+  samples: FlowSamples,
+  part: number,
+): number | null {
+  if (flow.type !== 'bulk') return null;
+  const sinceUs = lastDisturbanceUs(scenario, flow);
+  const target = part * equalShareBps(scenario, flow, sinceUs);
+  // Long enough that the jump in acknowledged bytes after a recovery is not taken for speed.
+  const windowUs = Math.max(8 * baseRttAt(scenario, flow, sinceUs), 200_000);
+  const { time_us: times, bytes_acked: acked } = samples;
+  const reached = times
+    .slice(indexAfter(times, sinceUs + windowUs))
+    .find((at) => (increase(times, acked, at - windowUs, at) * 8e6) / windowUs >= target);
+  return reached === undefined || target <= 0 ? null : Math.round(reached - windowUs / 2 - sinceUs);
+}

@@ -1,0 +1,91 @@
+/** The figures of a run by name, such as "link.utilization" or "flow.2.goodput_bps". */
+import { createRequire } from 'node:module';
+import type { Estimate, FlowResult, LinkResult, Measurements } from './result.js';
+import { rounded, sum } from './series.js';
+
+const LINK_METRICS = [
+  'utilization',
+  'loss_rate',
+  'random_loss_rate',
+  'queue_loss_rate',
+  'queue_fill_min',
+  'queue_fill_mean',
+  'queue_fill_max',
+  'drops',
+  'random_drops',
+  'congestion_events',
+  'drops_per_event',
+  'loss_event_distance_us',
+] as const satisfies (keyof LinkResult)[];
+
+const FLOW_METRICS = [
+  'goodput_bps',
+  'cwnd_mean',
+  'rtt_mean_us',
+  'rtt_p50_us',
+  'rtt_p95_us',
+  'rtt_p99_us',
+  'retransmits',
+  'retransmit_rate',
+  'completed',
+  'completion_us',
+  'completion_p95_us',
+  'convergence_80_us',
+  'convergence_95_us',
+] as const satisfies (keyof FlowResult)[];
+
+/** The first link is "link", and the others "link.2" and so on. */
+export function linkPrefix(index: number): string {
+  return index === 0 ? 'link' : `link.${index + 1}`;
+}
+
+export function metricNames(links: number, flows: number): string[] {
+  return [
+    ...Array.from({ length: links }, (_, i) =>
+      LINK_METRICS.map((name) => `${linkPrefix(i)}.${name}`),
+    ),
+    ...Array.from({ length: flows }, (_, i) => FLOW_METRICS.map((name) => `flow.${i + 1}.${name}`)),
+    'jain_index',
+  ].flat();
+}
+
+export function metricsOf(run: Measurements): Map<string, number | null> {
+  const values = [
+    ...run.links.flatMap((link) => LINK_METRICS.map((name) => link[name])),
+    ...run.flows.flatMap((flow) => FLOW_METRICS.map((name) => flow[name])),
+    run.jain_index,
+  ];
+  const names = metricNames(run.links.length, run.flows.length);
+  return new Map(names.map((name, i) => [name, values[i] ?? null]));
+}
+
+function studentT975(degrees: number): number {
+  const jstat = createRequire(import.meta.url)('jstat') as {
+    studentt: { inv: (p: number, degrees: number) => number };
+  };
+  return jstat.studentt.inv(0.975, degrees);
+}
+
+/** The mean of at least one value, with Student's 95% interval. */
+export function estimate(values: readonly number[]): Estimate {
+  const n = values.length;
+  const mean = sum(values) / n;
+  const variance = sum(values.map((value) => (value - mean) ** 2)) / (n - 1);
+  return {
+    mean: rounded(mean),
+    ci95: n > 1 ? rounded(studentT975(n - 1) * Math.sqrt(variance / n)) : null,
+    min: Math.min(...values),
+    max: Math.max(...values),
+    n,
+  };
+}
+
+/** Every metric that at least one of the runs could measure. */
+export function summarize(runs: readonly Measurements[]): Record<string, Estimate> {
+  const all = runs.map(metricsOf);
+  const entries = [...(all[0]?.keys() ?? [])].flatMap((name) => {
+    const values = all.flatMap((metrics) => metrics.get(name) ?? []);
+    return values.length > 0 ? [[name, estimate(values)] as const] : [];
+  });
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,126 @@
+/** The result format. docs/lab.md defines each figure. */
+import type { Columns, FlowEvent, FlowSamples } from '../recording.js';
+import type { FlowSpec, Scenario } from '../scenario/scenario.js';
+
+export const RESULT_FORMAT = 1;
+
+/** Ratios run from 0 to 1. Null stands for a figure that the run gave nothing to measure. */
+export interface LinkResult {
+  utilization: number;
+  loss_rate: number;
+  random_loss_rate: number;
+  queue_loss_rate: number;
+  queue_fill_min: number;
+  queue_fill_mean: number;
+  queue_fill_max: number;
+  /** Packets that the queue dropped, and that the loss model took. */
+  drops: number;
+  random_drops: number;
+  congestion_events: number;
+  drops_per_event: number | null;
+  loss_event_distance_us: number | null;
+  trace: Columns<'time_us' | 'queue_fill_min' | 'queue_fill_mean' | 'queue_fill_max'>;
+}
+
+export interface FlowResult {
+  cc: string;
+  type: FlowSpec['type'];
+  goodput_bps: number;
+  cwnd_mean: number | null;
+  rtt_mean_us: number | null;
+  rtt_p50_us: number | null;
+  rtt_p95_us: number | null;
+  rtt_p99_us: number | null;
+  retransmits: number | null;
+  retransmit_rate: number | null;
+  /** Transfers or responses completed, and their mean and 95th-percentile time. */
+  completed: number;
+  completion_us: number | null;
+  completion_p95_us: number | null;
+  convergence_80_us: number | null;
+  convergence_95_us: number | null;
+  /** How often the algorithm made each kind of decision. */
+  decisions: Record<string, number>;
+  /** For each kind, the sum of each of its numeric fields. */
+  decision_totals: Record<string, Record<string, number>>;
+  trace: FlowSamples & { events: FlowEvent[] };
+}
+
+export interface Measurements {
+  /** The first of `links`. */
+  link: Omit<LinkResult, 'trace'>;
+  links: LinkResult[];
+  flows: FlowResult[];
+  jain_index: number | null;
+}
+
+/** What an engine returns for one run. */
+export interface Outcome {
+  kernel: string;
+  sysctls: Record<string, string>;
+  run: Measurements & { seed: number };
+  warnings: string[];
+}
+
+export interface Run extends Measurements {
+  /** Its place in the whole sweep, and its index in `points`. */
+  index: number;
+  point: number;
+  seed: number;
+}
+
+export interface Estimate {
+  mean: number;
+  /** Half the width of the 95% confidence interval; null for a single run. */
+  ci95: number | null;
+  min: number;
+  max: number;
+  n: number;
+}
+
+/** One combination of the swept settings. */
+export interface Point {
+  settings: Record<string, string | number | boolean>;
+  scenario: Scenario;
+  sysctls: Record<string, string>;
+  /** By metric, such as "link.utilization" or "flow.1.goodput_bps". */
+  summary: Record<string, Estimate>;
+}
+
+export interface Expectation {
+  metric: string;
+  min?: number | undefined;
+  max?: number | undefined;
+  /** Whether it must hold for each run, or for the mean of a point's runs. */
+  of: 'every' | 'mean';
+  /** Only for points with these settings. */
+  where: Record<string, string | number | boolean>;
+}
+
+export interface Verdict extends Expectation {
+  point: number;
+  /** The value furthest out, or the mean. */
+  value: number | null;
+  passed: boolean;
+}
+
+export interface LabResult {
+  format: number;
+  /** Identifies the scenario, code and kernel. Only shards of one plan can be merged. */
+  plan: string;
+  name: string;
+  engine: 'virtual' | 'live';
+  kernel: string;
+  /** Those of the first point, for the common case that there is just one. */
+  scenario: Scenario;
+  sysctls: Record<string, string>;
+  /** Of the first run at each point. The others count up from it. */
+  seed: number;
+  /** In the whole plan. A shard holds fewer. */
+  total_runs: number;
+  points: Point[];
+  runs: Run[];
+  expect: Expectation[];
+  verdicts: Verdict[];
+  warnings: string[];
+}

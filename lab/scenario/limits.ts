@@ -1,0 +1,17 @@
+/** What the lab refuses at once, rather than run out of memory or time on later. */
+export const LIMITS = {
+  links: 8,
+  flows: 256,
+  /** Distinct combinations of links, direction and RTT. */
+  paths: 64,
+  changes: 1000,
+  runs: 5000,
+  /** In all the traces of one result: runs, times flows and links, times trace_points. */
+  tracePoints: 6_000_000,
+  traceFileBytes: 16 << 20,
+  /** Seconds times flows, since a run keeps its samples in memory until it ends. */
+  flowSeconds: 50_000,
+  bufferBytes: 256 << 20,
+  rateBps: [10e3, 10e9],
+  rttUs: [0, 10e6],
+} as const;

@@ -1,0 +1,90 @@
+/** Rates, sizes and shares as people type them. What could mean two things is refused. */
+import { usageError } from '../../loader/errors.js';
+import { splitQuantity } from '../../loader/units.js';
+
+const PREFIXES: Partial<Record<string, number>> = {
+  '': 1,
+  k: 1e3,
+  m: 1e6,
+  g: 1e9,
+  ki: 2 ** 10,
+  mi: 2 ** 20,
+  gi: 2 ** 30,
+};
+
+/** "45 Mbps" is 45e6 and "bps". */
+function withPrefix(text: string): { value: number; unit: string; bare: boolean } | undefined {
+  const quantity = splitQuantity(text);
+  const [, prefix = '', unit = ''] = /^([kmg]i?)?\s*(.*)$/is.exec(quantity?.unit ?? '') ?? [];
+  const factor = PREFIXES[prefix.toLowerCase()] ?? 1;
+  return quantity && { value: quantity.value * factor, unit, bare: quantity.unit === '' };
+}
+
+/** In bits a second. */
+export function parseRate(text: string): number {
+  const rate = withPrefix(text);
+  const cure = 'Write it like 45mbit, 45 Mbps or 5 MB/s.';
+  if (rate?.bare) throw usageError(`"${text}" has no unit`, cure);
+  if (rate && /^(B|b|BPS|B\/S)$/.test(rate.unit)) {
+    throw usageError(`"${text}" could be bits or bytes a second`, cure);
+  }
+  if (rate && /^(Bps|B\/s(ec)?|[Bb]ytes?\/s(ec)?)$/.test(rate.unit)) return rate.value * 8;
+  if (rate && /^(|bps|(b|bits?)\/s(ec)?|bits?)$/i.test(rate.unit)) return rate.value;
+  throw usageError(`"${text}" is not a rate`, cure);
+}
+
+export function parseBytes(text: string): number {
+  const size = withPrefix(text);
+  const cure = 'Write it like 1500B, 64KiB or 10MB.';
+  // "mb" is how many type megabytes, but "Mb" is how megabits are written.
+  if (size?.unit === 'b' && /[KMG]/.test(text))
+    throw usageError(`"${text}" could be bits or bytes`, cure);
+  if (size && /^(|b|bytes?)$/i.test(size.unit)) return Math.round(size.value);
+  throw usageError(`"${text}" is not a size`, cure);
+}
+
+export type BufferSize = { bdp: number } | { packets: number } | { bytes: number };
+
+export function parseBuffer(text: string): BufferSize {
+  const quantity = splitQuantity(text);
+  const cure = 'Write it like 0.5bdp, 100 packets or 64KiB.';
+  if (quantity?.unit === '') throw usageError(`"${text}" could be BDPs, packets or bytes`, cure);
+  if (quantity && /^[x×*]?\s*bdps?$/i.test(quantity.unit)) return { bdp: quantity.value };
+  if (quantity && /^%\s*bdp$/i.test(quantity.unit)) return { bdp: quantity.value / 100 };
+  if (quantity && /^(p|pkts?|packets?)$/i.test(quantity.unit) && Number.isInteger(quantity.value)) {
+    return { packets: quantity.value };
+  }
+  if (quantity && /^([kmg]i?)?(b|bytes?)?$/i.test(quantity.unit))
+    return { bytes: parseBytes(text) };
+  throw usageError(`"${text}" is not a buffer size`, cure);
+}
+
+/** From 0 to 1: "25%" or 0.25. */
+export function parseShare(text: string): number {
+  const quantity = splitQuantity(text);
+  const share =
+    quantity?.unit === '%' ? quantity.value / 100 : quantity?.unit === '' ? quantity.value : NaN;
+  if (!(share <= 1))
+    throw usageError(`"${text}" is not a share from 0 to 100%`, 'Write it like 1% or 0.01.');
+  return share;
+}
+
+/** A bare 0.5 is likelier to mean 0.5% than half of all packets, so from 0.1 up a % is needed. */
+export function parseLoss(text: string): number {
+  const quantity = splitQuantity(text);
+  if (quantity?.unit === '' && quantity.value >= 0.1 && quantity.value <= 100) {
+    throw usageError(
+      `"${text}" could be a percentage or a fraction`,
+      `Write ${quantity.value}%${quantity.value <= 1 ? ` or ${quantity.value * 100}%` : ''}.`,
+    );
+  }
+  return parseShare(text);
+}
+
+/** A bound of an expectation, whose unit goes by the metric's name. */
+export function parsePlain(text: string): number {
+  const quantity = splitQuantity(text);
+  if (quantity?.unit === '%') return quantity.value / 100;
+  if (quantity?.unit === '') return quantity.value;
+  throw usageError(`"${text}" is not a number`, 'Write it like 0.85 or 85%.');
+}

@@ -1,0 +1,109 @@
+/** Checks a flow's keys against each other, and expands `count` and `direction`. */
+import type { z } from 'zod';
+import { checkName, KERNEL_PREFIX } from '../../loader/names.js';
+import { parseSettings, type Settings } from '../../loader/params.js';
+import { usageError } from '../../loader/errors.js';
+import { atKey, KeyError, validate, type KeyPath } from '../../loader/toml-file.js';
+import type { Algorithm, FlowSpec } from './scenario.js';
+import { flowSchema } from './schema.js';
+
+type RawFlow = z.infer<typeof flowSchema>;
+
+/** The keys that only some types of flow have; true if the type cannot do without. */
+const KEYS: Record<FlowSpec['type'], Partial<Record<'cc' | 'size' | 'gap' | 'rate', boolean>>> = {
+  bulk: { cc: true, size: false },
+  request: { cc: true, size: true, gap: false },
+  udp: { rate: true },
+  web: { cc: false, rate: true },
+};
+
+export interface FlowContext {
+  links: number;
+  durationUs: number;
+  /** Checks that an algorithm exists and takes the parameters. Returns its source to attach. */
+  checkAlgorithm: (source: string, params: Settings) => string;
+}
+
+/** `spec` is "siad", "siad,num_rtt=40", "mine.bpf.c" or "kernel:bbr". */
+function resolveAlgorithm(
+  spec: string,
+  extra: Settings,
+  context: FlowContext,
+): { cc: string; algorithm: Algorithm } {
+  const [name = '', ...pairs] = spec.split(',').map((part) => part.trim());
+  const params = { ...parseSettings(pairs), ...extra };
+  const cc = [
+    name,
+    ...Object.entries(params).map(([key, value]) => `${key}=${String(value)}`),
+  ].join();
+  if (!name.startsWith(KERNEL_PREFIX)) {
+    return { cc, algorithm: { source: context.checkAlgorithm(name, params), params } };
+  }
+  if (cc !== name) throw usageError(`${name} takes no parameters here`, 'Only BPF algorithms do.');
+  return { cc, algorithm: { kernel: checkName(name.slice(KERNEL_PREFIX.length)) } };
+}
+
+function checkKeys(raw: RawFlow, path: KeyPath): void {
+  for (const key of ['cc', 'size', 'gap', 'rate'] as const) {
+    const isRequired = KEYS[raw.type][key];
+    if (isRequired && raw[key] === undefined)
+      throw new KeyError(path, `a ${raw.type} flow needs "${key}"`);
+    if (isRequired === undefined && raw[key] !== undefined) {
+      throw new KeyError(
+        [...path, key],
+        `a ${raw.type} flow has no ${key}`,
+        'Leave it out, or change the type.',
+      );
+    }
+  }
+  if (raw.type === 'udp' && Object.keys(raw.params).length > 0) {
+    throw new KeyError([...path, 'params'], 'a udp flow has no params');
+  }
+}
+
+function linkRange(raw: RawFlow, path: KeyPath, count: number): [number, number] {
+  if (!raw.links) return [0, count - 1];
+  const [first, last] = [Math.min(...raw.links), Math.max(...raw.links)];
+  if (last > count) throw new KeyError([...path, 'links'], `there is no link ${last}`);
+  if (new Set(raw.links).size !== last - first + 1) {
+    throw new KeyError([...path, 'links'], 'a path cannot skip a link', 'List every link on it.');
+  }
+  return [first - 1, last - 1];
+}
+
+export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext): FlowSpec[] {
+  const raw = validate(flowSchema, value, path);
+  checkKeys(raw, path);
+  const stop = Math.min(raw.stop ?? Infinity, context.durationUs);
+  if (raw.start >= stop) {
+    throw new KeyError(
+      [...path, 'start'],
+      'the flow would never run',
+      'Start it before its stop and the end of the run.',
+    );
+  }
+  const [first_link, last_link] = linkRange(raw, path, context.links);
+  const blame = [...path, Object.keys(raw.params).length > 0 ? 'params' : 'cc'];
+  const spec = raw.cc ?? `${KERNEL_PREFIX}reno`;
+  const sender =
+    raw.type === 'udp'
+      ? { cc: 'udp' }
+      : atKey(blame, () => resolveAlgorithm(spec, raw.params, context));
+  const direction = raw.direction ?? (raw.type === 'web' ? 'both' : 'forward');
+  const directions = direction === 'both' ? [false, true] : [direction === 'reverse'];
+  return directions.flatMap((reverse) =>
+    Array.from({ length: raw.count }, () => ({
+      type: raw.type,
+      ...sender,
+      first_link,
+      last_link,
+      reverse,
+      rtt_us: raw.rtt,
+      start_us: raw.start,
+      stop_us: stop,
+      size_bytes: raw.size,
+      gap_us: raw.gap ?? 0,
+      rate_bps: raw.rate,
+    })),
+  );
+}

@@ -1,0 +1,120 @@
+/** From a document with no sweep left in it to a scenario that can be run. */
+import { isAbsolute, join } from 'node:path';
+import { isFilePath, openAlgorithm } from '../../loader/catalogue.js';
+import type { Settings } from '../../loader/params.js';
+import { prepareImage } from '../../loader/prepare.js';
+import { Image } from '../../loader/btf/image.js';
+import { KeyError, scalar, validate } from '../../loader/toml-file.js';
+import { pathsOf } from '../network/topology.js';
+import { flatten, type Document } from './document.js';
+import { LIMITS } from './limits.js';
+import { readLinkTrace } from './mahimahi.js';
+import { resolveFlows } from './resolve-flow.js';
+import { resolveLink } from './resolve-link.js';
+import type { Scenario } from './scenario.js';
+import { documentSchema } from './schema.js';
+
+/** The files that scenarios name, each read, compiled and checked once however large the sweep. */
+export class Inputs {
+  /** Object files, by the `source` of an algorithm. */
+  readonly objects = new Map<string, Buffer>();
+  readonly #traces = new Map<string, number[]>();
+  readonly #checked = new Set<string>();
+
+  trace(path: string): number[] {
+    const trace = this.#traces.get(path) ?? readLinkTrace(path);
+    this.#traces.set(path, trace);
+    return trace;
+  }
+
+  checkAlgorithm(source: string, params: Settings): void {
+    const key = JSON.stringify([source, params]);
+    if (this.#checked.has(key)) return;
+    const bytes = this.objects.get(source) ?? openAlgorithm(source).bytes;
+    this.objects.set(source, bytes);
+    prepareImage(new Image(Buffer.from(bytes), source), { params, as: 'checked' });
+    this.#checked.add(key);
+  }
+}
+
+function resolveSysctls(table: Record<string, unknown>): Record<string, string> {
+  const entries = flatten(table).map(({ key, path, value }) => {
+    if (!/^net\.ipv4\.tcp_\w+$/.test(key) || key.endsWith('congestion_control')) {
+      throw new KeyError(
+        ['sysctl', ...path],
+        'this cannot be set',
+        'Only net.ipv4.tcp_* can; choose algorithms with cc.',
+      );
+    }
+    const setting = validate(scalar, value, ['sysctl', ...path]);
+    return [key, String(typeof setting === 'boolean' ? Number(setting) : setting)] as const;
+  });
+  return Object.fromEntries(entries);
+}
+
+function checkSize(scenario: Scenario): void {
+  const flows = scenario.flows.length;
+  if (flows === 0)
+    throw new KeyError([], 'there is no flow', 'Add a [[flow]] with a cc, or give --flow.');
+  if (pathsOf(scenario).size > LIMITS.paths) {
+    throw new KeyError(
+      ['flow'],
+      `more than ${LIMITS.paths} different paths`,
+      'Let more flows share an RTT.',
+    );
+  }
+  if ((flows * scenario.duration_us) / 1e6 > LIMITS.flowSeconds) {
+    throw new KeyError(
+      ['duration'],
+      `too long for ${flows} flows`,
+      `Seconds times flows may be at most ${LIMITS.flowSeconds}.`,
+    );
+  }
+}
+
+export function resolveScenario(document: Document, inputs: Inputs): Scenario {
+  const raw = validate(documentSchema, document.table);
+  const durationUs = raw.duration;
+  const near = (file: string): string =>
+    isAbsolute(file) || document.directory === '.' ? file : join(document.directory, file);
+  if ((raw.warmup ?? 0) >= durationUs) {
+    throw new KeyError(
+      ['warmup'],
+      'the warm-up takes the whole run',
+      'It is part of the duration: make that longer.',
+    );
+  }
+
+  const written = document.list('link');
+  if (written.length > LIMITS.links)
+    throw new KeyError(['link'], `more than ${LIMITS.links} links`);
+  const links = (written.length > 0 ? written : [{ path: ['link'], value: {} }]).map(
+    ({ path, value }) => resolveLink(value, path, durationUs, (file) => inputs.trace(near(file))),
+  );
+  const checkAlgorithm = (name: string, params: Settings): string => {
+    const source = isFilePath(name) ? near(name) : name;
+    inputs.checkAlgorithm(source, params);
+    return source;
+  };
+  const scenario: Scenario = {
+    duration_us: durationUs,
+    warmup_us: raw.warmup ?? Math.min(durationUs / 5, 10e6),
+    links,
+    flows: [],
+    sysctls: resolveSysctls(raw.sysctl),
+    trace_points: raw.trace_points,
+  };
+  for (const { path, value } of document.list('flow')) {
+    scenario.flows.push(
+      ...resolveFlows(value, path, { links: links.length, durationUs, checkAlgorithm }),
+    );
+    if (scenario.flows.length > LIMITS.flows)
+      throw new KeyError(
+        path,
+        `more than ${LIMITS.flows} flows`,
+        'Use fewer, or a web flow for background load.',
+      );
+  }
+  checkSize(scenario);
+  return scenario;
+}

@@ -1,0 +1,117 @@
+/** The keys of a scenario file, and the type of each. */
+import { z } from 'zod';
+import { usageError } from '../../loader/errors.js';
+import { flag, formatKey, oneOf, parsed, scalar, table } from '../../loader/toml-file.js';
+import { formatDuration, formatRate, parseDuration } from '../../loader/units.js';
+import { LIMITS } from './limits.js';
+import {
+  parseBuffer,
+  parseBytes,
+  parseLoss,
+  parsePlain,
+  parseRate,
+  parseShare,
+} from './quantities.js';
+import { FLOW_TYPES, LOSS_MODELS, QUEUES } from './scenario.js';
+
+export const SCENARIO_FORMAT = 1;
+
+function within(
+  parse: (text: string) => number,
+  [low, high]: readonly [number, number],
+  show: (value: number) => string = String,
+): z.ZodType<number> {
+  return parsed((text) => {
+    const value = parse(text);
+    if (value >= low && value <= high) return value;
+    throw usageError(`${text} is out of range`, `Give a value from ${show(low)} to ${show(high)}.`);
+  });
+}
+
+function whole(low: number, high: number): z.ZodType<number> {
+  const parse = (text: string): number => {
+    if (/^\s*-?\d+\s*$/.test(text)) return Number(text);
+    throw usageError(`"${text}" is not a whole number`, `Give one from ${low} to ${high}.`);
+  };
+  return within(parse, [low, high]);
+}
+
+const time = within(parseDuration, [0, LIMITS.flowSeconds * 1e6], formatDuration);
+const delay = within(parseDuration, LIMITS.rttUs, formatDuration);
+const rate = within(parseRate, LIMITS.rateBps, formatRate);
+
+const change = table({
+  at: time,
+  rate: rate.optional(),
+  rtt: delay.optional(),
+  loss: parsed(parseLoss).optional(),
+});
+
+export const linkSchema = table({
+  rate: rate.optional(),
+  trace: z.string().optional(),
+  rtt: delay.default(100_000),
+  jitter: delay.default(0),
+  buffer: parsed(parseBuffer).default({ bdp: 1 }),
+  loss: parsed(parseLoss).default(0),
+  loss_model: oneOf(LOSS_MODELS).default('random'),
+  loss_burst: within(parsePlain, [1, 1000]).optional(),
+  queue: oneOf(QUEUES).default('droptail'),
+  ecn: flag.default(false),
+  target: within(parseDuration, [1, 10e6], formatDuration).optional(),
+  interval: within(parseDuration, [1, 10e6], formatDuration).optional(),
+  red_min: parsed(parseShare).optional(),
+  red_max: parsed(parseShare).optional(),
+  red_probability: parsed(parseShare).optional(),
+  reverse_rate: rate.optional(),
+  reverse_buffer: parsed(parseBuffer).optional(),
+  change: z
+    .array(change, 'write each as [[link.change]]')
+    .max(LIMITS.changes, `at most ${LIMITS.changes} changes`)
+    .default([]),
+});
+
+export const flowSchema = table({
+  type: oneOf(FLOW_TYPES).default('bulk'),
+  cc: z.string().optional(),
+  params: z.record(z.string(), scalar).default({}),
+  count: whole(1, LIMITS.flows).default(1),
+  links: z
+    .array(whole(1, LIMITS.links), 'expected a list such as [1, 2]')
+    .min(1, 'name at least one link')
+    .optional(),
+  direction: oneOf(['forward', 'reverse', 'both']).optional(),
+  rtt: delay.optional(),
+  start: time.default(0),
+  stop: time.optional(),
+  size: within(parseBytes, [1, 2 ** 40]).optional(),
+  gap: time.optional(),
+  rate: rate.optional(),
+});
+
+export const expectSchema = table({
+  metric: z.string(),
+  min: scalar.optional(),
+  max: scalar.optional(),
+  of: oneOf(['every', 'mean']).default('every'),
+  where: z.record(z.string(), z.unknown()).default({}),
+});
+
+/** Links, flows, the sweep and expectations are checked by themselves. */
+export const documentSchema = table({
+  format: formatKey(SCENARIO_FORMAT),
+  name: z.string().max(200, 'at most 200 characters').optional(),
+  duration: within(parseDuration, [100_000, LIMITS.flowSeconds * 1e6], formatDuration).default(
+    30e6,
+  ),
+  warmup: time.optional(),
+  seed: whole(0, 2 ** 31 - 1).default(1),
+  runs: whole(1, LIMITS.runs).default(1),
+  trace_points: whole(0, 100_000).default(1000),
+  sysctl: z.record(z.string(), z.unknown()).default({}),
+  link: z.unknown().optional(),
+  flow: z.unknown().optional(),
+  sweep: z.record(z.string(), z.unknown()).default({}),
+  expect: z.unknown().optional(),
+  claim: z.unknown().optional(),
+});

@@ -1,0 +1,92 @@
+/** The kinds of traffic. Each function starts one at the timeline's present. */
+import { required } from '../../loader/errors.js';
+import { quietCall } from '../../loader/native/libc.js';
+import { FRAME_BYTES, type FlowSpec } from '../scenario/scenario.js';
+import { bindTo, connectTo, openSocket, Option, setOption } from './sockets.js';
+import type { Source } from './source.js';
+import { webArrivals } from './web.js';
+
+/** Waking the receiver for each packet would cost more than the network does. */
+const WAKE_RECEIVER_BYTES = 1 << 18;
+const UDP_PAYLOAD = Buffer.alloc(1472);
+/** The window of the thesis's web flows (Ha 4.4). */
+const WEB_WINDOW_BYTES = 65536;
+
+const send = quietCall('long send(int, void *, size_t, int)');
+const receive = quietCall('long recv(int, void *, size_t, int)');
+
+function bulk(source: Source): void {
+  source.listen(
+    (socket) => socket.resume(),
+    (fd) => setOption(fd, Option.receiveLowWater, WAKE_RECEIVER_BYTES),
+  );
+  source.transfer(source.options.spec.size_bytes ?? Infinity);
+}
+
+/** The receiver asks with one byte, waits for the whole response, pauses, and asks again. */
+function request(source: Source): void {
+  const { spec, timeline } = source.options;
+  const bytes = required(spec.size_bytes, 'size');
+  source.listen((client) => {
+    let [startUs, missing] = [0, 0];
+    const ask = (): void => {
+      [startUs, missing] = [timeline.now(), bytes];
+      client.write('?');
+    };
+    client.on('data', (data) => {
+      if ((missing -= data.length) > 0) return;
+      source.transfers.push({ startUs, endUs: timeline.now(), bytes });
+      if (spec.gap_us === 0) ask();
+      else source.at(timeline.now() + spec.gap_us, ask);
+    });
+    ask();
+  });
+  const server = source.dial();
+  server.on('data', () => source.send(server, bytes));
+}
+
+function udp(source: Source): void {
+  const { spec, route, timeline } = source.options;
+  const receiver = source.cleanup.use(openSocket(route.to, 'udp'));
+  const sender = source.cleanup.use(openSocket(route.from, 'udp'));
+  setOption(receiver.fd, Option.receiveBuffer, 16 << 20);
+  bindTo(receiver.fd, source.endpoint);
+  connectTo(sender.fd, source.endpoint);
+
+  const gapUs = (FRAME_BYTES * 8e6) / required(spec.rate_bps, 'rate');
+  let dueUs = timeline.now();
+  const tick = (): void => {
+    for (const nowUs = timeline.now(); dueUs <= nowUs; dueUs += gapUs) {
+      send(sender.fd, UDP_PAYLOAD, UDP_PAYLOAD.length, 0);
+    }
+    for (let length; (length = receive(receiver.fd, UDP_PAYLOAD, UDP_PAYLOAD.length, 0)) > 0;) {
+      source.receivedBytes += length;
+    }
+    source.at(dueUs, tick);
+  };
+  tick();
+}
+
+function web(source: Source): void {
+  const { spec, timeline, random } = source.options;
+  source.listen(
+    (socket) => socket.on('data', (data) => (source.receivedBytes += data.length)),
+    (fd) => setOption(fd, Option.windowClamp, WEB_WINDOW_BYTES),
+  );
+  const next = webArrivals(random, required(spec.rate_bps, 'rate'));
+  const schedule = (afterUs: number): void => {
+    const { gapUs, bytes } = next();
+    source.at(afterUs + gapUs, () => {
+      source.transfer(bytes);
+      schedule(afterUs + gapUs);
+    });
+  };
+  schedule(timeline.now());
+}
+
+export const PATTERNS: Record<FlowSpec['type'], (source: Source) => void> = {
+  bulk,
+  request,
+  udp,
+  web,
+};

@@ -1,0 +1,100 @@
+/**
+ * Sockets in a chosen namespace, with options that Node cannot set. Each is made by hand and then
+ * given to Node.
+ */
+import { createServer, Socket, type Server } from 'node:net';
+import { Cleanup } from '../../loader/cleanup.js';
+import { CwndError, errnoOf, unless } from '../../loader/errors.js';
+import { Descriptor, getsockopt, socket, systemCall, u32 } from '../../loader/native/libc.js';
+import type { Netns } from '../../loader/netns.js';
+
+const AF_INET = 2;
+const TYPES = { tcp: 1, udp: 2 } as const;
+const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
+const SOL_SOCKET = 1;
+const IPPROTO_TCP = 6;
+const SO_COOKIE = 57;
+const TCP_CONGESTION = 13;
+
+export const Option = {
+  receiveLowWater: [SOL_SOCKET, 18],
+  receiveBuffer: [SOL_SOCKET, 33],
+  noDelay: [IPPROTO_TCP, 1],
+  windowClamp: [IPPROTO_TCP, 10],
+} as const;
+
+const bind = systemCall('int bind(int, void *, int)');
+const connect = systemCall('int connect(int, void *, int)');
+const setsockopt = systemCall('int setsockopt(int, int, int, void *, int)');
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
+function socketAddress({ address, port }: Endpoint): Buffer {
+  const bytes = Buffer.alloc(16);
+  bytes.writeUInt16LE(AF_INET);
+  bytes.writeUInt16BE(port, 2);
+  bytes.set(address.split('.').map(Number), 4);
+  return bytes;
+}
+
+export function openSocket(netns: Netns, type: keyof typeof TYPES): Descriptor {
+  return new Descriptor(netns.run(() => socket(AF_INET, TYPES[type] | NONBLOCK_CLOEXEC, 0)));
+}
+
+export function setOption(
+  fd: number,
+  [level, name]: readonly [number, number],
+  value: number,
+): void {
+  setsockopt(fd, level, name, u32(value), 4);
+}
+
+export function bindTo(fd: number, endpoint: Endpoint): void {
+  bind(fd, socketAddress(endpoint), 16);
+}
+
+export function connectTo(fd: number, endpoint: Endpoint): void {
+  unless(['EINPROGRESS'], () => connect(fd, socketAddress(endpoint), 16));
+}
+
+export function selectAlgorithm(fd: number, name: string): void {
+  try {
+    setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, Buffer.from(name), name.length);
+  } catch (error) {
+    if (errnoOf(error) !== 'ENOENT') throw error;
+    throw new CwndError('unsupported', `this kernel has no congestion control "${name}"`, {
+      cure: `Check the name, or load it (modprobe tcp_${name}).`,
+    });
+  }
+}
+
+/** Starts a connection that runs `cc`. `id` is its flow id in traces. */
+export function dial(netns: Netns, to: Endpoint, cc: string): { socket: Socket; id: number } {
+  using cleanup = new Cleanup();
+  const { fd } = cleanup.use(openSocket(netns, 'tcp'));
+  const cookie = Buffer.alloc(8);
+  selectAlgorithm(fd, cc);
+  setOption(fd, Option.noDelay, 1);
+  getsockopt(fd, SOL_SOCKET, SO_COOKIE, cookie, u32(cookie.length));
+  connectTo(fd, to);
+  cleanup.move();
+  return {
+    socket: new Socket({ fd, readable: true, writable: true }),
+    id: Number(cookie.readBigUInt64LE()),
+  };
+}
+
+/** Connections inherit what `configure` sets on the listener. */
+export function listen(netns: Netns, at: Endpoint, configure?: (fd: number) => void): Server {
+  using cleanup = new Cleanup();
+  const { fd } = cleanup.use(openSocket(netns, 'tcp'));
+  // Not the namespace's default, which is inherited from the host and could be anything.
+  selectAlgorithm(fd, 'reno');
+  configure?.(fd);
+  bindTo(fd, at);
+  cleanup.move();
+  return createServer({ noDelay: true }).listen({ fd }, 4096);
+}

@@ -1,0 +1,124 @@
+/** What a guest is made of: this host's Node, iproute2 and libbpf, and this package. */
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { CwndError } from '../../loader/errors.js';
+import { libbpfVersion } from '../../loader/native/libbpf.js';
+import { packagePath } from '../../loader/paths.js';
+import { requireProgram, runProgram } from '../../loader/programs.js';
+import type { Files } from './cpio.js';
+import type { Kernel } from './kernel.js';
+
+export const GUEST_NODE = '/bin/node';
+export const GUEST_PACKAGE = '/cwnd';
+
+const OBJECTS = ['dist/bpf/lab/link.bpf.o', 'dist/bpf/watch/trace.bpf.o'];
+/** The packages that a run imports. */
+const PACKAGES = [
+  'koffi',
+  '@koromix/koffi-linux-x64',
+  'fastest-levenshtein',
+  'ipaddr.js',
+  'pure-rand',
+];
+const NEEDED_FILE = /\.([cm]?js|json|node|o)$/;
+
+const QDISCS = ['tbf', 'netem', 'red', 'codel', 'pie', 'fq_codel', 'fq', 'ingress'];
+export const NETWORK_MODULES = ['veth', 'tun', 'cls_bpf', ...QDISCS.map((name) => `sch_${name}`)];
+
+function addTree(files: Files, from: string, to: string): void {
+  for (const relative of readdirSync(from, { recursive: true, encoding: 'utf8' })) {
+    const path = join(from, relative);
+    if (NEEDED_FILE.test(relative) && statSync(path).isFile()) files.set(join(to, relative), path);
+  }
+}
+
+/** A library or program, with the libraries that it needs. Those all go to /lib. */
+function addLinked(files: Files, from: string, to: string): void {
+  files.set(to, from);
+  for (const line of runProgram('ldd', [from]).toString().split('\n')) {
+    const [, name, path] = /^\s*(?:(\S+) => )?(\/.*) \(0x/.exec(line) ?? [];
+    if (path)
+      files.set(name === undefined || name.startsWith('/') ? (name ?? path) : `/lib/${name}`, path);
+  }
+}
+
+function libbpfPath(): string {
+  libbpfVersion();
+  return /\/.*libbpf[^/\n]*$/m.exec(readFileSync('/proc/self/maps', 'utf8'))?.[0] ?? '';
+}
+
+function addPackages(files: Files): void {
+  let from = import.meta.url;
+  for (const name of PACKAGES) {
+    const places = [from, import.meta.url].flatMap(
+      (base) => createRequire(base).resolve.paths(name) ?? [],
+    );
+    const directory = places.map((place) => join(place, name)).find((path) => existsSync(path));
+    if (!directory) {
+      throw new CwndError('not_found', `the package ${name} is missing`, {
+        cure: 'Install cwnd again.',
+      });
+    }
+    addTree(files, directory, `${GUEST_PACKAGE}/node_modules/${name}`);
+    // The next may be a dependency of this one, and installed beside its real directory.
+    from = join(realpathSync(directory), 'package.json');
+  }
+}
+
+/** One of our scripts, and those that it imports. */
+function addScript(files: Files, path: string): void {
+  if (files.has(`${GUEST_PACKAGE}/${path}`)) return;
+  files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
+  const imports = readFileSync(packagePath(path), 'utf8').matchAll(
+    /(?:from |new URL\()'(\.[^']*\.js)'/g,
+  );
+  for (const [, relative = ''] of imports) addScript(files, join(dirname(path), relative));
+}
+
+/** All but the kernel's modules, for a guest that runs these scripts of the package. */
+export function guestFiles(...scripts: string[]): Files {
+  if (process.arch !== 'x64') {
+    throw new CwndError('unsupported', 'the virtual engine needs an x86-64 host', {
+      cure: 'Use --engine live.',
+    });
+  }
+  const files: Files = new Map([
+    [`${GUEST_PACKAGE}/package.json`, Buffer.from('{"type":"module"}')],
+  ]);
+  addLinked(files, process.execPath, GUEST_NODE);
+  addLinked(files, libbpfPath(), '/lib/libbpf.so.1');
+  for (const name of ['ip', 'tc']) addLinked(files, requireProgram(name), `/sbin/${name}`);
+  for (const path of OBJECTS) files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
+  for (const script of scripts) addScript(files, script);
+  addPackages(files);
+  return files;
+}
+
+/** `groups` names lists of modules; the guest loads a list with loadModules(). */
+export function addModules(
+  files: Files,
+  kernel: Kernel,
+  groups: Record<string, readonly string[]>,
+): void {
+  const order: Record<string, string[]> = {};
+  for (const [group, names] of Object.entries(groups)) {
+    const modules = kernel.modules(names);
+    order[group] = [...modules.keys()];
+    for (const [name, bytes] of modules) files.set(`/modules/${name}.ko`, bytes);
+  }
+  files.set('/modules/order.json', Buffer.from(JSON.stringify(order)));
+}
+
+/** Changes when the files do. Large ones are known by their size and time. */
+export function fingerprint(files: Files, ...more: string[]): string {
+  const hash = createHash('sha256').update(more.join('\0'));
+  for (const [path, source] of files) {
+    const stats = typeof source === 'string' ? statSync(source) : undefined;
+    hash.update(path);
+    if (stats && stats.size > 1 << 20) hash.update(`${stats.size} ${stats.mtimeMs}`);
+    else hash.update(typeof source === 'string' ? readFileSync(source) : source);
+  }
+  return hash.digest('hex').slice(0, 16);
+}

@@ -1,0 +1,73 @@
+/** Runs the iterators of bpf/steer/switch.bpf.c. */
+import { Image } from '../btf/image.js';
+import { Layout, viewOf } from '../btf/layout.js';
+import type { EncodedFilter } from '../filter.js';
+import { identityFiller, type Identity } from '../flow-records.js';
+import type { BpfMap } from '../native/bpf-map.js';
+import { BpfObject } from '../native/bpf-object.js';
+import type { BpfIterator } from '../native/bpf-program.js';
+import type { Netns } from '../netns.js';
+
+/**
+ * If a record does not fit in the kernel's buffer, the program is run on that socket again, and
+ * would find its work done. Reading less than the buffer holds means that every record fits.
+ */
+const READ_BYTES = 8192;
+
+export interface Change extends Identity {
+  id: number;
+  listener: boolean;
+  changed: boolean;
+  /** An errno, or 0. */
+  error: number;
+}
+
+export class Changer implements Disposable {
+  readonly #object: BpfObject;
+  readonly #order: Layout;
+  readonly #record: Layout;
+  readonly #orderMap: BpfMap;
+  readonly #iterator: BpfIterator;
+
+  constructor(
+    program: 'switch_flows' | 'set_own_params',
+    filter: EncodedFilter,
+    ownParams?: BpfMap,
+  ) {
+    const image = Image.builtIn('steer/switch', 'the iterator that changes flows');
+    image.set('filter', filter);
+    this.#object = new BpfObject(image.bytes, {
+      label: image.label,
+      programs: [program],
+      sharedMaps: ownParams ? { own_params: ownParams } : {},
+    });
+    this.#order = image.layoutOf('order');
+    this.#record = Layout.named(image.btf, 'change_record');
+    this.#orderMap = this.#object.map('.data.order');
+    this.#iterator = this.#object.program(program).iterator();
+  }
+
+  /** `order` holds members of `struct order`. */
+  run(netns: Netns, order: Parameters<Layout['build']>[0]): Change[] {
+    this.#orderMap.set(this.#order.build(order));
+    const data = viewOf(netns.run(() => this.#iterator.run(READ_BYTES)));
+    const layout = this.#record;
+    const identify = identityFiller(layout);
+    const [id, error] = [layout.reader('id'), layout.reader('error')];
+    const [listener, changed] = [layout.reader('listener'), layout.reader('changed')];
+    return Array.from({ length: data.byteLength / layout.size }, (_, i) => {
+      const base = i * layout.size;
+      return {
+        ...identify({ id: id(data, base) }, data, base),
+        listener: listener(data, base) !== 0,
+        changed: changed(data, base) !== 0,
+        error: Math.abs(error(data, base)),
+      };
+    });
+  }
+
+  [Symbol.dispose](): void {
+    this.#iterator[Symbol.dispose]();
+    this.#object[Symbol.dispose]();
+  }
+}

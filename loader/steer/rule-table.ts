@@ -1,0 +1,166 @@
+/** The rules in the kernel: the maps of bpf/steer/rules.bpf.c, on each cgroup that has any. */
+import { Btf } from '../btf/btf.js';
+import { Image } from '../btf/image.js';
+import { Layout, viewOf } from '../btf/layout.js';
+import { Cleanup } from '../cleanup.js';
+import { required } from '../errors.js';
+import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../filter.js';
+import { NAME_SIZE } from '../names.js';
+import type { BpfMap } from '../native/bpf-map.js';
+import { BpfObject } from '../native/bpf-object.js';
+import { cString, u32 } from '../native/libc.js';
+import { loadedBtf } from '../native/object-info.js';
+import type { Cgroup } from './cgroup.js';
+import { attachHook, findHooks, Hook } from './hooks.js';
+
+export interface RuleSpec {
+  /** A kernel name. */
+  cc: string;
+  filter: Omit<Filter, 'cc'>;
+  /** Undefined for every namespace. */
+  netns: { cookie: bigint; inode: number } | undefined;
+  override: boolean;
+}
+
+export interface StoredRule extends RuleSpec {
+  id: number;
+  cgroup: string;
+  cgroupId: number;
+  rank: bigint;
+  hits: number;
+  skipped: number;
+  failed: number;
+}
+
+/** A longer remote prefix wins, then a longer local one, the ports, a namespace, the newer rule. */
+function rankOf({ filter, netns }: RuleSpec, id: number): bigint {
+  const bits = (prefix: string | undefined): number =>
+    prefix === undefined ? 0 : parsePrefix(prefix).bits;
+  const flags = [filter.dport, filter.sport, netns].reduce<number>(
+    (sum, each) => 2 * sum + Number(each !== undefined),
+    0,
+  );
+  return (BigInt((bits(filter.dst) << 16) | (bits(filter.src) << 8) | flags) << 32n) | BigInt(id);
+}
+
+class CgroupRules {
+  readonly rules: BpfMap;
+  readonly counts: BpfMap;
+  readonly layout: Layout;
+  readonly #countsLayout: Layout;
+
+  constructor(readonly hook: Hook) {
+    this.rules = required(hook.map('cwnd_rules'), 'rules');
+    this.counts = required(hook.map('cwnd_hits'), 'hits');
+    const btf = new Btf(loadedBtf(this.rules.info.btfId));
+    this.layout = Layout.named(btf, 'rule');
+    this.#countsLayout = Layout.named(btf, 'rule_counts');
+  }
+
+  put(id: number, spec: RuleSpec): void {
+    const filter = Object.entries(encodeFilter(spec.filter)).map(
+      ([path, value]) => [`filter.${path}`, value] as const,
+    );
+    if (!this.counts.get(u32(id))) this.counts.set(Buffer.alloc(0), u32(id));
+    const rule = this.layout.build({
+      ...Object.fromEntries(filter),
+      target: Buffer.from(spec.cc),
+      netns_cookie: spec.netns?.cookie ?? 0,
+      netns_inode: spec.netns?.inode ?? 0,
+      rank: rankOf(spec, id),
+      override: Number(spec.override),
+    });
+    this.rules.set(rule, u32(id));
+  }
+
+  list(): StoredRule[] {
+    const { cgroup, cgroup_id: cgroupId } = required(this.hook.manifest, 'manifest');
+    return this.rules.entries().map(([key, value]) => {
+      const bytes = (path: string): Buffer => this.layout.slice(value, path);
+      const number = (path: string): number => this.layout.reader(path)(viewOf(value), 0);
+      const prefix = (end: string): string | undefined =>
+        formatPrefix(bytes(`filter.${end}.address`), bytes(`filter.${end}.mask`));
+      const counts = viewOf(this.counts.get(key) ?? this.#countsLayout.build({}));
+      const count = (name: string): number => this.#countsLayout.reader(name)(counts, 0);
+      const cookie = bytes('netns_cookie').readBigUInt64LE();
+      return {
+        ...{ id: key.readUInt32LE(), cgroup, cgroupId, cc: cString(bytes('target'), 0, NAME_SIZE) },
+        filter: {
+          src: prefix('src'),
+          dst: prefix('dst'),
+          sport: number('filter.sport') || undefined,
+          dport: number('filter.dport') || undefined,
+        },
+        netns: cookie === 0n ? undefined : { cookie, inode: number('netns_inode') },
+        override: number('override') !== 0,
+        rank: bytes('rank').readBigUInt64LE(),
+        ...{ hits: count('hits'), skipped: count('skipped'), failed: count('failed') },
+      };
+    });
+  }
+}
+
+/** Each change is one atomic write, and a rule takes effect only once it is whole. */
+export class RuleTable implements Disposable {
+  readonly #cleanup = new Cleanup();
+  #cgroups: CgroupRules[];
+
+  constructor() {
+    this.#cgroups = findHooks('steer', this.#cleanup)
+      .filter((hook) => hook.manifest)
+      .map((hook) => new CgroupRules(hook));
+  }
+
+  /** In order of precedence: deeper cgroups first, and within one the highest rank. */
+  list(): StoredRule[] {
+    const depth = ({ cgroup }: StoredRule): number => cgroup.split('/').filter(Boolean).length;
+    return this.#cgroups
+      .flatMap((each) => each.list())
+      .sort((a, b) => depth(b) - depth(a) || a.cgroupId - b.cgroupId || Number(b.rank - a.rank));
+  }
+
+  nextId(): number {
+    return Math.max(0, ...this.list().map(({ id }) => id)) + 1;
+  }
+
+  add(cgroup: Cgroup, id: number, spec: RuleSpec): void {
+    const rules = this.#cgroups.find(({ hook }) => hook.isOn(cgroup)) ?? this.#attach(cgroup);
+    rules.put(id, spec);
+  }
+
+  #attach(cgroup: Cgroup): CgroupRules {
+    const image = Image.builtIn('steer/rules', 'the program that applies rules');
+    const object = this.#cleanup.use(new BpfObject(image.bytes, { label: image.label }));
+    const program = object.program('cwnd_steer');
+    attachHook('steer', program, cgroup);
+    const rules = new CgroupRules(Hook.of('steer', program, this.#cleanup));
+    this.#cgroups.push(rules);
+    return rules;
+  }
+
+  #holder(id: number): CgroupRules | undefined {
+    return this.#cgroups.find(({ rules }) => rules.get(u32(id)));
+  }
+
+  /** Keeps the rule's id and counts. */
+  retarget(rule: StoredRule, cc: string): void {
+    this.#holder(rule.id)?.put(rule.id, { ...rule, cc });
+  }
+
+  remove(id: number): void {
+    const holder = this.#holder(id);
+    holder?.rules.delete(u32(id));
+    holder?.counts.delete(u32(id));
+  }
+
+  /** Takes our program off every cgroup that has no rule left. */
+  prune(): void {
+    const empty = this.#cgroups.filter(({ rules }) => rules.entries().length === 0);
+    for (const { hook } of empty) hook.detach();
+    this.#cgroups = this.#cgroups.filter((each) => !empty.includes(each));
+  }
+
+  [Symbol.dispose](): void {
+    this.#cleanup[Symbol.dispose]();
+  }
+}

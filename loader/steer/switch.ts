@@ -1,0 +1,118 @@
+/** Moves connections to another algorithm. They keep their window. */
+import { constants } from 'node:os';
+import { SystemError } from '../errors.js';
+import { encodeFilter } from '../filter.js';
+import type { Identity } from '../flow-records.js';
+import type { WatchOptions } from '../flows.js';
+import { requireBpf } from '../kernel.js';
+import { hostLock } from '../lock.js';
+import { KERNEL_PREFIX } from '../names.js';
+import { Netns } from '../netns.js';
+import { requireCapability } from '../privilege.js';
+import { Registry } from '../registry.js';
+import { Changer, type Change } from './changer.js';
+
+export interface SwitchOptions extends WatchOptions {
+  /** Only the flow with this id. */
+  id?: number | undefined;
+  /** Say what would move, and move nothing. */
+  dryRun?: boolean | undefined;
+}
+
+/** A connection, with the algorithm that it had before. */
+export interface SwitchedFlow extends Identity {
+  id: number;
+}
+
+export interface Switched {
+  /** The kernel name that they were moved to. */
+  to: string;
+  matched: number;
+  moved: number;
+  /** Those that had it already. */
+  unchanged: number;
+  flows: SwitchedFlow[];
+  failed: (SwitchedFlow & { reason: string })[];
+}
+
+function reasonFor(errno: number): string {
+  if (errno === constants.errno.EPERM) return 'its route locks the algorithm (congctl lock)';
+  if (errno === constants.errno.ENOENT) return 'the algorithm was removed meanwhile';
+  return new SystemError('setsockopt', errno).message;
+}
+
+function flowOf({ listener, changed, error, ...flow }: Change): SwitchedFlow {
+  return flow;
+}
+
+function summarize(to: string, changes: readonly Change[]): Switched {
+  const flows = changes.filter(({ changed }) => changed).map(flowOf);
+  const failed = changes
+    .filter(({ error }) => error !== 0)
+    .map((change) => ({ ...flowOf(change), reason: reasonFor(change.error) }));
+  return {
+    to,
+    matched: changes.length,
+    moved: flows.length,
+    unchanged: changes.length - flows.length - failed.length,
+    flows,
+    failed,
+  };
+}
+
+/** `name` is one of ours, or one of the kernel's. With no filter or id, every connection moves. */
+export function switchFlows(name: string, options: SwitchOptions = {}): Switched {
+  const filter = encodeFilter(options.filter ?? {});
+  using netns = Netns.open(options.netns);
+  requireBpf('switch connections');
+  requireCapability('CAP_NET_ADMIN', 'switch connections');
+  using lock = hostLock();
+  using registry = new Registry();
+  const to = registry.selectable(name);
+  using changer = new Changer('switch_flows', filter);
+  return summarize(
+    to,
+    changer.run(netns, {
+      target: Buffer.from(to),
+      id: options.id ?? 0,
+      dry_run: Number(options.dryRun ?? false),
+    }),
+  );
+}
+
+export interface Evacuated {
+  flows: number;
+  listeners: number;
+  failed: Switched['failed'];
+}
+
+/**
+ * In every namespace that can be found, moves the sockets on `from` to the name that `to` gives.
+ * A listener that is moved stops following the default, so those that follow it now are moved
+ * only if `everyListener` says so.
+ */
+export function evacuate(
+  from: string,
+  to: (netns: Netns) => string,
+  everyListener: boolean,
+): Evacuated {
+  using changer = new Changer('switch_flows', encodeFilter({ cc: KERNEL_PREFIX + from }));
+  let changes: Change[] = [];
+  Netns.forEach((netns) => {
+    const order = {
+      target: Buffer.from(to(netns)),
+      chosen_listeners: 1,
+      other_listeners: Number(everyListener),
+    };
+    const first = changer.run(netns, order);
+    // A connection that a listener accepted during that pass may have been missed by it.
+    const second = first.some(({ listener }) => listener) ? changer.run(netns, order) : [];
+    changes = changes.concat(
+      first,
+      second.filter(({ changed }) => changed),
+    );
+  });
+  const listeners = changes.filter(({ listener, changed }) => listener && changed).length;
+  const { moved, failed } = summarize('', changes);
+  return { flows: moved - listeners, listeners, failed };
+}

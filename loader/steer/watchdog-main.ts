@@ -1,0 +1,34 @@
+/**
+ * Takes back a default unless it is confirmed in time. It runs in a session of its own, with the
+ * trial's map as descriptor 3, and is started inside the namespace.
+ */
+import { readDefault, restoreTo } from '../defaults.js';
+import { hostLock } from '../lock.js';
+import { BpfMap } from '../native/bpf-map.js';
+import { Netns } from '../netns.js';
+import { monotonicUs } from '../clock.js';
+import { readTrial } from './revert.js';
+
+const POLL_MS = 100;
+
+const map = new BpfMap(3);
+
+function finish(): void {
+  using lock = hostLock();
+  using netns = Netns.open();
+  const trial = readTrial(map);
+  if (trial && !trial.settled && readDefault(netns) === trial.name)
+    restoreTo(netns, [trial.previous], trial.name);
+  process.exit();
+}
+
+// The end of a login may kill all that it started. Then nobody can confirm, so go back at once.
+for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, finish);
+process.on('SIGHUP', () => undefined);
+process.stdout.on('error', () => undefined);
+setInterval(() => {
+  const trial = readTrial(map);
+  if (!trial || trial.settled) process.exit();
+  if (monotonicUs() >= trial.deadline_us) finish();
+}, POLL_MS);
+process.stdout.write('ready');

@@ -1,0 +1,119 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { attach, FlowReader, flows, Trace } from 'cwnd';
+import { eventually } from '../support/cli.js';
+import { lossyLoopback, slowLoopback, connection, dial, enter, isolated, listen, makeNamespace, send } from '../support/host.js';
+
+const here = isolated();
+
+function trace(options = {}) {
+  const running = new Trace({ bufferBytes: 1 << 22, ...options });
+  onTestFinished(() => running[Symbol.dispose]());
+  const all = [];
+  const records = (type?) => {
+    for (const record of running.poll()) all.push(record);
+    return all.filter((record) => !type || record.type === type);
+  };
+  return { running, records };
+}
+
+test('flows lists IPv4, IPv6 and IPv4-mapped connections, and filters them', async () => {
+  attach('cubic');
+  const v4 = await connection({ host: '127.0.0.2', cc: 'bpf_cubic' });
+  const v6 = await connection({ host: '::1', cc: 'bpf_cubic' });
+  const mapped = await dial(await listen({ host: '::', cc: 'cubic' }), '127.0.0.3');
+  const ports = (filter) => flows({ filter }).map(({ sport }) => sport).sort();
+
+  expect(flows()).toHaveLength(6);
+  expect(flows({ filter: { sport: v6.port } })).toMatchObject([{ src: '::1', dst: '::1', dport: v6.client.localPort, state: { w_max: 0 } }]);
+  expect(flows({ filter: { src: '127.0.0.3' } })).toMatchObject([{ src: '127.0.0.3', sport: mapped.port, cc: 'cubic' }]);
+  expect(ports({ src: '127.0.0.2/31' })).toEqual([v4.port, mapped.port].sort());
+  expect(ports({ dst: '::1', dport: v6.port })).toEqual([v6.client.localPort]);
+  expect(ports({ cc: 'cubic' })).toEqual([v4.port, v6.port, mapped.port].sort());
+  expect(ports({ cc: 'bpf_cubic' })).toEqual([v4.port, v6.port].sort());
+  expect(ports({ cc: 'kernel:cubic' })).toEqual([mapped.port]);
+});
+
+test('a reader finds the state of an algorithm that was attached after it began', async () => {
+  const reader = new FlowReader({ filter: { cc: 'siad' } });
+  onTestFinished(() => reader[Symbol.dispose]());
+  expect(reader.read()).toEqual([]);
+  attach('siad', { params: { num_rtt: 33 } });
+  await connection({ cc: 'bpf_siad' });
+  expect(reader.read()).toMatchObject([{ state: { phase: 'slow_start', epoch_rtts: 33 } }]);
+});
+
+test('a flow whose receiver does not read is limited by the receiver', async () => {
+  const link = await connection();
+  link.accepted.write(Buffer.alloc(32 << 20));
+  await eventually(() => flows({ filter: { sport: link.port } })[0].limited_by).toBe('receiver');
+});
+
+test('flows and traces see only their namespace', async () => {
+  const other = makeNamespace();
+  const { records } = trace();
+  enter(other);
+  await send(await connection(), 100_000);
+  enter(here.netns);
+  expect(flows()).toEqual([]);
+  expect(flows({ netns: other })).toHaveLength(2);
+  expect(records()).toEqual([]);
+});
+
+test('two traces each get every record of a flow, with its decisions in words', async () => {
+  lossyLoopback();
+  attach('siad');
+  const server = await listen({ cc: 'bpf_siad' });
+  const options = { filter: { sport: server.address().port }, intervalUs: 0 };
+  const [first, second] = [trace(options), trace(options)];
+  const link = await dial(server);
+  await send(link, 1_500_000);
+  const [{ id }] = flows(options);
+  link.accepted.end();
+  link.client.end();
+  await eventually(() => first.records('end')).toHaveLength(1);
+  await eventually(() => second.records('end')).toHaveLength(1);
+
+  expect(first.records()[0]).toMatchObject({ type: 'flow', flow: id, cc: 'bpf_siad', params: { num_rtt: 20 } });
+  expect(first.records('sample').length).toBeGreaterThan(100);
+  expect(first.records('sample').at(-1).bytes_acked).toBeGreaterThanOrEqual(1_500_000);
+  const decrease = first.records('event').find(({ name }) => name === 'adaptive_decrease');
+  expect(decrease.text).toContain(`congestion at ${decrease.fields.cwnd_max} `);
+  expect(decrease.fields.ssthresh).toBeLessThanOrEqual(decrease.fields.cwnd_max);
+  const untimed = ({ records }) => records().map((record) => ({ ...record, time_us: 0 }));
+  expect(untimed(second)).toEqual(untimed(first));
+});
+
+test("the kernel's own algorithms are sampled, no more often than asked", async () => {
+  slowLoopback();
+  const { records } = trace({ filter: { cc: 'kernel:cubic' }, intervalUs: 50_000 });
+  await send(await connection({ cc: 'cubic' }), 1_000_000);
+  const times = records('sample').map(({ time_us }) => time_us);
+  expect(records('flow').map(({ cc }) => cc)).toEqual(['cubic']);
+  expect(times.length).toBeGreaterThan(2);
+  expect(Math.min(...times.slice(1).map((time, i) => time - times[i]))).toBeGreaterThanOrEqual(50_000);
+});
+
+test('a flow is still sampled after its sender has closed', async () => {
+  slowLoopback();
+  writeFileSync('/proc/sys/net/ipv4/tcp_wmem', '4096 4000000 4000000');
+  const link = await connection();
+  const { records } = trace({ filter: { sport: link.port }, intervalUs: 0 });
+  link.accepted.end(Buffer.alloc(600_000));
+  await once(link.client.resume(), 'end');
+  expect(records('sample').filter(({ bytes_acked }) => bytes_acked > 300_000).length).toBeGreaterThan(20);
+});
+
+test('a reader that falls behind loses records, and is told how many', async () => {
+  slowLoopback('100mbit');
+  const options = { intervalUs: 0, filter: { cc: 'reno' } };
+  const [slow, roomy] = [trace({ ...options, bufferBytes: 4096 }), trace(options)];
+  const link = await connection();
+  await send(link, 1_000_000);
+  await eventually(() => flows({ filter: { sport: link.port } })[0].limited_by).toBe('idle');
+  const { dropped } = slow.running.summary();
+  expect(dropped).toBeGreaterThan(0);
+  expect(slow.records().length + dropped).toBe(roomy.records().length);
+  expect(roomy.running.summary().dropped).toBe(0);
+});

@@ -1,0 +1,58 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { packagePath } from '#dist/loader/paths.js';
+
+export const MAIN = packagePath('dist/cli/main.js');
+export const fixture = (name) => packagePath(`test/fixtures/${name}`);
+
+/** Starts the CLI. `before` is a command that runs it, such as setpriv. */
+export function start(args, { before = [], env = {}, ...options } = {}) {
+  const [program, ...rest] = [...before, process.execPath, MAIN, ...args];
+  const child = spawn(program, rest, { env: { ...process.env, LC_ALL: 'C.UTF-8', ...env }, ...options });
+  const output = { stdout: '', stderr: '' };
+  child.stdout?.setEncoding('utf8').on('data', (text) => (output.stdout += text));
+  child.stderr?.setEncoding('utf8').on('data', (text) => (output.stderr += text));
+  const done = once(child, 'close').then(([status, signal]) => ({ status, signal, ...output }));
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return { child, output, done };
+}
+
+export const cwnd = (args, options?) => start(args, options).done;
+
+/** Runs a command that must succeed, and returns its JSON. */
+export async function json(args, options?) {
+  const { status, stdout, stderr } = await cwnd([...args, '--json'], options);
+  expect(status, stderr).toBe(0);
+  return JSON.parse(stdout);
+}
+
+/** An expected failure is a line or two, with no stack trace and nothing on stdout. */
+export function expectRefusal(result, status, pattern) {
+  expect(result.stderr).toMatch(pattern);
+  expect(result.stderr.trim().split('\n').length, result.stderr).toBeLessThanOrEqual(2);
+  expect({ status: result.status, stdout: result.stdout }).toEqual({ status, stdout: '' });
+}
+
+/** Runs another program, which must succeed. */
+export function run(program, ...args) {
+  const result = spawnSync(program, args.map(String), { encoding: 'utf8', maxBuffer: 1 << 28 });
+  expect(result.status, `${program} ${args.join(' ')}: ${result.error ?? result.stderr}`).toBe(0);
+  return result.stdout;
+}
+
+/** A directory for this test. The result gives a path in it, and writes the file if given text. */
+export function scratch() {
+  const directory = mkdtempSync(join(tmpdir(), 'cwnd-test-'));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  return (name = '', contents?) => {
+    if (contents !== undefined) writeFileSync(join(directory, name), contents);
+    return join(directory, name);
+  };
+}
+
+/** Waits for something that is bound to happen. The limit is there only to end a failure. */
+export const eventually = (read) => expect.poll(read, { timeout: 90_000, interval: 50 });

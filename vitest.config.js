@@ -1,0 +1,19 @@
+// Tests import the build in dist/, so that they run what ships. `npm test` builds first.
+const inGuest = process.env.CWND_TEST_GUEST === '1';
+
+export default {
+  test: {
+    // The tests in guest/ change a whole host, so they run only in a guest of the kernel matrix.
+    include: (inGuest ? ['kernel', 'guest'] : ['unit', 'kernel', 'cli', 'lab']).map(
+      (folder) => `test/${folder}/*.test.ts`,
+    ),
+    // One kernel is shared, and a test moves its process between namespaces and cgroups.
+    fileParallelism: false,
+    pool: 'forks',
+    isolate: false,
+    cache: false,
+    server: { deps: { external: [/\/dist\//] } },
+    testTimeout: 400_000,
+    hookTimeout: 400_000,
+  },
+};
