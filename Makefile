@@ -14,7 +14,7 @@ dist/%.bpf.o: %.bpf.c $(headers) Makefile
 	mkdir -p $(@D)
 	$(CLANG) $(BPF_CFLAGS) -c $< -o $@
 
-c_files := $(sources) $(headers) $(wildcard test/*/*.[ch] examples/*.c)
+c_files := $(sources) $(headers) $(wildcard test/model/*.c test/model/bpf/*.h examples/*.c)
 
 check-format:
 	$(CLANG_FORMAT) --dry-run --Werror $(c_files)

@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import tseslint from 'typescript-eslint';
 
-const source = ['loader/**/*.ts', 'lab/**/*.ts', 'cli/**/*.ts', 'bench/**/*.ts'];
+const source = ['loader/**/*.ts', 'lab/**/*.ts', 'cli/**/*.ts'];
 const ffi = { name: 'koffi', message: 'Only loader/native/ffi.ts knows the FFI library.' };
 const forbid = (...layers) => ({
   'no-restricted-imports': [

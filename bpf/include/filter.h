@@ -41,7 +41,8 @@ INLINE void read_endpoints(const struct tcp_sock *tp, struct endpoints *ends)
 {
 	const struct sock_common *sk = &tcp_sk(tp)->__sk_common;
 
-	ends->sport = sk->skc_num;
+	/* Not skc_num, which is 0 again once a closing socket has given up its port. */
+	ends->sport = bpf_ntohs(((const struct inet_sock *)tp)->inet_sport);
 	ends->dport = bpf_ntohs(sk->skc_dport);
 	if (bpf_core_field_exists(sk->skc_v6_daddr) && sk->skc_family == AF_INET6) {
 		const __be32 *src = sk->skc_v6_rcv_saddr.in6_u.u6_addr32;

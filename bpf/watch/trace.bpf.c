@@ -270,17 +270,18 @@ int on_retransmit(u64 *ctx)
 	return observe_argument(ctx, false);
 }
 
-SEC("tp_btf/tcp_destroy_sock")
-int on_destroy(u64 *ctx)
-{
-	return observe_argument(ctx, true);
-}
-
-/* Gives a flow that closes before its first ACK the cookie that on_transmit() needs. */
+/*
+ * A flow ends when it becomes CLOSE, before a reset wipes its counters. Leaving ESTABLISHED gives
+ * one that has had no ACK yet the cookie that on_transmit() needs.
+ */
 SEC("tp_btf/inet_sock_set_state")
-int on_close(u64 *ctx)
+int on_state(u64 *ctx)
 {
-	return (int)ctx[1] == TCP_ESTABLISHED ? observe_argument(ctx, false) : 0;
+	int before = ctx[1], next = ctx[2];
+
+	if (next != TCP_CLOSE && before != TCP_ESTABLISHED)
+		return 0;
+	return observe_argument(ctx, next == TCP_CLOSE);
 }
 
 INLINE bool closing_with_data(const struct sock *sk)

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import type { LinkSample } from '../network/link-sample.js';
 import type { Recording } from '../recording.js';
-import { capacityBytes, type Link, type Scenario } from '../scenario/scenario.js';
+import { capacityBytes, FRAME_BYTES, type Link, type Scenario } from '../scenario/scenario.js';
 
 const MOST_LATE = 0.05;
 const LEAST_RATE = 0.97;
@@ -21,13 +21,17 @@ export function processorTimes(): ProcessorTimes {
 /** The share of its rate that a link reached while it had packets waiting. */
 function busyRate(link: Link, samples: readonly LinkSample[]): number {
   let [sent, possible] = [0, 0];
+  let start = samples[0];
   samples.forEach((sample, i) => {
-    const before = samples[i - 1];
-    if (!before || sample.min_backlog_bytes === 0) return;
-    sent += sample.sent_bytes - before.sent_bytes;
-    possible += capacityBytes(link, before.time_us, sample.time_us);
+    if (sample.min_backlog_bytes === 0) start = sample;
+    const ends = samples[i + 1]?.min_backlog_bytes === 0 || i === samples.length - 1;
+    const could = start && ends ? capacityBytes(link, start.time_us, sample.time_us) : 0;
+    // Packets are counted whole, so a short stretch says nothing.
+    if (!start || could < 100 * FRAME_BYTES) return;
+    sent += sample.sent_bytes - start.sent_bytes;
+    possible += could;
   });
-  // Under a second of it is too little to judge by.
+  // Nor does less than a second in all.
   return possible * 8 > link.rate_bps ? sent / possible : 1;
 }
 

@@ -38,5 +38,5 @@ const { status } = spawnSync(
   { cwd: job.cwd, stdio: ['ignore', output, output], env: { PATH: job.path, HOME: '/tmp', NO_COLOR: '1', CI: '1', CWND_TEST_GUEST: '1' } },
 );
 const warned = Number(readFileSync('/proc/sys/kernel/tainted', 'latin1')) & (1 << 9);
-writeSync(output, `${warned ? 'The kernel gave a warning.\n' : ''}exit ${warned ? 1 : (status ?? 1)}\n`);
+writeSync(output, `\n${warned ? 'The kernel gave a warning.\n' : ''}exit ${warned ? 1 : (status ?? 1)}\n`);
 setInterval(() => {}, 1e6);

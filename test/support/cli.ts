@@ -55,4 +55,4 @@ export function scratch() {
 }
 
 /** Waits for something that is bound to happen. The limit is there only to end a failure. */
-export const eventually = (read) => expect.poll(read, { timeout: 90_000, interval: 50 });
+export const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 50 });

@@ -1,0 +1,84 @@
+// What the algorithms are for, in virtual time. bench/ and scenarios/ have the full sizes.
+import { expect, test } from 'vitest';
+import { json } from '../support/cli.js';
+import { experiment, off } from '../support/lab.js';
+
+test("our CUBIC's goodput and mean window are within 5% of the kernel's", async () => {
+  const { runs } = await experiment({
+    duration: '20s',
+    warmup: '5s',
+    link: { rate: '5mbit', rtt: '100ms', buffer: '0.5bdp', loss_model: 'periodic' },
+    flow: {},
+    sweep: { 'link.loss': ['0%', '0.5%'], 'flow.cc': ['cubic', 'kernel:cubic'] },
+  });
+  for (const [ours, theirs] of [runs.slice(0, 2), runs.slice(2)].map((pair) => pair.map(({ flows }) => flows[0]))) {
+    expect(off(ours.goodput_bps, theirs.goodput_bps)).toBeLessThan(0.05);
+    expect(off(ours.cwnd_mean, theirs.cwnd_mean)).toBeLessThan(0.05);
+  }
+});
+
+test("with 1% loss BLAST exceeds 85% in each of ten runs, where the kernel's CUBIC starves", async () => {
+  const table = { duration: '7s', warmup: '2s', link: { rate: '10mbit', rtt: '100ms', loss: '1%' } };
+  const { runs } = await experiment({ ...table, runs: 10, flow: { cc: 'blast' } });
+  expect(runs.map(({ link }) => link.utilization).filter((share) => share <= 0.85)).toEqual([]);
+  expect(new Set(runs.map(({ link }) => link.random_loss_rate)).size).toBeGreaterThan(5);
+  expect(runs[0].flows[0].decisions.loss_random).toBeGreaterThan(10);
+  expect((await experiment({ ...table, flow: { cc: 'kernel:cubic' } })).runs[0].link.utilization).toBeLessThan(0.3);
+});
+
+test('behind a buffer of a few milliseconds, BLAST backs off', async () => {
+  const { runs } = await experiment({
+    duration: '10s',
+    warmup: '3s',
+    link: { rate: '10mbit', rtt: '50ms', buffer: '2 packets' },
+    flow: {},
+    sweep: { 'flow.cc': ['blast', 'cubic,loss=blast'] },
+  });
+  for (const { flows } of runs) {
+    expect(flows[0].retransmit_rate).toBeLessThan(0.02);
+    expect(flows[0].decisions.decrease).toBeGreaterThan(1);
+  }
+});
+
+test('SIAD exceeds 95% with any buffer, and 85% with 0.5% loss', async () => {
+  const table = { link: { rate: '10mbit', rtt: '100ms', buffer: '0.5bdp' }, flow: { cc: 'siad' }, warmup: '5s' };
+  const clean = await experiment({ ...table, duration: '15s', sweep: { 'link.buffer': ['0.1bdp', '0.5bdp', '2bdp'] } });
+  for (const { link } of clean.runs) expect(link.utilization).toBeGreaterThan(0.95);
+  const lossy = await experiment({ ...table, duration: '25s', runs: 2, link: { ...table.link, loss: '0.5%' } });
+  expect(lossy.points[0].summary['link.utilization'].mean).toBeGreaterThan(0.85);
+});
+
+test('SIAD makes Additional Decreases when another flow holds the queue', async () => {
+  const { runs } = await experiment({
+    duration: '15s',
+    warmup: '0s',
+    link: { rate: '4mbit', rtt: '60ms', buffer: '2bdp' },
+    flow: [{ cc: 'siad' }, { cc: 'kernel:cubic', start: '1s' }],
+  });
+  expect(Object.keys(runs[0].flows[0].decisions)).toEqual(expect.arrayContaining(['additional_decrease', 'adaptive_decrease']));
+});
+
+test('each slow start ends for its own reason, and says so', async () => {
+  const reasons = {
+    'hystart,hystart_detect=train': /on ack train/,
+    'hystart,hystart_detect=delay,hystart_rules=thesis': /on delay/,
+    'reno,slow_start=hystart++': /enters conservative/,
+    'reno,slow_start=hoe': /slow start up to [4-6]\d$/,
+    vegas: /left slow start with/,
+    astart: /ssthresh up to/,
+  };
+  const specs = Object.keys(reasons);
+  const { runs } = await experiment({
+    duration: '1.2s',
+    warmup: '0s',
+    link: specs.map(() => ({ rate: '16mbit', rtt: '40ms', buffer: '6bdp' })),
+    flow: specs.map((cc, i) => ({ cc, links: [i + 1] })),
+  });
+  for (const { cc, trace } of runs[0].flows) expect(trace.events[0]?.text, cc).toMatch(reasons[cc]);
+});
+
+test('the quick claims are reproduced', async () => {
+  const { claims } = await json(['lab', 'reproduce', '--quick']);
+  expect(claims.length).toBeGreaterThan(1);
+  expect(claims.filter(({ reproduced }) => !reproduced)).toEqual([]);
+});
