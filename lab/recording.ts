@@ -1,4 +1,5 @@
 /** All that was seen during a run, with times in microseconds from its start. */
+import { deliveredBytes } from '../loader/flow-records.js';
 import type { EventRecord, SampleRecord, StreamRecord } from '../loader/trace-records.js';
 import { emptySample, type LinkSample } from './network/link-sample.js';
 import type { Transfer } from './traffic/source.js';
@@ -8,7 +9,7 @@ const SAMPLE_COLUMNS = [
   'cwnd',
   'ssthresh',
   'rtt_us',
-  'bytes_acked',
+  'bytes_delivered',
   'retransmits',
 ] as const;
 
@@ -51,9 +52,11 @@ export class Recording {
 }
 
 export function emptySamples(): FlowSamples {
-  return { time_us: [], cwnd: [], ssthresh: [], rtt_us: [], bytes_acked: [], retransmits: [] };
+  return { time_us: [], cwnd: [], ssthresh: [], rtt_us: [], bytes_delivered: [], retransmits: [] };
 }
 
 export function addSample(samples: FlowSamples, record: SampleRecord): void {
-  for (const column of SAMPLE_COLUMNS) samples[column].push(record[column]);
+  for (const column of SAMPLE_COLUMNS) {
+    samples[column].push(column === 'bytes_delivered' ? deliveredBytes(record) : record[column]);
+  }
 }

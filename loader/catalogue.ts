@@ -29,12 +29,12 @@ export function algorithmNames(): string[] {
 }
 
 export function isFilePath(source: string): boolean {
-  return source.includes('/') || /\.[oc]$/.test(source);
+  return source.includes('/') || /\.[oc]$/i.test(source);
 }
 
 function readAlgorithmFile(path: string): Image {
   const bytes = readUserFile(path, MAX_OBJECT_BYTES);
-  return new Image(path.endsWith('.c') ? compile(path, bytes) : bytes, path);
+  return new Image(/\.c$/i.test(path) ? compile(path, bytes) : bytes, path);
 }
 
 /** `source` is a built-in algorithm, by either of its names, or the path of a file. */

@@ -40,7 +40,14 @@ function explain(path: string, log: string): CwndError {
 export function compile(path: string, source: Buffer): Buffer {
   const includes = [packagePath('bpf/include'), packagePath('bpf')].flatMap((dir) => ['-I', dir]);
   // Where cwnd is installed stays out of the object, and so out of its digest.
-  const args = [...FLAGS, `-fdebug-prefix-map=${packagePath('')}=`, ...includes, '-iquote', dirname(path), ...multiarchIncludes()];
+  const args = [
+    ...FLAGS,
+    `-fdebug-prefix-map=${packagePath('')}=`,
+    ...includes,
+    '-iquote',
+    dirname(path),
+    ...multiarchIncludes(),
+  ];
   // Through stdin, since clang reads only UTF-8. #line keeps the file's name in every message.
   const input = `#line 1 ${JSON.stringify(path)}\n${decodeText(path, source)}\n`;
   const clang = requireProgram(process.env.CLANG || 'clang');

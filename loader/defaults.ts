@@ -47,7 +47,7 @@ function writeDefault(netns: Netns, name: string): void {
     const what = `cannot make ${name} the default of ${netns.label}`;
     if (errnoOf(error) === 'EPERM') {
       throw new CwndError('privilege', `${what}: it is restricted to privileged users`, {
-        cure: 'Outside the initial namespace, a default must be attached with --allow-unprivileged.',
+        cure: 'Outside the initial namespace, a default needs --allow-unprivileged at attach, or a place in tcp_allowed_congestion_control.',
       });
     }
     throw new CwndError('failed', `${what}: ${reasonOf(error)}`, {

@@ -29,6 +29,8 @@ export interface Metrics {
   srtt_us: number;
   min_rtt_us: number;
   in_flight: number;
+  /** Segments that have arrived beyond a hole. */
+  sacked: number;
   /** Segments retransmitted so far. */
   retransmits: number;
   delivery_rate_bps: number;
@@ -38,6 +40,11 @@ export interface Metrics {
   ca_state: (typeof CA_STATES)[number];
   /** What keeps it from sending more. */
   limited_by: (typeof LIMITS)[number];
+}
+
+/** What has reached the receiver. bytes_acked alone stalls at a hole for round trips, then jumps. */
+export function deliveredBytes({ bytes_acked, sacked, mss }: Metrics): number {
+  return bytes_acked + sacked * mss;
 }
 
 /** RFC 5952 text. An IPv4-mapped address is shown as the IPv4 address that is on the wire. */
@@ -109,6 +116,7 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
   const [rtt, srtt, minRtt] = [at('rtt_us'), at('srtt_us'), at('min_rtt_us')];
   const [mss, segments, interval] = [at('mss'), at('rate_segments'), at('rate_interval_us')];
   const [retransmits, caState, limit] = [at('retransmits'), at('ca_state'), at('limit')];
+  const sacked = at('sacked');
   const bytesAcked = layout.reader('metrics.bytes_acked');
   return <T extends object>(record: T, data: DataView, base: number) => {
     const flow = record as T & Metrics;
@@ -120,6 +128,7 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
     flow.srtt_us = data.getUint32(base + srtt, true);
     flow.min_rtt_us = data.getUint32(base + minRtt, true);
     flow.in_flight = data.getUint32(base + inFlight, true);
+    flow.sacked = data.getUint32(base + sacked, true);
     flow.retransmits = data.getUint32(base + retransmits, true);
     flow.delivery_rate_bps = us === 0 ? 0 : Math.round((bits * 1e6) / us);
     flow.bytes_acked = bytesAcked(data, base);

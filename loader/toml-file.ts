@@ -173,5 +173,7 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, base: KeyPath 
 
 /** The `format` key that every file of ours may have. */
 export function formatKey(version: number): z.ZodType<number | undefined> {
-  return z.literal(version, `this release reads only format ${version}`).optional();
+  return z
+    .literal(version, `this release reads only format ${version}, written without quotes`)
+    .optional();
 }

@@ -27,6 +27,7 @@ const FIELDS = new Map<unknown, Partial<Record<'number' | 'string' | 'object', s
         'srtt_us',
         'min_rtt_us',
         'in_flight',
+        'sacked',
         'retransmits',
         'delivery_rate_bps',
         'bytes_acked',
@@ -147,8 +148,13 @@ export class TraceFile implements Disposable {
       if (skip?.(line)) continue;
       const record = parseObject(line);
       if (!record) damaged = number;
+      if (!record) continue;
+      if (line.includes('\ufffd')) this.warnings.add(`${this.path} has text that is not UTF-8`);
       // A later release may add types.
-      if (!record || !FIELDS.has(record.type)) continue;
+      if (!FIELDS.has(record.type)) {
+        this.warnings.add(`${this.path} has records of unknown types, which were passed over`);
+        continue;
+      }
       const field = wrongField(record);
       if (field)
         throw this.#invalid(

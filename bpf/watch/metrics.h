@@ -21,6 +21,7 @@ struct metrics {
 	u32 srtt_us;
 	u32 min_rtt_us;
 	u32 in_flight;
+	u32 sacked;
 	u32 retransmits;
 	u32 mss;
 	u32 rate_segments;
@@ -58,6 +59,7 @@ INLINE void read_metrics(const struct tcp_sock *tp, struct metrics *m)
 	m->rtt_us = tp->rack.rtt_us ?: m->srtt_us;
 	m->min_rtt_us = tcp_min_rtt_us(tp);
 	m->in_flight = tcp_in_flight(tp);
+	m->sacked = tp->sacked_out;
 	m->retransmits = tp->total_retrans;
 	m->mss = tp->mss_cache;
 	m->rate_segments = tp->rate_delivered;

@@ -1,7 +1,7 @@
 /** The table of flows, and the totals above it. */
 import { formatDuration, formatNumber, formatRate } from '../../loader/units.js';
 import { formatTable, widthOf } from '../table.js';
-import { formatEndpoint, plural } from '../text.js';
+import { asText, formatEndpoint, plural } from '../text.js';
 import type { Theme } from './theme.js';
 import { phaseOf, type TrackedFlow } from './tracked-flow.js';
 
@@ -113,7 +113,7 @@ function widthsOf(
   total: number,
 ): number[] {
   const widths = columns.map(({ cell, width: [least, most] }) =>
-    Math.min(Math.max(least, ...rows.map((row) => widthOf(cell(row)))), most),
+    Math.min(Math.max(least, ...rows.map((row) => widthOf(asText(cell(row))))), most),
   );
   let spare = total - widths.reduce((sum, width) => sum + width + GAP, -GAP);
   for (; spare < 0 && Math.max(...widths) > 1; spare++) {

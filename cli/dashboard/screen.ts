@@ -57,7 +57,11 @@ export class Screen implements Disposable {
     return { columns: process.stdout.columns || 80, rows: process.stdout.rows || 24 };
   }
 
-  #listen(emitter: NodeJS.EventEmitter, event: string, listener: Parameters<NodeJS.EventEmitter['on']>[1]): void {
+  #listen(
+    emitter: NodeJS.EventEmitter,
+    event: string,
+    listener: Parameters<NodeJS.EventEmitter['on']>[1],
+  ): void {
     emitter.on(event, listener);
     this.#cleanup.defer(() => emitter.off(event, listener));
   }

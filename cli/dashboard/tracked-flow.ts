@@ -1,4 +1,4 @@
-import type { Metrics } from '../../loader/flow-records.js';
+import { deliveredBytes, type Metrics } from '../../loader/flow-records.js';
 import type { Flow } from '../../loader/flows.js';
 
 /** How far back the charts go. */
@@ -23,7 +23,7 @@ export interface Decision {
 export class TrackedFlow {
   process: string | undefined;
   closed = false;
-  /** Acknowledged bits a second, between the last two looks. */
+  /** Delivered bits a second, between the last two looks. */
   rateBps = 0;
   /** cwnd at each look, oldest first. */
   readonly spark: number[] = [];
@@ -36,18 +36,13 @@ export class TrackedFlow {
 
   /** Once for each refresh. */
   look(nowUs: number): void {
-    const {
-      bytes_acked: bytes,
-      cwnd,
-      srtt_us,
-      delivery_rate_bps: kernelRate,
-      limited_by,
-    } = this.flow;
+    const { cwnd, srtt_us, delivery_rate_bps: kernelRate, limited_by } = this.flow;
+    const bytes = deliveredBytes(this.flow);
     const elapsedUs = nowUs - (this.#lookedUs ?? nowUs);
-    const sending = bytes > this.#lookedBytes || limited_by !== 'idle';
-    // Over a few round trips, acknowledged bytes come in jumps, and the kernel's figure is better.
-    if (elapsedUs > 10 * srtt_us) this.rateBps = ((bytes - this.#lookedBytes) * 8e6) / elapsedUs;
-    else this.rateBps = sending && limited_by !== 'idle' ? kernelRate : 0;
+    // Over a round trip or two a flow comes in bursts, and the kernel's figure is the better.
+    if (elapsedUs > 4 * srtt_us)
+      this.rateBps = (Math.max(bytes - this.#lookedBytes, 0) * 8e6) / elapsedUs;
+    else this.rateBps = limited_by === 'idle' ? 0 : kernelRate;
     this.#lookedUs = nowUs;
     this.#lookedBytes = bytes;
     if (this.spark.push(cwnd) > SPARK_POINTS) this.spark.shift();

@@ -10,6 +10,7 @@ const METRICS = [
   'srtt_us',
   'min_rtt_us',
   'in_flight',
+  'sacked',
   'retransmits',
   'delivery_rate_bps',
   'bytes_acked',

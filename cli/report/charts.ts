@@ -33,8 +33,8 @@ function colorBy(labels: readonly string[], showLegend = true): Chart {
 }
 
 function rates({ samples }: Line, endUs: number): { t: number; value: number }[] {
-  const { time_us: times, bytes_acked: bytes, rtt_us: rtts } = samples;
-  // Over less than a few round trips, the ACK that ends a recovery would look like a burst.
+  const { time_us: times, bytes_delivered: bytes, rtt_us: rtts } = samples;
+  // Over less than a few round trips, a flow shows its bursts rather than its rate.
   const windowUs = Math.max(
     endUs / RATE_WINDOWS,
     4 * (rtts.toSorted((a, b) => a - b)[rtts.length >> 1] ?? 0),
@@ -166,7 +166,7 @@ function scatter(marks: readonly Mark[]): Chart {
   };
 }
 
-function sweepChart({ metric, setting, points }: Sweep): Chart {
+function sweepChart({ metric, title, setting, points }: Sweep): Chart {
   const [factor, unit] = unitOf(metric, Math.max(...points.map(({ estimate }) => estimate.mean)));
   const values = points.map(({ value, series, estimate: { mean, ci95 } }) => ({
     at: asText(value),
@@ -191,7 +191,9 @@ function sweepChart({ metric, setting, points }: Sweep): Chart {
     ? { type: 'point', filled: true, size: 70, opacity: 1 }
     : { type: 'line', point: true };
   return {
-    title: `${metric}, with 95% intervals`,
+    title: points.some(({ estimate }) => estimate.ci95 !== null)
+      ? `${title}, with 95% intervals`
+      : title,
     width: WIDTH,
     height: 150,
     data: { values },

@@ -5,12 +5,12 @@ import { resultTables } from '../lab-tables.js';
 import { formatSettings } from '../text.js';
 import { MOST_LINES, POINTS_A_LINE, type Section, type Sweep } from './section.js';
 
-const SWEPT_METRICS = [
-  'link.utilization',
-  'flow.1.goodput_bps',
-  'flow.1.rtt_mean_us',
-  'link.loss_rate',
-];
+const SWEPT_METRICS = {
+  'link.utilization': 'Utilization',
+  'flow.1.goodput_bps': 'Goodput of the first flow',
+  'flow.1.rtt_mean_us': 'Mean RTT of the first flow',
+  'link.loss_rate': 'Loss',
+};
 
 function nameOf(settings: Point['settings']): string {
   return formatSettings(settings).replace(/\bflow\.cc=/, '');
@@ -21,8 +21,9 @@ function sweepsOf({ points }: LabResult): Sweep[] {
   // Algorithms make the better series, and anything else the better axis.
   const setting = keys.findLast((key) => !key.endsWith('.cc')) ?? keys.at(-1);
   if (setting === undefined) return [];
-  return SWEPT_METRICS.map((metric) => ({
+  return Object.entries(SWEPT_METRICS).map(([metric, title]) => ({
     metric,
+    title,
     setting,
     points: points.flatMap(({ settings, summary }) => {
       const { [setting]: value, ...rest } = settings;

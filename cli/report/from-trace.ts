@@ -1,6 +1,7 @@
 /** Boils a trace of any length down to what its charts need. */
 import { addSample, emptySamples, type FlowEvent } from '../../lab/recording.js';
 import { downsample } from '../../lab/results/series.js';
+import { deliveredBytes } from '../../loader/flow-records.js';
 import type {
   EventRecord,
   HeaderRecord,
@@ -31,7 +32,7 @@ class FlowDigest {
   ) {}
 
   get bytes(): number {
-    return this.last.bytes_acked - this.first.bytes_acked;
+    return deliveredBytes(this.last) - deliveredBytes(this.first);
   }
 
   get rateBps(): number {

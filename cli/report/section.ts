@@ -21,6 +21,7 @@ export interface Mark {
 
 export interface Sweep {
   metric: string;
+  title: string;
   /** The setting along the axis. */
   setting: string;
   points: { value: string; series: string; estimate: Estimate }[];

@@ -40,9 +40,9 @@ export function convergenceUs(
   if (flow.type !== 'bulk') return null;
   const sinceUs = lastDisturbanceUs(scenario, flow);
   const target = part * equalShareBps(scenario, flow, sinceUs);
-  // Long enough that the jump in acknowledged bytes after a recovery is not taken for speed.
+  // Long enough that one burst is not taken for speed.
   const windowUs = Math.max(8 * baseRttAt(scenario, flow, sinceUs), 200_000);
-  const { time_us: times, bytes_acked: acked } = samples;
+  const { time_us: times, bytes_delivered: acked } = samples;
   const reached = times
     .slice(indexAfter(times, sinceUs + windowUs))
     .find((at) => (increase(times, acked, at - windowUs, at) * 8e6) / windowUs >= target);

@@ -17,7 +17,7 @@ const flowTrace = z.looseObject({
   cwnd: numbers,
   ssthresh: numbers,
   rtt_us: numbers,
-  bytes_acked: numbers,
+  bytes_delivered: numbers,
   retransmits: numbers,
   events: z.array(z.looseObject({ time_us: z.number(), name: z.string(), text: z.string() })),
 });

@@ -66,7 +66,7 @@ function measureFlow(
   const traced = spec.type === 'bulk' || spec.type === 'request';
 
   const acked = traced
-    ? increase(times, samples.bytes_acked, fromUs, toUs)
+    ? increase(times, samples.bytes_delivered, fromUs, toUs)
     : increase(received.time_us, received.bytes, fromUs, toUs);
   const bytes = (sized ? transfers[0]?.bytes : undefined) ?? acked;
   const retransmitsAt = (us: number): number => samples.retransmits[indexAfter(times, us) - 1] ?? 0;

@@ -97,7 +97,9 @@ export class Qemu implements AsyncDisposable {
 
   /** What the guest has written to a serial port so far. */
   read(name: string): string {
-    return unless(['ENOENT'], () => readFileSync(this.path(name), 'utf8').replaceAll('\r', '')) ?? '';
+    return (
+      unless(['ENOENT'], () => readFileSync(this.path(name), 'utf8').replaceAll('\r', '')) ?? ''
+    );
   }
 
   failure(what: string): CwndError {
@@ -131,7 +133,9 @@ export class Qemu implements AsyncDisposable {
       if (state === 'done') return;
       if (state === 'progress') quietMs = 0;
       if (exited)
-        throw this.failure(this.read('console').includes('Kernel panic') ? 'panicked' : 'ended early');
+        throw this.failure(
+          this.read('console').includes('Kernel panic') ? 'panicked' : 'ended early',
+        );
       await setTimeout(POLL_MS, undefined, { signal });
     }
     throw this.failure(`made no progress for ${patienceMs / 1e3} s, and was stopped`);

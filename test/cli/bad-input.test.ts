@@ -57,21 +57,56 @@ test("a user's control characters do not reach the terminal", async () => {
 const without = (capabilities) => ({ before: ['setpriv', `--bounding-set=${capabilities}`] });
 
 test('with no privilege, only the catalogue can be read', async () => {
-  const commands = ['attach siad', 'status', 'flows', 'trace', 'top', 'demo', 'metrics', 'detach --all', 'set siad num_rtt=3', 'switch reno --all', 'rule list'];
-  for (const line of commands) expectRefusal(await cwnd(line.split(' '), without('-all')), 1, /no privilege.*\n.*sudo/);
-  expect((await json(['list'], without('-all'))).map(({ algorithm }) => algorithm)).toContain('siad');
-  expect((await cwnd(['doctor'], without('-all'))).stdout).toMatch(/privilege +missing[^]*algorithms +skipped/);
+  const commands = [
+    'attach siad',
+    'status',
+    'flows',
+    'trace',
+    'top',
+    'demo',
+    'metrics',
+    'detach --all',
+    'set siad num_rtt=3',
+    'switch reno --all',
+    'rule list',
+  ];
+  for (const line of commands)
+    expectRefusal(await cwnd(line.split(' '), without('-all')), 1, /no privilege.*\n.*sudo/);
+  expect((await json(['list'], without('-all'))).map(({ algorithm }) => algorithm)).toContain(
+    'siad',
+  );
+  expect((await cwnd(['doctor'], without('-all'))).stdout).toMatch(
+    /privilege +missing[^]*algorithms +skipped/,
+  );
 });
 
 test('a missing or old libbpf is named', async () => {
   const file = scratch();
-  expectRefusal(await cwnd(['attach', 'siad'], { env: { CWND_LIBBPF: file('none.so') } }), 1, /cannot load .*none\.so\n.*libbpf1/);
-  const source = file('old.c', 'int libbpf_major_version(void) { return 1; } int libbpf_minor_version(void) { return 0; }');
+  expectRefusal(
+    await cwnd(['attach', 'siad'], { env: { CWND_LIBBPF: file('none.so') } }),
+    1,
+    /cannot load .*none\.so\n.*libbpf1/,
+  );
+  const source = file(
+    'old.c',
+    'int libbpf_major_version(void) { return 1; } int libbpf_minor_version(void) { return 0; }',
+  );
   run('clang', '-shared', '-o', file('old.so'), source);
-  expectRefusal(await cwnd(['attach', 'siad'], { env: { CWND_LIBBPF: file('old.so') } }), 1, /libbpf 1\.0 is too old/);
+  expectRefusal(
+    await cwnd(['attach', 'siad'], { env: { CWND_LIBBPF: file('old.so') } }),
+    1,
+    /libbpf 1\.0 is too old/,
+  );
 });
 
 test('a kernel without BTF is named', async () => {
-  const before = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /sys/kernel/btf && exec "$@"', 'sh'];
+  const before = [
+    'unshare',
+    '--mount',
+    'sh',
+    '-c',
+    'mount -t tmpfs none /sys/kernel/btf && exec "$@"',
+    'sh',
+  ];
   expectRefusal(await cwnd(['attach', 'siad'], { before }), 1, /no BTF.*\n.*CONFIG_DEBUG_INFO_BTF/);
 });

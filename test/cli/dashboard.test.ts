@@ -2,7 +2,15 @@ import { writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach } from 'cwnd';
 import { cwnd, eventually, fixture, json, run, start } from '../support/cli.js';
-import { algorithmOf, available, connection, isolated, lossyLoopback, send, watchForLeaks } from '../support/host.js';
+import {
+  algorithmOf,
+  available,
+  connection,
+  isolated,
+  lossyLoopback,
+  send,
+  watchForLeaks,
+} from '../support/host.js';
 import { terminal } from '../support/terminal.js';
 
 isolated();
@@ -27,7 +35,18 @@ test('top lists flows, opens one, compares two, and switches one after a confirm
   const [ours] = [await busy('bpf_blast'), await busy('cubic')];
   const top = terminal(['top', '--interval', '200ms']);
   await top.shows(/bpf_blast +1 flow[^]*LIMITED BY[^]*[▁-█]{3}/);
-  for (const title of ['LOCAL', 'REMOTE', 'PROCESS', 'ALGORITHM', 'PHASE', 'CWND', 'RTT / MIN', 'RATE', 'RETRANS']) expect(top.screen()).toContain(title);
+  for (const title of [
+    'LOCAL',
+    'REMOTE',
+    'PROCESS',
+    'ALGORITHM',
+    'PHASE',
+    'CWND',
+    'RTT / MIN',
+    'RATE',
+    'RETRANS',
+  ])
+    expect(top.screen()).toContain(title);
 
   top.keys('/', 'blast', 'Enter');
   await top.shows(/1 of 4 match "blast"/);
@@ -39,11 +58,26 @@ test('top lists flows, opens one, compares two, and switches one after a confirm
     expect(top.screen()).toMatch(/▶ .*bpf_blast/);
   }
   top.keys('Enter');
-  await top.shows(/Window \(segments\)[^]*[⠁-⣿][^]*×[^]*RTT \(ms\) +Rate[^]*base rtt: [\d.]+ ms[^]*loss taken as \w+ .*queue [\d.]+ ms/);
+  await top.shows(
+    /Window \(segments\)[^]*[⠁-⣿][^]*×[^]*RTT \(ms\) +Rate[^]*base rtt: [\d.]+ ms[^]*loss taken as \w+ .*queue [\d.]+ ms/,
+  );
   top.keys('Enter', 'c', '/', 'cubic', 'Enter', 'Enter');
   await top.shows(/A: bpf_blast[^]*B: cubic/);
 
-  top.keys('Enter', '/', 'BSpace', 'BSpace', 'BSpace', 'BSpace', 'BSpace', 'blast', 'Enter', 'a', 'Down', 'Enter');
+  top.keys(
+    'Enter',
+    '/',
+    'BSpace',
+    'BSpace',
+    'BSpace',
+    'BSpace',
+    'BSpace',
+    'blast',
+    'Enter',
+    'a',
+    'Down',
+    'Enter',
+  );
   await top.shows(/switch it to cubic\? y\/n/);
   top.keys('n', '?');
   await top.shows(/LIMITED BY says/);
@@ -86,11 +120,15 @@ test.each(['SIGTERM', 'SIGHUP', 'SIGINT'])('it restores the terminal on %s', asy
 
 test('piped, it prints a plain table', async () => {
   await connection({ cc: 'cubic' });
-  expect((await cwnd(['top'])).stdout).toMatch(/^LOCAL +REMOTE .*LIMITED BY\n(127\.0\.0\.1:[ -~]+idle\n){2}$/);
+  expect((await cwnd(['top'])).stdout).toMatch(
+    /^LOCAL +REMOTE .*LIMITED BY\n(127\.0\.0\.1:[ -~]+idle\n){2}$/,
+  );
 });
 
 test('a replay pauses and seeks, with no privilege', async () => {
-  const top = terminal(['top', '--replay', fixture('trace-1.jsonl')], { before: ['setpriv', '--bounding-set=-all'] });
+  const top = terminal(['top', '--replay', fixture('trace-1.jsonl')], {
+    before: ['setpriv', '--bounding-set=-all'],
+  });
   await top.shows(/replay 0:0[^]*bpf_siad/);
   top.keys('Space', '$', '/', 'siad', 'Enter', 'Enter');
   await top.shows(/replay 0:03 \/ 0:03 +PAUSED[^]*incthresh: \d+[^]*congestion at \d+/);
@@ -113,15 +151,28 @@ test('a trace that is killed leaves nothing in the kernel, and disturbs no other
   await send(link, 1e6);
   survivor.child.kill('SIGINT');
   const { status, stdout } = await survivor.done;
-  const records = stdout.trim().split('\n').map((line) => JSON.parse(line));
-  expect([status, records[0], records.at(-1)]).toMatchObject([0, { type: 'header', format: 1 }, { type: 'summary', dropped: 0 }]);
+  const records = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect([status, records[0], records.at(-1)]).toMatchObject([
+    0,
+    { type: 'header', format: 1 },
+    { type: 'summary', dropped: 0 },
+  ]);
   expect(records.filter(({ type }) => type === 'sample').length).toBeGreaterThan(3);
 });
 
 test('a closed pipe ends a trace quietly', async () => {
   await busy('cubic');
-  const result = await cwnd(['trace', '--format', 'csv'], { before: ['bash', '-c', 'set -o pipefail; "$@" | head -3', 'bash'] });
-  expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^type,time_us,flow,src/) });
+  const result = await cwnd(['trace', '--format', 'csv'], {
+    before: ['bash', '-c', 'set -o pipefail; "$@" | head -3', 'bash'],
+  });
+  expect(result).toMatchObject({
+    status: 0,
+    stderr: '',
+    stdout: expect.stringMatching(/^type,time_us,flow,src/),
+  });
 });
 
 test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', async () => {
@@ -137,5 +188,7 @@ test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', asy
 
 test('without a terminal the demo gives a summary', async () => {
   const { flows } = await json(['demo', '--duration', '2s']);
-  expect(flows.map(({ algorithm, goodput_bps }) => [algorithm, goodput_bps > 0])).toEqual(['cubic', 'hystart', 'blast', 'siad'].map((name) => [name, true]));
+  expect(flows.map(({ algorithm, goodput_bps }) => [algorithm, goodput_bps > 0])).toEqual(
+    ['cubic', 'hystart', 'blast', 'siad'].map((name) => [name, true]),
+  );
 });

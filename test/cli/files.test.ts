@@ -3,13 +3,24 @@ import { expect, test } from 'vitest';
 import { cwnd, expectRefusal, fixture, run, scratch } from '../support/cli.js';
 
 const TRACE = readFileSync(fixture('trace-1.jsonl'), 'utf8');
-const RECORDS = TRACE.trim().split('\n').map((line) => JSON.parse(line));
+const RECORDS = TRACE.trim()
+  .split('\n')
+  .map((line) => JSON.parse(line));
 const SAMPLES = RECORDS.filter(({ type }) => type === 'sample');
 const HOSTILE = '=1+1"</title><script>document.title="run"</script><img src=x>&amp;';
-const hostile = () => TRACE.replaceAll('"bpf_siad"', JSON.stringify(HOSTILE)).replaceAll('"adaptive_decrease"', JSON.stringify(HOSTILE));
+const hostile = () =>
+  TRACE.replaceAll('"bpf_siad"', JSON.stringify(HOSTILE)).replaceAll(
+    '"adaptive_decrease"',
+    JSON.stringify(HOSTILE),
+  );
 
 async function exported(format, text = TRACE) {
-  const { status, stdout, stderr } = await cwnd(['export', scratch()('t.jsonl', text), '--format', format]);
+  const { status, stdout, stderr } = await cwnd([
+    'export',
+    scratch()('t.jsonl', text),
+    '--format',
+    format,
+  ]);
   expect(status, stderr).toBe(0);
   return { stdout, stderr };
 }
@@ -17,11 +28,20 @@ async function exported(format, text = TRACE) {
 test('CSV has the same number of fields in each row, and no formula', async () => {
   const { stdout } = await exported('csv', hostile());
   const field = /("(?:[^"]|"")*"|[^",\r\n]*)(?:,|$)/gy;
-  const rows = stdout.split('\r\n').slice(0, -1).map((line) => Array.from(`${line},`.matchAll(field), ([, text]) => text.replace(/^"|"$/g, '').replaceAll('""', '"')).slice(0, -1));
+  const rows = stdout
+    .split('\r\n')
+    .slice(0, -1)
+    .map((line) =>
+      Array.from(`${line},`.matchAll(field), ([, text]) =>
+        text.replace(/^"|"$/g, '').replaceAll('""', '"'),
+      ).slice(0, -1),
+    );
   expect(new Set(rows.map(({ length }) => length))).toEqual(new Set([rows[0].length]));
   expect(rows.flat().filter((text) => /^[=+\-@]/.test(text))).toEqual([]);
   expect(rows.flat()).toContain(`'${HOSTILE}`);
-  expect(rows.filter(([type]) => type === 'sample').map((row) => Number(row[rows[0].indexOf('cwnd')]))).toEqual(SAMPLES.map(({ cwnd }) => cwnd));
+  expect(
+    rows.filter(([type]) => type === 'sample').map((row) => Number(row[rows[0].indexOf('cwnd')])),
+  ).toEqual(SAMPLES.map(({ cwnd }) => cwnd));
 });
 
 test('qlog has a trace for each flow, with windows in bytes and times in milliseconds', async () => {
@@ -30,10 +50,21 @@ test('qlog has a trace for each flow, with windows in bytes and times in millise
   expect(qlog.traces).toHaveLength(2);
   for (const { vantage_point, common_fields, events } of qlog.traces) {
     expect([vantage_point.type, common_fields.time_format]).toEqual(['server', 'relative']);
-    expect(events.filter(({ time, name, data }) => !(time >= 0 && /^\w+:\w+$/.test(name) && typeof data === 'object'))).toEqual([]);
+    expect(
+      events.filter(
+        ({ time, name, data }) =>
+          !(time >= 0 && /^\w+:\w+$/.test(name) && typeof data === 'object'),
+      ),
+    ).toEqual([]);
     const updates = events.filter(({ name }) => name === 'recovery:metrics_updated');
-    expect(updates.map(({ time, data }) => [time, data.congestion_window, data.latest_rtt])).toEqual(
-      SAMPLES.filter(({ flow }) => String(flow) === common_fields.group_id).map((each) => [each.time_us / 1e3, each.cwnd * each.mss, each.rtt_us / 1e3]),
+    expect(
+      updates.map(({ time, data }) => [time, data.congestion_window, data.latest_rtt]),
+    ).toEqual(
+      SAMPLES.filter(({ flow }) => String(flow) === common_fields.group_id).map((each) => [
+        each.time_us / 1e3,
+        each.cwnd * each.mss,
+        each.rtt_us / 1e3,
+      ]),
     );
   }
 });
@@ -45,47 +76,94 @@ test('the Chrome trace has named processes, numeric counters and instant events'
   expect(traceEvents.filter(({ pid, name }) => !(pid >= 0 && pid < 2 ** 31 && name))).toEqual([]);
   expect(of('M').map(({ args }) => args.name)).toContainEqual(expect.stringContaining('bpf_siad'));
   expect(of('C').filter(({ ts, args }) => !(ts >= 0 && Number.isFinite(args.value)))).toEqual([]);
-  expect(Math.max(...of('C').filter(({ name }) => name === 'cwnd').map(({ args }) => args.value))).toBe(Math.max(...SAMPLES.map(({ cwnd }) => cwnd)));
-  expect(of('i').filter(({ name }) => name !== 'closed')).toHaveLength(RECORDS.filter(({ type }) => type === 'event').length);
+  expect(
+    Math.max(
+      ...of('C')
+        .filter(({ name }) => name === 'cwnd')
+        .map(({ args }) => args.value),
+    ),
+  ).toBe(Math.max(...SAMPLES.map(({ cwnd }) => cwnd)));
+  expect(of('i').filter(({ name }) => name !== 'closed')).toHaveLength(
+    RECORDS.filter(({ type }) => type === 'event').length,
+  );
 });
 
 test('a trace that was cut short opens up to its last whole record', async () => {
   const whole = TRACE.slice(0, TRACE.indexOf('\n', 5000) + 1);
   const { stdout } = await exported('csv', whole);
   for (const tail of ['{"type":"sam', '{"type":"sam\0\0\0\0']) {
-    expect(await exported('csv', whole + tail)).toEqual({ stdout, stderr: expect.stringContaining('cut short') });
+    expect(await exported('csv', whole + tail)).toEqual({
+      stdout,
+      stderr: expect.stringContaining('cut short'),
+    });
   }
 });
 
 test('UTF-16 and CRLF, as PowerShell saves a trace, read the same', async () => {
-  expect(await exported('csv', Buffer.from(`\ufeff${TRACE.replaceAll('\n', '\r\n')}`, 'utf16le'))).toEqual(await exported('csv'));
+  expect(
+    await exported('csv', Buffer.from(`\ufeff${TRACE.replaceAll('\n', '\r\n')}`, 'utf16le')),
+  ).toEqual(await exported('csv'));
 });
 
 test('a bad trace is refused with its line, and the earlier output is kept', async () => {
   const file = scratch();
-  const attempt = (text) => cwnd(['export', file('t', text), '--format', 'csv', '-o', file('out', 'earlier')]);
+  const attempt = (text) =>
+    cwnd(['export', file('t', text), '--format', 'csv', '-o', file('out', 'earlier')]);
   expectRefusal(await attempt(TRACE.replace('\n', '\noops\n')), 1, /t:2: this line is not JSON/);
   expectRefusal(await attempt(TRACE.replace(/"cwnd":\d+/, '"cwnd":"x"')), 1, /t:\d+: "cwnd"/);
   expectRefusal(await attempt(TRACE.replace('"format":1', '"format":2')), 1, /format 2\nUpgrade/);
-  expect([readdirSync(file()), readFileSync(file('out'), 'utf8')]).toEqual([['out', 't'], 'earlier']);
-  expectRefusal(await cwnd(['export', file('t', TRACE), '--format', 'csv', '-o', file('t')]), 2, /would overwrite/);
+  expect([readdirSync(file()), readFileSync(file('out'), 'utf8')]).toEqual([
+    ['out', 't'],
+    'earlier',
+  ]);
+  expectRefusal(
+    await cwnd(['export', file('t', TRACE), '--format', 'csv', '-o', file('t')]),
+    2,
+    /would overwrite/,
+  );
 });
 
 function inBrowser(path) {
-  const quiet = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map((name) => `--disable-${name}`);
-  const flags = ['--headless', '--no-first-run', ...quiet, `--user-data-dir=${scratch()()}`, ...(process.getuid() === 0 ? ['--no-sandbox'] : [])];
+  const quiet = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map(
+    (name) => `--disable-${name}`,
+  );
+  const flags = [
+    '--headless',
+    '--no-first-run',
+    ...quiet,
+    `--user-data-dir=${scratch()()}`,
+    ...(process.getuid() === 0 ? ['--no-sandbox'] : []),
+  ];
   return run('chromium', ...flags, '--dump-dom', `file://${path}`);
 }
 
-test.each(['html', 'svg'])('a report in %s draws traces and results, and keeps labels as text', async (kind) => {
-  const file = scratch();
-  const result = await cwnd(['report', file('t.jsonl', hostile()), fixture('result-1.json'), '--title', HOSTILE, '-o', file(`r.${kind}`)]);
-  expect(result.status, result.stderr).toBe(0);
-  const page = inBrowser(file(`r.${kind}`));
-  for (const title of ['Congestion window', 'Round-trip time', 'Throughput against delay', 'Queue: mean', 'Decisions', 'link.utilization, with 95%']) {
-    expect(page).toContain(title);
-  }
-  expect(page.match(/<path[^>]* d="M[^"]{300,}"/g).length).toBeGreaterThan(5);
-  expect(page).toContain('&lt;script&gt;');
-  expect(page).not.toMatch(/<script|<img|parsererror|<link|href=/);
-});
+test.each(['html', 'svg'])(
+  'a report in %s draws traces and results, and keeps labels as text',
+  async (kind) => {
+    const file = scratch();
+    const result = await cwnd([
+      'report',
+      file('t.jsonl', hostile()),
+      fixture('result-1.json'),
+      '--title',
+      HOSTILE,
+      '-o',
+      file(`r.${kind}`),
+    ]);
+    expect(result.status, result.stderr).toBe(0);
+    const page = inBrowser(file(`r.${kind}`));
+    for (const title of [
+      'Congestion window',
+      'Round-trip time',
+      'Throughput against delay',
+      'Queue: mean',
+      'Decisions',
+      'Utilization, with 95%',
+    ]) {
+      expect(page).toContain(title);
+    }
+    expect(page.match(/<path[^>]* d="M[^"]{300,}"/g).length).toBeGreaterThan(5);
+    expect(page).toContain('&lt;script&gt;');
+    expect(page).not.toMatch(/<script|<img|parsererror|<link|href=/);
+  },
+);

@@ -3,7 +3,17 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { addRule, attach, detachAll, status, switchFlows } from 'cwnd';
 import { cwnd, eventually, scratch } from '../support/cli.js';
-import { algorithmOf, available, connection, currentDefault, DEFAULT, enterCgroup, isolated, send, watchForLeaks } from '../support/host.js';
+import {
+  algorithmOf,
+  available,
+  connection,
+  currentDefault,
+  DEFAULT,
+  enterCgroup,
+  isolated,
+  send,
+  watchForLeaks,
+} from '../support/host.js';
 
 isolated();
 
@@ -31,7 +41,7 @@ function stepsOf(log) {
 test.each([
   ['attach siad --default --socket-options CGROUP', false],
   ['attach siad --as wan --replace', true],
-  ['default kernel:cubic --revert-after 10m', true],
+  ['default kernel:reno --revert-after 10m', true],
   ['rule add wan --dport 9 --cgroup CGROUP', false],
   ['rule remove 1', true],
   ['set wan beta=0.5', true],
@@ -41,23 +51,37 @@ test.each([
 ])('cwnd %s', async (line, busy) => {
   const [file, cgroup, leaked] = [scratch(), enterCgroup(), watchForLeaks()];
   const link = await connection();
-  const config = file('c.toml', `default = "siad"\n[[algorithm]]\nname = "siad"\n[[rule]]\ncc = "siad"\ndport = 7\ncgroup = "${cgroup}"`);
+  const config = file(
+    'c.toml',
+    `default = "siad"\n[[algorithm]]\nname = "siad"\n[[rule]]\ncc = "siad"\ndport = 7\ncgroup = "${cgroup}"`,
+  );
   const args = line.replace('CGROUP', cgroup).replace('FILE', config).split(' ');
 
   const attempt = async (...straceArgs) => {
     attach('bic', { as: 'wan', default: busy });
     if (busy) addRule('wan', { cgroup });
     if (busy) switchFlows('wan');
-    const result = await cwnd(args, { before: ['strace', '-y', '-o', file('log'), '-e', 'trace=bpf,write', ...straceArgs] });
+    const result = await cwnd(args, {
+      before: ['strace', '-y', '-o', file('log'), '-e', 'trace=bpf,write', ...straceArgs],
+    });
 
     const { attached, draining, default: shown } = status();
     const known = [...attached, ...draining].map(({ name }) => name);
-    expect(attached.map(({ name }) => name).sort()).toEqual(available().filter((name) => /^(wan|bpf_|standby)/.test(name)).sort());
+    expect(attached.map(({ name }) => name).sort()).toEqual(
+      available()
+        .filter((name) => /^(wan|bpf_|standby)/.test(name))
+        .sort(),
+    );
     expect(shown).toBe(currentDefault());
-    for (const name of [shown, algorithmOf(link.client)]) expect([...known, 'reno', 'cubic']).toContain(name);
+    for (const name of [shown, algorithmOf(link.client)])
+      expect([...known, 'reno', 'cubic']).toContain(name);
 
     detachAll();
-    expect([currentDefault(), algorithmOf(link.client), status().rules]).toEqual(['reno', 'reno', []]);
+    expect([currentDefault(), algorithmOf(link.client), status().rules]).toEqual([
+      'reno',
+      'reno',
+      [],
+    ]);
     await send(link, 50_000);
     return result;
   };
@@ -67,7 +91,10 @@ test.each([
   const steps = stepsOf(readFileSync(file('log'), 'utf8'));
   expect(steps.length).toBeGreaterThan(0);
   for (const [call, nth] of steps) {
-    expect((await attempt('-e', `inject=${call}:signal=KILL:when=${nth}`)).signal, `${call} ${nth}`).toBe('SIGKILL');
+    expect(
+      (await attempt('-e', `inject=${call}:signal=KILL:when=${nth}`)).signal,
+      `${call} ${nth}`,
+    ).toBe('SIGKILL');
     await eventually(leaked).toEqual([]);
   }
 });

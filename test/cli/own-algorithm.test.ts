@@ -24,20 +24,39 @@ test('a new algorithm gets set, flows, top and trace with no more code', async (
   const trace = start(['trace', '--cc', 'ours']);
   await eventually(() => trace.output.stdout).toContain('header');
   await send(link, 1e6);
-  await eventually(() => trace.output.stdout).toMatch(/"name":"backoff".*"text":"backing off from \d+/);
-  expect(trace.output.stdout).toMatch(/"params":\{"alpha":1,"beta":0\.9\}[^]*"type":"state".*min_rtt_us/);
-  for (const command of ['flows', 'top']) expect((await json([command, '--cc', 'ours']))[0].state.backoffs).toBeGreaterThan(0);
+  await eventually(() => trace.output.stdout).toMatch(
+    /"name":"backoff".*"text":"backing off from \d+/,
+  );
+  expect(trace.output.stdout).toMatch(
+    /"params":\{"alpha":1,"beta":0\.9\}[^]*"type":"state".*min_rtt_us/,
+  );
+  for (const command of ['flows', 'top'])
+    expect((await json([command, '--cc', 'ours']))[0].state.backoffs).toBeGreaterThan(0);
 });
 
 test("errors point to the user's line", async () => {
   const { edit, lineOf } = await fresh();
   const line = lineOf('s->backoffs++');
-  expectRefusal(await cwnd(['attach', edit('s->backoffs++', 's->bakoffs++')]), 1, new RegExp(`edited.bpf.c:${line}:.*bakoffs`));
-  expectRefusal(await cwnd(['attach', edit(', .ssthresh = ssthresh', '')]), 1, /edited\.bpf\.c:\d+.*required callback ssthresh is missing/);
+  expectRefusal(
+    await cwnd(['attach', edit('s->backoffs++', 's->bakoffs++')]),
+    1,
+    new RegExp(`edited.bpf.c:${line}:.*bakoffs`),
+  );
+  expectRefusal(
+    await cwnd(['attach', edit(', .ssthresh = ssthresh', '')]),
+    1,
+    /edited\.bpf\.c:\d+.*required callback ssthresh is missing/,
+  );
 
   const forbidden = edit('s->backoffs++', 'tp->snd_una = 0');
-  expectRefusal(await cwnd(['attach', forbidden]), 1, new RegExp(`verifier refused.*no write support.*edited.bpf.c:${line}.*\\n.*--verbose`));
-  expect((await cwnd(['attach', forbidden, '--verbose'])).stderr).toMatch(/BEGIN PROG LOAD LOG[^]*processed \d+ insns/);
+  expectRefusal(
+    await cwnd(['attach', forbidden]),
+    1,
+    new RegExp(`verifier refused.*no write support.*edited.bpf.c:${line}.*\\n.*--verbose`),
+  );
+  expect((await cwnd(['attach', forbidden, '--verbose'])).stderr).toMatch(
+    /BEGIN PROG LOAD LOG[^]*processed \d+ insns/,
+  );
   expect(available()).not.toContain('bpf_ours');
 });
 
@@ -59,11 +78,17 @@ function foreign(source = FOREIGN) {
 test('an object built without our headers attaches, shows the generic fields and detaches', async () => {
   await json(['attach', foreign()]);
   await send(await connection({ cc: 'foreign' }), 100_000);
-  expect(await json(['flows', '--cc', 'foreign'])).toMatchObject([{ cc: 'foreign', cwnd: 10, state: {} }]);
+  expect(await json(['flows', '--cc', 'foreign'])).toMatchObject([
+    { cc: 'foreign', cwnd: 10, state: {} },
+  ]);
   expect((await json(['status'])).attached).toMatchObject([{ name: 'foreign', flows: 1 }]);
   await json(['detach', '--all']);
   expect(available()).not.toContain('foreign');
-  expectRefusal(await cwnd(['attach', foreign(FOREIGN.replace('(void *)undo', '0'))]), 1, /required callback undo_cwnd/);
+  expectRefusal(
+    await cwnd(['attach', foreign(FOREIGN.replace('(void *)undo', '0'))]),
+    1,
+    /required callback undo_cwnd/,
+  );
 });
 
 test("another program's algorithm is left alone, unless it is named", async () => {
@@ -71,7 +96,11 @@ test("another program's algorithm is left alone, unless it is named", async () =
   try {
     await json(['detach', '--all']);
     expect((await json(['status'])).others).toContain('foreign');
-    expectRefusal(await cwnd(['attach', 'siad', '--as', 'foreign', '--replace']), 1, /another program's/);
+    expectRefusal(
+      await cwnd(['attach', 'siad', '--as', 'foreign', '--replace']),
+      1,
+      /another program's/,
+    );
   } finally {
     await json(['detach', 'foreign']);
   }

@@ -5,7 +5,16 @@ import { addRule, apply, attach, detach, detachAll, setDefault, status, tryDefau
 import { Netns } from '#dist/loader/netns.js';
 import { packagePath } from '#dist/loader/paths.js';
 import { eventually, run, scratch } from '../support/cli.js';
-import { algorithmOf, cleanKernel, connection, currentDefault, enter, inGuest, makeNamespace, watchForLeaks } from '../support/host.js';
+import {
+  algorithmOf,
+  cleanKernel,
+  connection,
+  currentDefault,
+  enter,
+  inGuest,
+  makeNamespace,
+  watchForLeaks,
+} from '../support/host.js';
 
 beforeAll(() => {
   expect(inGuest).toBe(true);
@@ -33,7 +42,12 @@ test("detach restores the host's default, and that of namespaces that inherited 
   enter(undefined);
 
   expect(detach('siad')[0].restored).toHaveLength(2);
-  expect([currentDefault(), defaultOf(heir), algorithmOf(link.client), algorithmOf(link.server)]).toEqual(Array(4).fill('bbr'));
+  expect([
+    currentDefault(),
+    defaultOf(heir),
+    algorithmOf(link.client),
+    algorithmOf(link.server),
+  ]).toEqual(Array(4).fill('bbr'));
   await eventually(leaked).toEqual([]);
   setDefault('kernel:cubic');
 });
@@ -54,7 +68,13 @@ test('detach --all takes back a default that is on trial, and rules for algorith
 });
 
 test('the example configuration applies, and an empty one takes it all away again', () => {
-  expect(apply(packagePath('examples/cwnd.toml')).map(({ action }) => action)).toEqual(['attach', 'attach', 'add_rule', 'add_rule', 'default']);
+  expect(apply(packagePath('examples/cwnd.toml')).map(({ action }) => action)).toEqual([
+    'attach',
+    'attach',
+    'add_rule',
+    'add_rule',
+    'default',
+  ]);
   expect(apply(packagePath('examples/cwnd.toml'))).toEqual([]);
   expect(currentDefault()).toBe('bpf_cubic');
   apply(scratch()('none.toml', 'format = 1'));
@@ -74,5 +94,7 @@ test('a user can select only what allows it, or is the default', () => {
     for (const name of ['bpf_siad', 'bpf_bic', 'bpf_reno']) {
       try { selectAlgorithm(socket(2, 1, 0), name); console.log('yes'); } catch (error) { console.log(error.code); }
     }`;
-  expect(spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' }).stdout).toBe('EPERM\nyes\nyes\n');
+  expect(
+    spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' }).stdout,
+  ).toBe('EPERM\nyes\nyes\n');
 });

@@ -7,7 +7,16 @@ import { u32 } from '#dist/loader/native/libc.js';
 import { prepare } from '#dist/loader/prepare.js';
 import { withRegistration } from '#dist/loader/registry.js';
 import { eventually, fixture, run, scratch } from '../support/cli.js';
-import { available, lossyLoopback, connection, currentDefault, inGuest, isolated, send, watchForLeaks } from '../support/host.js';
+import {
+  available,
+  lossyLoopback,
+  connection,
+  currentDefault,
+  inGuest,
+  isolated,
+  send,
+  watchForLeaks,
+} from '../support/host.js';
 
 isolated();
 
@@ -40,23 +49,39 @@ describe.each(listAlgorithms())('$algorithm', ({ algorithm, name, state }) => {
     expect(flow.retransmits).toBeGreaterThan(0);
     expect(flow).toMatchObject({ ...figures, cc: name });
     expect(Object.keys(flow.state).length).toBeGreaterThanOrEqual(algorithm === 'reno' ? 0 : 1);
-    expect(state.map((field) => field.name)).toEqual(expect.arrayContaining(Object.keys(flow.state)));
+    expect(state.map((field) => field.name)).toEqual(
+      expect.arrayContaining(Object.keys(flow.state)),
+    );
   });
 });
 
 test('the verifier accepts combinations of parts', () => {
-  const starts = Object.keys(listAlgorithms()[0].params.find(({ name }) => name === 'slow_start').choices);
+  const starts = Object.keys(
+    listAlgorithms()[0].params.find(({ name }) => name === 'slow_start').choices,
+  );
   const growths = ['cubic', 'bic', 'reno', 'highspeed'];
   // On the host, all of them. In a guest, a sample that has every pair.
   const all = growths.flatMap((growth, g) =>
     starts.flatMap((slow_start, s) =>
-      (inGuest ? [(g + s) % 4] : [0, 1, 2, 3]).map((i) => ({ growth, slow_start, loss: i & 1 ? 'blast' : 'standard', acwap: growth !== 'reno' && i & 2 ? 'on' : 'off' })),
+      (inGuest ? [(g + s) % 4] : [0, 1, 2, 3]).map((i) => ({
+        growth,
+        slow_start,
+        loss: i & 1 ? 'blast' : 'standard',
+        acwap: growth !== 'reno' && i & 2 ? 'on' : 'off',
+      })),
     ),
   );
-  const extra = starts.flatMap((slow_start) => ['on', 'off'].filter((acwap) => !all.some((each) => each.slow_start === slow_start && each.acwap === acwap)));
+  const extra = starts.flatMap((slow_start) =>
+    ['on', 'off'].filter(
+      (acwap) => !all.some((each) => each.slow_start === slow_start && each.acwap === acwap),
+    ),
+  );
   expect(extra, 'every pair of slow start and brake is in the sample').toEqual([]);
   for (const { growth, ...params } of all) {
-    expect(() => new Loaded(prepare(growth, { params }))[Symbol.dispose](), JSON.stringify({ growth, ...params })).not.toThrow();
+    expect(
+      () => new Loaded(prepare(growth, { params }))[Symbol.dispose](),
+      JSON.stringify({ growth, ...params }),
+    ).not.toThrow();
   }
 });
 
@@ -70,7 +95,9 @@ test('attaching the same thing again changes nothing, and anything else is refus
   expect(() => attach('reno', { as: 'bpf_siad' })).toThrow('taken by siad');
   expect(() => attach('siad', { as: 'reno' })).toThrow("the kernel's own");
   expect(id()).toBe(before);
-  expect(status().attached).toMatchObject([{ name: 'bpf_siad', algorithm: 'siad', params, flows: 0 }]);
+  expect(status().attached).toMatchObject([
+    { name: 'bpf_siad', algorithm: 'siad', params, flows: 0 },
+  ]);
 });
 
 test('if one of several cannot be attached, none is', async () => {
@@ -99,8 +126,12 @@ test('an unknown name detaches nothing', () => {
 test('an object of an unknown layout is listed and detached, and never read', async () => {
   attach('siad');
   const link = await connection({ cc: 'bpf_siad' });
-  withRegistration('siad', (each) => each.map('cwnd_manifest').set(Buffer.concat([u32(99), Buffer.from('not JSON')])));
-  expect(status().attached).toMatchObject([{ name: 'bpf_siad', algorithm: null, layout: 99, flows: 1 }]);
+  withRegistration('siad', (each) =>
+    each.map('cwnd_manifest').set(Buffer.concat([u32(99), Buffer.from('not JSON')])),
+  );
+  expect(status().attached).toMatchObject([
+    { name: 'bpf_siad', algorithm: null, layout: 99, flows: 1 },
+  ]);
   expect(status().attached[0].params).toEqual({});
   expect(flows({ filter: { sport: link.port } })[0].state).toEqual({});
   expect(detach('siad')).toMatchObject([{ moved_flows: 1, moved_listeners: 1 }]);
@@ -108,10 +139,14 @@ test('an object of an unknown layout is listed and detached, and never read', as
 });
 
 test('an object of layout 1, as that release built it, still shows its parameters and state', async () => {
-  attach(scratch()('old.bpf.o', gunzipSync(readFileSync(fixture('layout-1.bpf.o.gz')))), { params: { beta: 0.5 } });
+  attach(scratch()('old.bpf.o', gunzipSync(readFileSync(fixture('layout-1.bpf.o.gz')))), {
+    params: { beta: 0.5 },
+  });
   const link = await connection({ cc: 'bpf_mine' });
   await send(link, 100_000);
-  expect(status().attached).toMatchObject([{ algorithm: 'mine', params: { alpha: 1, beta: 0.5 }, flows: 1 }]);
+  expect(status().attached).toMatchObject([
+    { algorithm: 'mine', params: { alpha: 1, beta: 0.5 }, flows: 1 },
+  ]);
   expect(flows({ filter: { sport: link.port } })[0].state.min_rtt_us).toBeGreaterThan(0);
 });
 

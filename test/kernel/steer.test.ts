@@ -3,7 +3,19 @@ import { addRule, attach, confirmDefault, detach, flows, listRules, removeRules 
 import { setDefault, setParams, status, switchFlows, tryDefault } from 'cwnd';
 import { setOption } from '#dist/lab/traffic/sockets.js';
 import { eventually, run } from '../support/cli.js';
-import { algorithmOf, connection, currentDefault, dial, enter, enterCgroup, isolated, listen, makeNamespace, send, watchForLeaks } from '../support/host.js';
+import {
+  algorithmOf,
+  connection,
+  currentDefault,
+  dial,
+  enter,
+  enterCgroup,
+  isolated,
+  listen,
+  makeNamespace,
+  send,
+  watchForLeaks,
+} from '../support/host.js';
 
 const here = isolated();
 const flowOf = ({ port }) => flows({ filter: { sport: port } })[0];
@@ -15,15 +27,26 @@ describe('switch', () => {
     const [chosen, other] = [await connection(), await connection({ host: '::1' })];
     const filter = { sport: chosen.port };
     await send(chosen, 200_000);
-    expect(switchFlows('blast', { filter, dryRun: true })).toMatchObject({ moved: 1, flows: [{ cc: 'reno' }] });
+    expect(switchFlows('blast', { filter, dryRun: true })).toMatchObject({
+      moved: 1,
+      flows: [{ cc: 'reno' }],
+    });
     expect(algorithmOf(chosen.accepted)).toBe('reno');
 
     const { cwnd } = flowOf(chosen);
-    expect(switchFlows('blast', { filter })).toMatchObject({ to: 'bpf_blast', matched: 1, moved: 1 });
+    expect(switchFlows('blast', { filter })).toMatchObject({
+      to: 'bpf_blast',
+      matched: 1,
+      moved: 1,
+    });
     expect(flowOf(chosen)).toMatchObject({ cc: 'bpf_blast', cwnd });
     await send(chosen, 200_000);
     expect(switchFlows('blast', { filter })).toMatchObject({ moved: 0, unchanged: 1 });
-    expect([both(chosen), both(other), algorithmOf(chosen.server)]).toEqual([['reno', 'bpf_blast'], ['reno', 'reno'], 'reno']);
+    expect([both(chosen), both(other), algorithmOf(chosen.server)]).toEqual([
+      ['reno', 'bpf_blast'],
+      ['reno', 'reno'],
+      'reno',
+    ]);
 
     expect(switchFlows('kernel:cubic', { filter: { cc: 'blast' } }).moved).toBe(1);
     await send(chosen, 200_000);
@@ -31,7 +54,20 @@ describe('switch', () => {
   });
 
   test('says why a connection did not move', async () => {
-    run('ip', 'route', 'add', 'local', '127.0.0.9', 'dev', 'lo', 'table', 'local', 'congctl', 'lock', 'reno');
+    run(
+      'ip',
+      'route',
+      'add',
+      'local',
+      '127.0.0.9',
+      'dev',
+      'lo',
+      'table',
+      'local',
+      'congctl',
+      'lock',
+      'reno',
+    );
     await connection({ host: '127.0.0.9' });
     const { failed, moved } = switchFlows('cubic', { filter: { dst: '127.0.0.9' } });
     expect(moved).toBe(0);
@@ -87,10 +123,20 @@ describe('rules', () => {
     const steered = await dial(server, '::1');
     expect(both(steered)).toEqual(['bpf_siad', 'bpf_siad']);
     await send(steered, 300_000);
-    expect(listRules().map(({ id, hits }) => [id, hits])).toEqual([[v6.id, 2], [narrow.id, 2], [wide.id, 1], [inbound.id, 1]]);
+    expect(listRules().map(({ id, hits }) => [id, hits])).toEqual([
+      [v6.id, 2],
+      [narrow.id, 2],
+      [wide.id, 1],
+      [inbound.id, 1],
+    ]);
 
-    expect(addRule('siad', { cgroup, filter: { dst: '::1/128' } })).toMatchObject({ id: v6.id, added: false });
-    expect(() => addRule('cubic', { cgroup, filter: { dst: '::1' } })).toThrow(`rule ${v6.id} already`);
+    expect(addRule('siad', { cgroup, filter: { dst: '::1/128' } })).toMatchObject({
+      id: v6.id,
+      added: false,
+    });
+    expect(() => addRule('cubic', { cgroup, filter: { dst: '::1' } })).toThrow(
+      `rule ${v6.id} already`,
+    );
     removeRules(v6.id);
     expect(both(await dial(server, '::1'))).toEqual(['reno', 'reno']);
   });
@@ -128,7 +174,10 @@ describe('rules', () => {
 describe('a default on trial', () => {
   test('goes back by itself', async () => {
     attach('siad', { allowUnprivileged: true });
-    expect(await tryDefault('siad', 500_000)).toMatchObject({ default: 'bpf_siad', previous: 'reno' });
+    expect(await tryDefault('siad', 500_000)).toMatchObject({
+      default: 'bpf_siad',
+      previous: 'reno',
+    });
     await eventually(currentDefault).toBe('reno');
     expect(() => confirmDefault()).toThrow('no default is on trial');
   });
@@ -157,13 +206,30 @@ test('replace keeps the default, the rules and the connections, and detach leave
   const link = await connection({ cc: 'wan' });
   const { id } = addRule('wan', { cgroup, filter: { dport: link.port } });
 
-  expect(attach('siad', { as: 'wan', replace: true })).toMatchObject({ changed: true, replaced_flows: 2 });
+  expect(attach('siad', { as: 'wan', replace: true })).toMatchObject({
+    changed: true,
+    replaced_flows: 2,
+  });
   await send(link, 200_000);
   await dial(link.server);
-  expect(flows().map(({ cc, state }) => [cc, 'incthresh' in state])).toEqual(Array(4).fill(['wan', true]));
-  expect(status()).toMatchObject({ attached: [{ name: 'wan', algorithm: 'siad' }], rules: [{ id, cc: 'wan', hits: 1 }], draining: [] });
+  expect(flows().map(({ cc, state }) => [cc, 'incthresh' in state])).toEqual(
+    Array(4).fill(['wan', true]),
+  );
+  expect(status()).toMatchObject({
+    attached: [{ name: 'wan', algorithm: 'siad' }],
+    rules: [{ id, cc: 'wan', hits: 1 }],
+    draining: [],
+  });
 
-  expect(detach('wan')).toMatchObject([{ rules: [id], restored: [{ default: 'reno' }], moved_flows: 4, moved_listeners: 1, holders: [] }]);
+  expect(detach('wan')).toMatchObject([
+    {
+      rules: [id],
+      restored: [{ default: 'reno' }],
+      moved_flows: 4,
+      moved_listeners: 1,
+      holders: [],
+    },
+  ]);
   await send(link, 200_000);
   expect(both(await dial(link.server))).toEqual(['reno', 'reno']);
   await eventually(leaked).toEqual([]);

@@ -7,7 +7,15 @@ import { bindTo, connectTo, selectAlgorithm } from '#dist/lab/traffic/sockets.js
 import { BpfMap, mapIds } from '#dist/loader/native/bpf-map.js';
 import { socket, systemCall } from '#dist/loader/native/libc.js';
 import { eventually } from '../support/cli.js';
-import { dial, enterCgroup, inGuest, isolated, listen, send, watchForLeaks } from '../support/host.js';
+import {
+  dial,
+  enterCgroup,
+  inGuest,
+  isolated,
+  listen,
+  send,
+  watchForLeaks,
+} from '../support/host.js';
 
 isolated();
 
@@ -32,7 +40,11 @@ test('transfers run unharmed through rounds of attach, switch, set, replace and 
       () => addRule('wan', { cgroup }),
       () => expect(switchFlows('wan').moved).toBe(2 * transfers),
       () => setParams('wan', { num_rtt: 2 + round }),
-      () => expect(attach(algorithms[round % 7], { as: 'wan', replace: true, allowUnprivileged: true }).replaced_flows).toBe(2 * transfers),
+      () =>
+        expect(
+          attach(algorithms[round % 7], { as: 'wan', replace: true, allowUnprivileged: true })
+            .replaced_flows,
+        ).toBe(2 * transfers),
       () => expect(detachAll().detached).toMatchObject([{ moved_flows: 2 * transfers, flows: 0 }]),
     ];
     for (const step of steps) {

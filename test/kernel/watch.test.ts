@@ -3,7 +3,17 @@ import { writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach, FlowReader, flows, Trace } from 'cwnd';
 import { eventually } from '../support/cli.js';
-import { lossyLoopback, slowLoopback, connection, dial, enter, isolated, listen, makeNamespace, send } from '../support/host.js';
+import {
+  lossyLoopback,
+  slowLoopback,
+  connection,
+  dial,
+  enter,
+  isolated,
+  listen,
+  makeNamespace,
+  send,
+} from '../support/host.js';
 
 const here = isolated();
 
@@ -23,11 +33,18 @@ test('flows lists IPv4, IPv6 and IPv4-mapped connections, and filters them', asy
   const v4 = await connection({ host: '127.0.0.2', cc: 'bpf_cubic' });
   const v6 = await connection({ host: '::1', cc: 'bpf_cubic' });
   const mapped = await dial(await listen({ host: '::', cc: 'cubic' }), '127.0.0.3');
-  const ports = (filter) => flows({ filter }).map(({ sport }) => sport).sort();
+  const ports = (filter) =>
+    flows({ filter })
+      .map(({ sport }) => sport)
+      .sort();
 
   expect(flows()).toHaveLength(6);
-  expect(flows({ filter: { sport: v6.port } })).toMatchObject([{ src: '::1', dst: '::1', dport: v6.client.localPort, state: { w_max: 0 } }]);
-  expect(flows({ filter: { src: '127.0.0.3' } })).toMatchObject([{ src: '127.0.0.3', sport: mapped.port, cc: 'cubic' }]);
+  expect(flows({ filter: { sport: v6.port } })).toMatchObject([
+    { src: '::1', dst: '::1', dport: v6.client.localPort, state: { w_max: 0 } },
+  ]);
+  expect(flows({ filter: { src: '127.0.0.3' } })).toMatchObject([
+    { src: '127.0.0.3', sport: mapped.port, cc: 'cubic' },
+  ]);
   expect(ports({ src: '127.0.0.2/31' })).toEqual([v4.port, mapped.port].sort());
   expect(ports({ dst: '::1', dport: v6.port })).toEqual([v6.client.localPort]);
   expect(ports({ cc: 'cubic' })).toEqual([v4.port, v6.port, mapped.port].sort());
@@ -75,7 +92,12 @@ test('two traces each get every record of a flow, with its decisions in words', 
   await eventually(() => first.records('end')).toHaveLength(1);
   await eventually(() => second.records('end')).toHaveLength(1);
 
-  expect(first.records()[0]).toMatchObject({ type: 'flow', flow: id, cc: 'bpf_siad', params: { num_rtt: 20 } });
+  expect(first.records()[0]).toMatchObject({
+    type: 'flow',
+    flow: id,
+    cc: 'bpf_siad',
+    params: { num_rtt: 20 },
+  });
   expect(first.records('sample').length).toBeGreaterThan(100);
   expect(first.records('sample').at(-1).bytes_acked).toBeGreaterThanOrEqual(1_500_000);
   const decrease = first.records('event').find(({ name }) => name === 'adaptive_decrease');
@@ -92,7 +114,9 @@ test("the kernel's own algorithms are sampled, no more often than asked", async 
   const times = records('sample').map(({ time_us }) => time_us);
   expect(records('flow').map(({ cc }) => cc)).toEqual(['cubic']);
   expect(times.length).toBeGreaterThan(2);
-  expect(Math.min(...times.slice(1).map((time, i) => time - times[i]))).toBeGreaterThanOrEqual(50_000);
+  expect(Math.min(...times.slice(1).map((time, i) => time - times[i]))).toBeGreaterThanOrEqual(
+    50_000,
+  );
 });
 
 test('a flow is still sampled after its sender has closed', async () => {
@@ -102,7 +126,9 @@ test('a flow is still sampled after its sender has closed', async () => {
   const { records } = trace({ filter: { sport: link.port }, intervalUs: 0 });
   link.accepted.end(Buffer.alloc(600_000));
   await once(link.client.resume(), 'end');
-  expect(records('sample').filter(({ bytes_acked }) => bytes_acked > 300_000).length).toBeGreaterThan(20);
+  expect(
+    records('sample').filter(({ bytes_acked }) => bytes_acked > 300_000).length,
+  ).toBeGreaterThan(20);
 });
 
 test('a reader that falls behind loses records, and is told how many', async () => {

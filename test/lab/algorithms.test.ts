@@ -11,19 +11,27 @@ test("our CUBIC's goodput and mean window are within 5% of the kernel's", async 
     flow: {},
     sweep: { 'link.loss': ['0%', '0.5%'], 'flow.cc': ['cubic', 'kernel:cubic'] },
   });
-  for (const [ours, theirs] of [runs.slice(0, 2), runs.slice(2)].map((pair) => pair.map(({ flows }) => flows[0]))) {
+  for (const [ours, theirs] of [runs.slice(0, 2), runs.slice(2)].map((pair) =>
+    pair.map(({ flows }) => flows[0]),
+  )) {
     expect(off(ours.goodput_bps, theirs.goodput_bps)).toBeLessThan(0.05);
     expect(off(ours.cwnd_mean, theirs.cwnd_mean)).toBeLessThan(0.05);
   }
 });
 
 test("with 1% loss BLAST exceeds 85% in each of ten runs, where the kernel's CUBIC starves", async () => {
-  const table = { duration: '7s', warmup: '2s', link: { rate: '10mbit', rtt: '100ms', loss: '1%' } };
+  const table = {
+    duration: '7s',
+    warmup: '2s',
+    link: { rate: '10mbit', rtt: '100ms', loss: '1%' },
+  };
   const { runs } = await experiment({ ...table, runs: 10, flow: { cc: 'blast' } });
   expect(runs.map(({ link }) => link.utilization).filter((share) => share <= 0.85)).toEqual([]);
   expect(new Set(runs.map(({ link }) => link.random_loss_rate)).size).toBeGreaterThan(5);
   expect(runs[0].flows[0].decisions.loss_random).toBeGreaterThan(10);
-  expect((await experiment({ ...table, flow: { cc: 'kernel:cubic' } })).runs[0].link.utilization).toBeLessThan(0.3);
+  expect(
+    (await experiment({ ...table, flow: { cc: 'kernel:cubic' } })).runs[0].link.utilization,
+  ).toBeLessThan(0.3);
 });
 
 test('behind a buffer of a few milliseconds, BLAST backs off', async () => {
@@ -41,10 +49,23 @@ test('behind a buffer of a few milliseconds, BLAST backs off', async () => {
 });
 
 test('SIAD exceeds 95% with any buffer, and 85% with 0.5% loss', async () => {
-  const table = { link: { rate: '10mbit', rtt: '100ms', buffer: '0.5bdp' }, flow: { cc: 'siad' }, warmup: '5s' };
-  const clean = await experiment({ ...table, duration: '15s', sweep: { 'link.buffer': ['0.1bdp', '0.5bdp', '2bdp'] } });
+  const table = {
+    link: { rate: '10mbit', rtt: '100ms', buffer: '0.5bdp' },
+    flow: { cc: 'siad' },
+    warmup: '5s',
+  };
+  const clean = await experiment({
+    ...table,
+    duration: '15s',
+    sweep: { 'link.buffer': ['0.1bdp', '0.5bdp', '2bdp'] },
+  });
   for (const { link } of clean.runs) expect(link.utilization).toBeGreaterThan(0.95);
-  const lossy = await experiment({ ...table, duration: '25s', runs: 2, link: { ...table.link, loss: '0.5%' } });
+  const lossy = await experiment({
+    ...table,
+    duration: '25s',
+    runs: 2,
+    link: { ...table.link, loss: '0.5%' },
+  });
   expect(lossy.points[0].summary['link.utilization'].mean).toBeGreaterThan(0.85);
 });
 
@@ -55,7 +76,9 @@ test('SIAD makes Additional Decreases when another flow holds the queue', async 
     link: { rate: '4mbit', rtt: '60ms', buffer: '2bdp' },
     flow: [{ cc: 'siad' }, { cc: 'kernel:cubic', start: '1s' }],
   });
-  expect(Object.keys(runs[0].flows[0].decisions)).toEqual(expect.arrayContaining(['additional_decrease', 'adaptive_decrease']));
+  expect(Object.keys(runs[0].flows[0].decisions)).toEqual(
+    expect.arrayContaining(['additional_decrease', 'adaptive_decrease']),
+  );
 });
 
 test('each slow start ends for its own reason, and says so', async () => {

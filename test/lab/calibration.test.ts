@@ -27,7 +27,11 @@ test('rate, delay and each model of loss are what was set', async () => {
     await experiment({
       duration: '12s',
       warmup: '1s',
-      link: [{ rate: '2mbit', rtt: '40ms' }, { rtt: '70ms' }, ...['random', 'periodic', 'bursty'].map(lossy)],
+      link: [
+        { rate: '2mbit', rtt: '40ms' },
+        { rtt: '70ms' },
+        ...['random', 'periodic', 'bursty'].map(lossy),
+      ],
       flow: [
         { type: 'udp', rate: '3mbit', links: [1] },
         { type: 'request', cc: 'kernel:reno', size: '100B', links: [2] },
@@ -41,7 +45,9 @@ test('rate, delay and each model of loss are what was set', async () => {
   // Of 5450 packets: three standard deviations, which bursts of four make 2.6 times as large.
   [0.18, 0.01, 0.47].forEach((tolerance, i) => {
     expect(off(links[2 + i].random_loss_rate, 0.05)).toBeLessThan(tolerance);
-    expect(off(flows[2 + i].goodput_bps, (1 - links[2 + i].loss_rate) * ((6e6 * 1472) / 1514))).toBeLessThan(0.01);
+    expect(
+      off(flows[2 + i].goodput_bps, (1 - links[2 + i].loss_rate) * ((6e6 * 1472) / 1514)),
+    ).toBeLessThan(0.01);
   });
 });
 
@@ -80,7 +86,10 @@ test('each AQM keeps the queue short, and with ECN marks where it would drop', a
     duration: '10s',
     warmup: '4s',
     link: queues.map((queue) => ({ rate: '2mbit', rtt: '40ms', buffer: '60p', queue })),
-    flow: queues.map((_, i) => ({ cc: 'cubic,loss=blast,blast_high=0,blast_low=0', links: [i + 1] })),
+    flow: queues.map((_, i) => ({
+      cc: 'cubic,loss=blast,blast_high=0,blast_low=0',
+      links: [i + 1],
+    })),
     sweep: { 'link.ecn': [false, true] },
   });
   queues.forEach((queue, i) => {
@@ -111,7 +120,10 @@ test('in a parking lot, flows have their own RTTs, starts and sizes, and web tra
   expect(flows[1].trace.time_us[0]).toBeGreaterThan(4e6);
   expect(flows[1].trace.time_us.at(-1)).toBeLessThan(9.1e6);
   expect(flows[1].convergence_80_us).toBeLessThan(1e6);
-  expect(flows.slice(2).map(({ type, completed }) => [type, completed > 2])).toEqual([['web', true], ['web', true]]);
+  expect(flows.slice(2).map(({ type, completed }) => [type, completed > 2])).toEqual([
+    ['web', true],
+    ['web', true],
+  ]);
 });
 
 test('the two engines agree within 5 points on three scenarios', async () => {
@@ -125,7 +137,10 @@ test('the two engines agree within 5 points on three scenarios', async () => {
   const virtual = (await experiment(table)).runs[0].links;
   const live = await experiment(table, 'live');
   live.runs[0].links.forEach(({ utilization }, i) => {
-    expect(Math.abs(utilization - virtual[i].utilization), `link ${i + 1}; ${live.warnings}`).toBeLessThan(0.05);
+    expect(
+      Math.abs(utilization - virtual[i].utilization),
+      `link ${i + 1}; ${live.warnings}`,
+    ).toBeLessThan(0.05);
   });
   expect(virtual[2].utilization).toBeLessThan(0.5);
 });

@@ -3,13 +3,24 @@ import { chmodSync, cpSync, existsSync, readdirSync, readFileSync } from 'node:f
 import { expect, test } from 'vitest';
 import { cacheDirectory } from '#dist/lab/cache.js';
 import { packagePath } from '#dist/loader/paths.js';
-import { cwnd, eventually, expectRefusal, fixture, json, MAIN, run, scratch, start } from '../support/cli.js';
+import {
+  cwnd,
+  eventually,
+  expectRefusal,
+  fixture,
+  json,
+  MAIN,
+  run,
+  scratch,
+  start,
+} from '../support/cli.js';
 import { available, isolated } from '../support/host.js';
 
 isolated();
 
 const SWEEP = ['lab', 'run', fixture('scenario-1.toml')];
-const childrenOf = ({ pid }) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
+const childrenOf = ({ pid }) =>
+  readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
 const isRunning = (pid) => existsSync(`/proc/${pid}/fd/0`);
 
 test('a sweep gives identical results when it is resumed, and when GNU parallel shards it', async () => {
@@ -27,24 +38,64 @@ test('a sweep gives identical results when it is resumed, and when GNU parallel 
   expect(second.stdout).toMatch(/UTILIZATION[^]* ±[^]*pass {2}link\.utilization/);
   expect(readdirSync(file('whole'))).toEqual(['result.json']);
 
-  const shard = (...which) => run('parallel', '--will-cite', '-q', process.execPath, MAIN, ...SWEEP, '--shard', '{}/2', '-o', file('shards'), ':::', ...which);
+  const shard = (...which) =>
+    run(
+      'parallel',
+      '--will-cite',
+      '-q',
+      process.execPath,
+      MAIN,
+      ...SWEEP,
+      '--shard',
+      '{}/2',
+      '-o',
+      file('shards'),
+      ':::',
+      ...which,
+    );
   shard(1, 2);
-  expectRefusal(await cwnd(['lab', 'merge', file('shards/shard-1-of-2.json')]), 1, /2 of the 4 runs are missing/);
+  expectRefusal(
+    await cwnd(['lab', 'merge', file('shards/shard-1-of-2.json')]),
+    1,
+    /2 of the 4 runs are missing/,
+  );
   const merged = await json(['lab', 'merge', file('shards')]);
   expect(merged).toEqual(JSON.parse(readFileSync(file('whole/result.json'), 'utf8')));
   expect(merged.runs[0].flows[0].trace).not.toEqual(merged.runs[1].flows[0].trace);
-  expect(merged).toMatchObject({ format: 1, kernel: expect.stringMatching(/^6\.12/), sysctls: { 'net.ipv4.tcp_sack': '1' }, seed: 1 });
-  expectRefusal(await cwnd([...SWEEP, '--seed', '7', '-o', file('whole')]), 1, /holds the result of another/);
+  expect(merged).toMatchObject({
+    format: 1,
+    kernel: expect.stringMatching(/^6\.12/),
+    sysctls: { 'net.ipv4.tcp_sack': '1' },
+    seed: 1,
+  });
+  expectRefusal(
+    await cwnd([...SWEEP, '--seed', '7', '-o', file('whole')]),
+    1,
+    /holds the result of another/,
+  );
 });
 
 test('a user with no privilege boots 6.1 afresh, and a failed expectation exits 1', async () => {
   const file = scratch();
   chmodSync(file(), 0o777);
   // The checkout and the cache may be where only root can read. This is all that the user is lent.
-  const before = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups', '--inh-caps=+dac_read_search', '--ambient-caps=+dac_read_search'];
-  const scenario = file('s.toml', 'duration = "2s"\nlink.loss = "5%"\nflow.cc = "kernel:reno"\n[[expect]]\nmetric = "link.utilization"\nmin = "90%"');
+  const before = [
+    'setpriv',
+    '--reuid=65534',
+    '--regid=65534',
+    '--clear-groups',
+    '--inh-caps=+dac_read_search',
+    '--ambient-caps=+dac_read_search',
+  ];
+  const scenario = file(
+    's.toml',
+    'duration = "2s"\nlink.loss = "5%"\nflow.cc = "kernel:reno"\n[[expect]]\nmetric = "link.utilization"\nmin = "90%"',
+  );
   run(process.execPath, packagePath('test/matrix/main.js'), '--fetch', '6.1');
-  const result = await cwnd(['lab', 'run', scenario, '--kernel', `${cacheDirectory('kernels')}/6.1`], { before, env: { CWND_CACHE: file('cache') } });
+  const result = await cwnd(
+    ['lab', 'run', scenario, '--kernel', `${cacheDirectory('kernels')}/6.1`],
+    { before, env: { CWND_CACHE: file('cache') } },
+  );
   expect(result.stdout, result.stderr).toMatch(/Linux 6\.1\.[^]*FAIL {2}link\.utilization is/);
   expect(result.status).toBe(1);
 });
@@ -57,14 +108,22 @@ test('a guest that panics or hangs is stopped, and its console shown', async () 
   await eventually(() => childrenOf(hanging.child)).toHaveLength(1);
   const [qemu] = childrenOf(hanging.child);
   process.kill(Number(qemu), 'SIGSTOP');
-  expect(await hanging.done).toMatchObject({ status: 1, stderr: expect.stringContaining('made no progress for 8 s') });
+  expect(await hanging.done).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('made no progress for 8 s'),
+  });
   expect(isRunning(qemu)).toBe(false);
 
   // A kernel whose veth module is damaged: process 1 cannot load it, and dies.
   const source = `${cacheDirectory('kernels')}/6.1`;
-  cpSync(source, file('kernel'), { recursive: true, filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|fw_cfg/.test(path) });
+  cpSync(source, file('kernel'), {
+    recursive: true,
+    filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|fw_cfg/.test(path),
+  });
   file(run('find', file('kernel'), '-name', 'veth.ko').trim().slice(file().length), 'damaged');
-  const { status, stderr } = await cwnd([...args, '--kernel', file('kernel')], { env: { CWND_CACHE: file('cache') } });
+  const { status, stderr } = await cwnd([...args, '--kernel', file('kernel')], {
+    env: { CWND_CACHE: file('cache') },
+  });
   expect(stderr).toMatch(/the guest panicked[^]*init_module[^]*Kernel panic/);
   expect(status).toBe(1);
 });
@@ -82,9 +141,16 @@ test('the live engine leaves nothing behind after Ctrl-C', async () => {
 
 test("the tutorial's commands work", () => {
   const file = scratch();
-  const script = [...readFileSync(packagePath('docs/tutorial.md'), 'utf8').matchAll(/```sh\n([^]*?)```/g)].map(([, block]) => block).join('');
+  const script = [
+    ...readFileSync(packagePath('docs/tutorial.md'), 'utf8').matchAll(/```sh\n([^]*?)```/g),
+  ]
+    .map(([, block]) => block)
+    .join('');
   const prelude = `set -euo pipefail; sudo() { "$@"; }; cwnd() { "${process.execPath}" "${MAIN}" "$@"; }\n`;
-  const { status, stdout, stderr } = spawnSync('bash', ['-c', prelude + script], { cwd: file(), encoding: 'utf8' });
+  const { status, stdout, stderr } = spawnSync('bash', ['-c', prelude + script], {
+    cwd: file(),
+    encoding: 'utf8',
+  });
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(/gentle\.bpf\.c +[\d.]+ Mbit\/s[^]*\ncubic +[\d.]+ Mbit\/s/);
   expect(stdout).toMatch(/bpf_gentle: beta=0\.8/);

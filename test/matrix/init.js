@@ -14,7 +14,9 @@ mountSystem();
 loadModules('all');
 mount('9p', '/host', 'host', sharing);
 // The checkout or Node may be under /tmp, which the guest is about to cover with its own.
-const kept = [job.cwd, job.node.replace(/\/[^/]*$/, '')].filter((path) => /^\/(tmp|run)\//.test(path));
+const kept = [job.cwd, job.node.replace(/\/[^/]*$/, '')].filter((path) =>
+  /^\/(tmp|run)\//.test(path),
+);
 kept.forEach((path, i) => {
   mkdirSync(`/kept${i}`);
   bind(`/host${path}`, `/kept${i}`);
@@ -34,9 +36,22 @@ systemCall('int chroot(const char *)')('.');
 const output = openSync('/dev/ttyS1', 'w');
 const { status } = spawnSync(
   job.node,
-  ['node_modules/vitest/vitest.mjs', 'run', '--configLoader=native', '--reporter=verbose', ...job.args],
-  { cwd: job.cwd, stdio: ['ignore', output, output], env: { PATH: job.path, HOME: '/tmp', NO_COLOR: '1', CI: '1', CWND_TEST_GUEST: '1' } },
+  [
+    'node_modules/vitest/vitest.mjs',
+    'run',
+    '--configLoader=native',
+    '--reporter=verbose',
+    ...job.args,
+  ],
+  {
+    cwd: job.cwd,
+    stdio: ['ignore', output, output],
+    env: { PATH: job.path, HOME: '/tmp', NO_COLOR: '1', CI: '1', CWND_TEST_GUEST: '1' },
+  },
 );
 const warned = Number(readFileSync('/proc/sys/kernel/tainted', 'latin1')) & (1 << 9);
-writeSync(output, `\n${warned ? 'The kernel gave a warning.\n' : ''}exit ${warned ? 1 : (status ?? 1)}\n`);
+writeSync(
+  output,
+  `\n${warned ? 'The kernel gave a warning.\n' : ''}exit ${warned ? 1 : (status ?? 1)}\n`,
+);
 setInterval(() => {}, 1e6);

@@ -2,7 +2,12 @@
 //   node test/matrix/main.js [--fetch] [KERNEL...] [-- VITEST ARGUMENTS]
 import { writeCpio } from '#dist/lab/virtual/cpio.js';
 import { findKernel } from '#dist/lab/virtual/debian.js';
-import { addModules, GUEST_PACKAGE, guestFiles, NETWORK_MODULES } from '#dist/lab/virtual/guest-files.js';
+import {
+  addModules,
+  GUEST_PACKAGE,
+  guestFiles,
+  NETWORK_MODULES,
+} from '#dist/lab/virtual/guest-files.js';
 import { bootArguments } from '#dist/lab/virtual/machine.js';
 import { Qemu } from '#dist/lab/virtual/qemu.js';
 import { packagePath } from '#dist/loader/paths.js';
@@ -28,11 +33,30 @@ async function testOn(kernel) {
     };
     files.set('/job.json', Buffer.from(JSON.stringify(job)));
     addModules(files, kernel, {
-      all: ['virtio_pci', '9pnet_virtio', '9p', 'inet_diag', 'tcp_diag', 'tcp_bbr', ...NETWORK_MODULES],
+      all: [
+        'virtio_pci',
+        '9pnet_virtio',
+        '9p',
+        'inet_diag',
+        'tcp_diag',
+        'tcp_bbr',
+        ...NETWORK_MODULES,
+      ],
     });
     writeCpio(qemu.path('initramfs'), files);
     qemu.start([
-      ...['-accel', 'tcg', '-cpu', 'Nehalem', '-m', '2048', '-initrd', 'initramfs', '-serial', 'file:output'],
+      ...[
+        '-accel',
+        'tcg',
+        '-cpu',
+        'Nehalem',
+        '-m',
+        '2048',
+        '-initrd',
+        'initramfs',
+        '-serial',
+        'file:output',
+      ],
       ...['-virtfs', 'local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap'],
       ...bootArguments(kernel, `${GUEST_PACKAGE}/${INIT}`),
     ]);

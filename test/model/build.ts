@@ -10,9 +10,27 @@ export function compile(file, ...flags) {
   const directory = mkdtempSync(join(tmpdir(), 'cwnd-test-'));
   const includes = ['test/model', 'bpf/include', 'bpf'].map((path) => `-I${packagePath(path)}`);
   // Without const, a test can choose the parts, as the loader does in the object file.
-  const hostOnly = ['-Dconst=', '-Dpreserve_access_index=annotate("")', '-fno-strict-aliasing', '-w'];
+  const hostOnly = [
+    '-Dconst=',
+    '-Dpreserve_access_index=annotate("")',
+    '-fno-strict-aliasing',
+    '-w',
+  ];
   const checks = ['-fsanitize=undefined', '-fsanitize-trap=undefined', '-fno-sanitize=alignment'];
-  run('clang', '-O1', '-shared', '-fPIC', '-Wl,-Bsymbolic', ...includes, ...hostOnly, ...checks, ...flags, packagePath(`test/model/${file}`), '-o', join(directory, 'model.so'));
+  run(
+    'clang',
+    '-O1',
+    '-shared',
+    '-fPIC',
+    '-Wl,-Bsymbolic',
+    ...includes,
+    ...hostOnly,
+    ...checks,
+    ...flags,
+    packagePath(`test/model/${file}`),
+    '-o',
+    join(directory, 'model.so'),
+  );
   const library = koffi.load(join(directory, 'model.so'));
   rmSync(directory, { recursive: true });
   return library;
@@ -20,13 +38,25 @@ export function compile(file, ...flags) {
 
 export function model(algorithm) {
   const composed = algorithm !== 'siad';
-  const library = compile('socket.c', `-DALGORITHM_FILE="algorithms/${algorithm}.bpf.c"`, ...(composed ? ['-DHAS_CONTROL'] : []));
-  const open = library.func('void open_socket(uint32_t, uint32_t, uint32_t, uint64_t, uint32_t, bool)');
+  const library = compile(
+    'socket.c',
+    `-DALGORITHM_FILE="algorithms/${algorithm}.bpf.c"`,
+    ...(composed ? ['-DHAS_CONTROL'] : []),
+  );
+  const open = library.func(
+    'void open_socket(uint32_t, uint32_t, uint32_t, uint64_t, uint32_t, bool)',
+  );
   const set = (name, value) => koffi.encode(library.symbol(name), 'uint32_t', value);
   return {
     set,
-    open: ({ cwnd = 10, ssthresh = 0x7fffffff, clamp = 2 ** 32 - 1, clockUs = 1e6, sequence = 1, control = false } = {}) =>
-      open(cwnd, ssthresh, clamp, clockUs, sequence, control),
+    open: ({
+      cwnd = 10,
+      ssthresh = 0x7fffffff,
+      clamp = 2 ** 32 - 1,
+      clockUs = 1e6,
+      sequence = 1,
+      control = false,
+    } = {}) => open(cwnd, ssthresh, clamp, clockUs, sequence, control),
     ack: library.func('void ack(uint32_t, int32_t, uint64_t, uint32_t)'),
     rounds: library.func('void rounds(uint32_t, uint32_t, uint32_t, uint32_t)'),
     congest: library.func('void congest(uint32_t)'),

@@ -12,7 +12,10 @@ export const fixture = (name) => packagePath(`test/fixtures/${name}`);
 /** Starts the CLI. `before` is a command that runs it, such as setpriv. */
 export function start(args, { before = [], env = {}, ...options } = {}) {
   const [program, ...rest] = [...before, process.execPath, MAIN, ...args];
-  const child = spawn(program, rest, { env: { ...process.env, LC_ALL: 'C.UTF-8', ...env }, ...options });
+  const child = spawn(program, rest, {
+    env: { ...process.env, LC_ALL: 'C.UTF-8', ...env },
+    ...options,
+  });
   const output = { stdout: '', stderr: '' };
   child.stdout?.setEncoding('utf8').on('data', (text) => (output.stdout += text));
   child.stderr?.setEncoding('utf8').on('data', (text) => (output.stderr += text));

@@ -18,7 +18,8 @@ import { run } from './cli.js';
 export const inGuest = process.env.CWND_TEST_GUEST === '1';
 export const DEFAULT = '/proc/sys/net/ipv4/tcp_congestion_control';
 export const currentDefault = () => readFileSync(DEFAULT, 'latin1').trim();
-export const available = () => readFileSync('/proc/sys/net/ipv4/tcp_available_congestion_control', 'latin1').trim().split(' ');
+export const available = () =>
+  readFileSync('/proc/sys/net/ipv4/tcp_available_congestion_control', 'latin1').trim().split(' ');
 
 const home = openSync('/proc/self/ns/net', 'r');
 let made = 0;
@@ -42,7 +43,10 @@ export function cleanKernel() {
   let ours = false;
   beforeEach(() => {
     const { attached, rules } = status();
-    expect([...attached, ...rules], 'the tests need a host on which cwnd has nothing attached').toEqual([]);
+    expect(
+      [...attached, ...rules],
+      'the tests need a host on which cwnd has nothing attached',
+    ).toEqual([]);
     ours = true;
   });
   afterEach(() => {
@@ -124,7 +128,21 @@ export async function send({ accepted, client }, bytes) {
 /** Makes loopback a slow link with packets of the usual size. */
 export function slowLoopback(rate = '20mbit') {
   run('ip', 'link', 'set', 'lo', 'mtu', 1500, 'gso_max_segs', 1);
-  run('tc', 'qdisc', 'add', 'dev', 'lo', 'root', 'tbf', 'rate', rate, 'burst', 5000, 'limit', 200_000);
+  run(
+    'tc',
+    'qdisc',
+    'add',
+    'dev',
+    'lo',
+    'root',
+    'tbf',
+    'rate',
+    rate,
+    'burst',
+    5000,
+    'limit',
+    200_000,
+  );
 }
 
 /** And one that loses a packet in every 97, by the lab's loss program. */

@@ -10,8 +10,12 @@ const quote = (word) => `'${String(word).replaceAll("'", `'\\''`)}'`;
 export function terminal(args, { columns = 80, rows = 24, env = {}, before = [] } = {}) {
   const file = scratch();
   const tmux = (...words) => run('tmux', '-u', '-f', '/dev/null', '-S', file('socket'), ...words);
-  const settings = Object.entries({ LC_ALL: 'C.UTF-8', NO_COLOR: '', ...env }).map(([key, value]) => `${key}=${value}`);
-  const command = ['env', ...settings, ...before, process.execPath, MAIN, ...args].map(quote).join(' ');
+  const settings = Object.entries({ LC_ALL: 'C.UTF-8', NO_COLOR: '', ...env }).map(
+    ([key, value]) => `${key}=${value}`,
+  );
+  const command = ['env', ...settings, ...before, process.execPath, MAIN, ...args]
+    .map(quote)
+    .join(' ');
   const script = file(
     'run',
     `until [ -e ${quote(file('raw'))} ]; do sleep 0.05; done
@@ -30,6 +34,11 @@ export function terminal(args, { columns = 80, rows = 24, env = {}, before = [] 
     keys: (...keys) => void tmux('send-keys', ...keys),
     resize: (x, y) => void tmux('resize-window', '-x', x, '-y', y),
     shows: (pattern) => eventually(screen).toMatch(pattern),
-    modes: () => tmux('display', '-p', 'alternate=#{alternate_on} cursor=#{cursor_flag} wrap=#{wrap_flag}').trim(),
+    modes: () =>
+      tmux(
+        'display',
+        '-p',
+        'alternate=#{alternate_on} cursor=#{cursor_flag} wrap=#{wrap_flag}',
+      ).trim(),
   };
 }

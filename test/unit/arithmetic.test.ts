@@ -29,7 +29,10 @@ test('K is within a tick of RFC 9438, Fig. 2', () => {
 });
 
 test('the curve follows Fig. 1, from the start of an epoch to ten days later', () => {
-  const times = fc.oneof(fc.double({ min: 0, max: 600, noNaN: true }), fc.double({ min: 0, max: 864_000, noNaN: true }));
+  const times = fc.oneof(
+    fc.double({ min: 0, max: 600, noNaN: true }),
+    fc.double({ min: 0, max: 864_000, noNaN: true }),
+  );
   check(windows, steepness, times, (plateau, c, t) => {
     const k = Math.cbrt((0.3 * plateau) / c);
     const exact = c * (t - k) ** 3 + plateau;
@@ -51,7 +54,14 @@ test("HighSpeed's a(w) and b(w) follow RFC 3649, section 7", () => {
 });
 
 test('growth is the same however many segments each ACK covers', () => {
-  check(windows, fc.integer({ min: 1, max: 4096 }), fc.integer({ min: 1, max: 64 }), (cwnd, sixteenths, each) => {
-    expect(Number(accrued(sixteenths / 16, cwnd, each, 500))).toBe(Math.floor((sixteenths * each * 500) / (16 * cwnd)));
-  });
+  check(
+    windows,
+    fc.integer({ min: 1, max: 4096 }),
+    fc.integer({ min: 1, max: 64 }),
+    (cwnd, sixteenths, each) => {
+      expect(Number(accrued(sixteenths / 16, cwnd, each, 500))).toBe(
+        Math.floor((sixteenths * each * 500) / (16 * cwnd)),
+      );
+    },
+  );
 });

@@ -23,11 +23,15 @@ function windowAfter(interruption) {
 
 test('the window does not jump after an idle period', () => {
   // The idle period's last flight is two round trips more of honest growth, at 6 segments each.
-  expect(windowAfter(() => socket.idle(600e6, RTT)) - windowAfter(() => {})).toBeLessThanOrEqual(12);
+  expect(windowAfter(() => socket.idle(600e6, RTT)) - windowAfter(() => {})).toBeLessThanOrEqual(
+    12,
+  );
 });
 
 test('nor after a period in which the receiver held it back', () => {
-  expect(windowAfter(() => socket.rounds(6000, RTT, 10, 100)) - windowAfter(() => {})).toBeLessThanOrEqual(12);
+  expect(
+    windowAfter(() => socket.rounds(6000, RTT, 10, 100)) - windowAfter(() => {}),
+  ).toBeLessThanOrEqual(12);
 });
 
 test('an epoch never starts in the future, however often the flow pauses', () => {

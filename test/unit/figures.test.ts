@@ -20,8 +20,18 @@ test("Jain's index gives the thesis's figure for its rates", () => {
 test('drops within two round trips are one event, and events are timed from last drop to first', () => {
   const link = { rate_bps: 8e6, rtt_us: 1e5, buffer_bytes: 1e4, changes: [] };
   const dropped = [1.0, 1.15, 1.3, 3.3, 6.3, 6.4];
-  const samples = [emptySample(), ...dropped.map((t, i) => ({ ...emptySample(), time_us: t * 1e6, drops: i + 1, sent_bytes: t * 5e5 }))];
-  expect(measureLink({ flows: [], links: [link], trace_points: 0 }, link, samples, 0, 6.4e6)).toMatchObject({
+  const samples = [
+    emptySample(),
+    ...dropped.map((t, i) => ({
+      ...emptySample(),
+      time_us: t * 1e6,
+      drops: i + 1,
+      sent_bytes: t * 5e5,
+    })),
+  ];
+  expect(
+    measureLink({ flows: [], links: [link], trace_points: 0 }, link, samples, 0, 6.4e6),
+  ).toMatchObject({
     utilization: 0.5,
     congestion_events: 3,
     drops_per_event: 2,
@@ -44,5 +54,8 @@ test('web traffic offers its load, with the body and tail of Ha, Table 4.1', () 
   const total = (key) => transfers.reduce((sum, each) => sum + each[key], 0);
   expect((total('bytes') * 8e6) / total('gapUs') / 4e6).toBeCloseTo(1, 1);
   expect(sizes[465_000] / Math.exp(9.357)).toBeCloseTo(1, 1);
-  expect(sizes.filter((bytes) => bytes > 1.33e6).length / (0.07e6 * 10 ** -1.1)).toBeCloseTo(1, 0.7);
+  expect(sizes.filter((bytes) => bytes > 1.33e6).length / (0.07e6 * 10 ** -1.1)).toBeCloseTo(
+    1,
+    0.7,
+  );
 });

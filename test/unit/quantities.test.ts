@@ -5,8 +5,16 @@ import { prepare } from '#dist/loader/prepare.js';
 import { parseDuration } from '#dist/loader/units.js';
 
 test.each([
-  [parseRate, ['45M', '45 Mbps', '45mbit', '45Mbit/s', '45 Mb/s', '0.045G', '45000k', '5.625 MB/s'], 45e6],
-  [parseDuration, ['0.1s', '100ms', '100 ms', '.1 S', '100000us', '100000 µs', '100\u00a0ms'], 100_000],
+  [
+    parseRate,
+    ['45M', '45 Mbps', '45mbit', '45Mbit/s', '45 Mb/s', '0.045G', '45000k', '5.625 MB/s'],
+    45e6,
+  ],
+  [
+    parseDuration,
+    ['0.1s', '100ms', '100 ms', '.1 S', '100000us', '100000 µs', '100\u00a0ms'],
+    100_000,
+  ],
   [parseLoss, ['1%', '1 %', '0.01', '1e-2'], 0.01],
   [parseBytes, ['1MB', '1000 kB', '1M', '1000000'], 1e6],
   [parseBuffer, ['0.5bdp', '0.5 BDP', '50% bdp'], { bdp: 0.5 }],
@@ -46,7 +54,21 @@ test.each([
 });
 
 test('parameters take units, and only those of the chosen parts are shown', () => {
-  const { params } = prepare('cubic', { params: { beta: '80%', loss: 'BLAST', blast_min_queue_us: '4ms', acwap: true, slow_start: 'hystart++' } });
-  expect(params).toMatchObject({ beta: 0.8, loss: 'blast', blast_min_queue_us: 4000, acwap: 'on', slow_start: 'hystart++' });
+  const { params } = prepare('cubic', {
+    params: {
+      beta: '80%',
+      loss: 'BLAST',
+      blast_min_queue_us: '4ms',
+      acwap: true,
+      slow_start: 'hystart++',
+    },
+  });
+  expect(params).toMatchObject({
+    beta: 0.8,
+    loss: 'blast',
+    blast_min_queue_us: 4000,
+    acwap: 'on',
+    slow_start: 'hystart++',
+  });
   expect(params).not.toHaveProperty('hystart_detect');
 });

@@ -21,45 +21,87 @@ const FORMS = {
 test.each(Object.entries(FORMS))('a file with %s means what a clean one does', (_, form) => {
   const file = scratch();
   expect(plan(file('a.toml', form(CLEAN))).points).toEqual(plan(file('b.toml', CLEAN)).points);
-  const config = readConfig(file('c.toml', form('default = "siad"\n[[algorithm]]\nname = "siad"\nparams.num_rtt = 40\n')));
+  const config = readConfig(
+    file('c.toml', form('default = "siad"\n[[algorithm]]\nname = "siad"\nparams.num_rtt = 40\n')),
+  );
   expect(config.algorithms[0].prepared.params.num_rtt).toBe(40);
-  expect(plan(file('d.toml', `link.trace = "${file('t', form('0\n2\n2\n4\n'))}"\nflow.cc = "reno"`)).points[0].scenario.links[0].trace_ms).toEqual([0, 2, 2, 4]);
+  expect(
+    plan(file('d.toml', `link.trace = "${file('t', form('0\n2\n2\n4\n'))}"\nflow.cc = "reno"`))
+      .points[0].scenario.links[0].trace_ms,
+  ).toEqual([0, 2, 2, 4]);
 });
 
-test.each([
-  ['[link]\nrtt = "1ms"\nrat = "1M"', /:3: link\.rat: unknown key/, 'Did you mean rate?'],
-  ['[link]\nrate = 45mbit', /:2:\d+: /, 'in quotes'],
-  ['[link]\nrate = "45 furlongs"', /:2: link\.rate: .* not a rate/, '45mbit'],
-  ['[link]\nqueue = "codl"', /:2: link\.queue/, 'Did you mean codel?'],
-  ['[link]\n\necn = true', /:3: link\.ecn: this has no effect/, ''],
-  ['[[flow]]\ncc = "reno"\n[[flow]]\ncc = "siad,num_rtt=1"', /:4: flow\.2\.cc: num_rtt=1 is out of range/, '2 to'],
-  ['[[flow]]\ntype = "udp"', /:1: flow\.1: a udp flow needs "rate"/, ''],
-  ['[[flow]]\ncc = "reno"\ncount = 200\n[[flow]]\ncc = "reno"\ncount = 57', /:4: flow\.2: more than 256 flows/, ''],
-  ['flow.cc = "reno"\n[sweep]\n"link.loss" = ["1%", "2"]', /:3: sweep\.link\.loss: .*percentage/, '2%'],
-  ['flow.cc = "reno"\n[sweep]\nlink.los = ["1%"]', /:3: sweep\.link\.los: unknown key/, 'Did you mean loss?'],
-  ['runs = 5000\n[sweep]\n"flow.cc" = ["reno", "bic"]', /:2: sweep: .*10000 runs/, ''],
-  ['flow.cc = "reno"\n[[expect]]\nmetric = "link.utilisation"\nmin = 1', /:3: expect\.1\.metric/, 'link.utilization'],
-  ['format = 2', /:1: format: this release reads only format 1/, ''],
-  ['sysctl."net.core.somaxconn" = 1\nflow.cc = "reno"', /:1: sysctl\..*cannot be set/, ''],
-  ['[__proto__]\nx = 1', /cannot be a key/, ''],
-  [Buffer.from('# one\n# caf\xe9', 'latin1'), /:2: this is not UTF-8/, ''],
-  ['#'.repeat(2 ** 20 + 1), /too large/, '1 MiB'],
-].map(([text, message, cure]) => ({ text, message, cure })))('a scenario is refused with its place: $message', ({ text, message, cure }) => {
+test.each(
+  [
+    ['[link]\nrtt = "1ms"\nrat = "1M"', /:3: link\.rat: unknown key/, 'Did you mean rate?'],
+    ['[link]\nrate = 45mbit', /:2:\d+: /, 'in quotes'],
+    ['[link]\nrate = "45 furlongs"', /:2: link\.rate: .* not a rate/, '45mbit'],
+    ['[link]\nqueue = "codl"', /:2: link\.queue/, 'Did you mean codel?'],
+    ['[link]\n\necn = true', /:3: link\.ecn: this has no effect/, ''],
+    [
+      '[[flow]]\ncc = "reno"\n[[flow]]\ncc = "siad,num_rtt=1"',
+      /:4: flow\.2\.cc: num_rtt=1 is out of range/,
+      '2 to',
+    ],
+    ['[[flow]]\ntype = "udp"', /:1: flow\.1: a udp flow needs "rate"/, ''],
+    [
+      '[[flow]]\ncc = "reno"\ncount = 200\n[[flow]]\ncc = "reno"\ncount = 57',
+      /:4: flow\.2: more than 256 flows/,
+      '',
+    ],
+    [
+      'flow.cc = "reno"\n[sweep]\n"link.loss" = ["1%", "2"]',
+      /:3: sweep\.link\.loss: .*percentage/,
+      '2%',
+    ],
+    [
+      'flow.cc = "reno"\n[sweep]\nlink.los = ["1%"]',
+      /:3: sweep\.link\.los: unknown key/,
+      'Did you mean loss?',
+    ],
+    ['runs = 5000\n[sweep]\n"flow.cc" = ["reno", "bic"]', /:2: sweep: .*10000 runs/, ''],
+    [
+      'flow.cc = "reno"\n[[expect]]\nmetric = "link.utilisation"\nmin = 1',
+      /:3: expect\.1\.metric/,
+      'link.utilization',
+    ],
+    ['format = 2', /:1: format: this release reads only format 1/, ''],
+    ['sysctl."net.core.somaxconn" = 1\nflow.cc = "reno"', /:1: sysctl\..*cannot be set/, ''],
+    ['[__proto__]\nx = 1', /cannot be a key/, ''],
+    [Buffer.from('# one\n# caf\xe9', 'latin1'), /:2: this is not UTF-8/, ''],
+    ['#'.repeat(2 ** 20 + 1), /too large/, '1 MiB'],
+  ].map(([text, message, cure]) => ({ text, message, cure })),
+)('a scenario is refused with its place: $message', ({ text, message, cure }) => {
   expect(() => plan(scratch()('bad.toml', text))).toThrow(
-    expect.objectContaining({ message: expect.stringMatching(message), ...(cure && { cure: expect.stringContaining(cure) }) }),
+    expect.objectContaining({
+      message: expect.stringMatching(message),
+      ...(cure && { cure: expect.stringContaining(cure) }),
+    }),
   );
 });
 
 test('every scenario and claim that ships is valid', () => {
   const files = readdirSync(packagePath('scenarios')).filter((name) => name.endsWith('.toml'));
-  expect(files.map((name) => plan(packagePath(`scenarios/${name}`)).points.length)).not.toContain(0);
+  expect(files.map((name) => plan(packagePath(`scenarios/${name}`)).points.length)).not.toContain(
+    0,
+  );
   expect(claimIds()).toHaveLength(21);
-  for (const id of claimIds()) for (const size of ['scaled', 'full']) expect(loadClaim(id, size).figures.length).toBeGreaterThan(0);
+  for (const id of claimIds())
+    for (const size of ['scaled', 'full'])
+      expect(loadClaim(id, size).figures.length).toBeGreaterThan(0);
 });
 
 test('a scenario and a configuration of format 1 still open', () => {
   const { points, runs, expect: expectations } = plan(fixture('scenario-1.toml'));
   expect([points.length, runs, expectations[0].min]).toEqual([2, 2, 0.5]);
-  expect(points[1].scenario.links[0]).toMatchObject({ rate_bps: 2e6, rtt_us: 40_000, buffer_bytes: 10_000, loss: 0.02 });
-  expect(readConfig(fixture('config-1.toml'))).toMatchObject({ default: 'cubic', rules: [{ cc: 'wan', filter: { dport: 873 } }, { cc: 'wan' }] });
+  expect(points[1].scenario.links[0]).toMatchObject({
+    rate_bps: 2e6,
+    rtt_us: 40_000,
+    buffer_bytes: 10_000,
+    loss: 0.02,
+  });
+  expect(readConfig(fixture('config-1.toml'))).toMatchObject({
+    default: 'cubic',
+    rules: [{ cc: 'wan', filter: { dport: 873 } }, { cc: 'wan' }],
+  });
 });
