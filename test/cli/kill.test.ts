@@ -1,14 +1,13 @@
-// Kills each changing command just before each system call with which it changes something.
-import { readFileSync } from 'node:fs';
+// Kills each changing command with SIGKILL, just before each of its changes in turn.
 import { expect, test } from 'vitest';
 import { addRule, attach, detachAll, status, switchFlows } from 'cwnd';
+import { packagePath } from '#dist/loader/paths.js';
 import { cwnd, eventually, scratch } from '../support/cli.js';
 import {
   algorithmOf,
   available,
   connection,
   currentDefault,
-  DEFAULT,
   enterCgroup,
   isolated,
   send,
@@ -17,26 +16,7 @@ import {
 
 isolated();
 
-/** The places in a traced run, as [call, nth], between which the host's state can differ. */
-function stepsOf(log) {
-  const counts = { bpf: 0, write: 0 };
-  const steps = [];
-  // Writes to a map that this process has made count only once something else can reach it.
-  let [loading, previous] = [false, ''];
-  for (const line of log.split('\n')) {
-    const call = /^(bpf|write)\(/.exec(line)?.[1];
-    if (call) counts[call]++;
-    if (/BPF_BTF_LOAD|BPF_MAP_CREATE/.test(line)) loading = true;
-    if (/BPF_PROG_LOAD|GET_NEXT_ID/.test(line)) loading = false;
-    const changes =
-      /BPF_(PROG_ATTACH|PROG_DETACH|MAP_DELETE_ELEM|ITER_CREATE)/.test(line) ||
-      (/BPF_MAP_UPDATE_ELEM/.test(line) && (!loading || /BIND_MAP/.test(previous))) ||
-      (call === 'write' && line.includes(DEFAULT));
-    if (changes) steps.push([call, counts[call]]);
-    if (call) previous = line;
-  }
-  return steps;
-}
+const PRELOAD = `--import=${JSON.stringify(packagePath('test/support/kill-at.js'))}`;
 
 test.each([
   ['attach siad --default --socket-options CGROUP', false],
@@ -57,13 +37,11 @@ test.each([
   );
   const args = line.replace('CGROUP', cgroup).replace('FILE', config).split(' ');
 
-  const attempt = async (...straceArgs) => {
+  const attempt = async (step) => {
     attach('bic', { as: 'wan', default: busy });
     if (busy) addRule('wan', { cgroup });
     if (busy) switchFlows('wan');
-    const result = await cwnd(args, {
-      before: ['strace', '-y', '-o', file('log'), '-e', 'trace=bpf,write', ...straceArgs],
-    });
+    const result = await cwnd(args, { env: { NODE_OPTIONS: PRELOAD, KILL_AT: String(step) } });
 
     const { attached, draining, default: shown } = status();
     const known = [...attached, ...draining].map(({ name }) => name);
@@ -86,15 +64,12 @@ test.each([
     return result;
   };
 
-  expect((await attempt()).status).toBe(0);
-  await eventually(leaked).toEqual([]);
-  const steps = stepsOf(readFileSync(file('log'), 'utf8'));
-  expect(steps.length).toBeGreaterThan(0);
-  for (const [call, nth] of steps) {
-    expect(
-      (await attempt('-e', `inject=${call}:signal=KILL:when=${nth}`)).signal,
-      `${call} ${nth}`,
-    ).toBe('SIGKILL');
+  for (let step = 1; ; step++) {
+    const { signal, status: exit, stderr } = await attempt(step);
     await eventually(leaked).toEqual([]);
+    if (signal === 'SIGKILL') continue;
+    // It had no step of this number, and so ran to its end.
+    expect([exit, step > 1], stderr).toEqual([0, true]);
+    break;
   }
 });
