@@ -6,9 +6,10 @@ import { experiment, off } from '../support/lab.js';
 test("Reno's utilization is the sawtooth's", async () => {
   const buffers = [0.25, 0.5, 1];
   const { runs } = await experiment({
-    duration: '24s',
+    duration: '20s',
     warmup: '4s',
-    link: { rate: '8mbit', rtt: '60ms' },
+    // The formula takes the window for continuous, and a BDP of 100 packets comes close to that.
+    link: { rate: '20mbit', rtt: '60ms' },
     flow: { cc: 'kernel:reno' },
     sweep: { 'link.buffer': buffers.map((bdp) => `${bdp}bdp`) },
   });
