@@ -43,7 +43,10 @@ export class Sink implements Disposable {
 
   async write(text: string | Buffer): Promise<void> {
     const fd = this.#fd;
-    if (fd !== undefined) return this.#checked(() => writeFileSync(fd, text));
+    if (fd !== undefined) {
+      this.#checked(() => writeFileSync(fd, text));
+      return;
+    }
     // The entry point deals with errors on stdout.
     await new Promise((resolve) => process.stdout.write(text, resolve));
   }

@@ -63,28 +63,38 @@ INLINE void growth_on_ack(const struct tcp_sock *tp, struct growth *g, u32 rtt_u
 	g->last_ack_us = tp->tcp_mstamp;
 }
 
+/*
+ * Where the curve will be one round trip from now, rounded towards the plateau as in Linux. A small
+ * window would otherwise regain its last segment a second late, and settle some 10% lower.
+ */
+INLINE u64 cubic_target(const struct tcp_sock *tp, const struct growth *g, u32 min_rtt_us)
+{
+	u64 exact = curve_window(g->epoch_us + min_rtt_us, g->k_us, g->plateau, param(tp, c));
+
+	return (exact < g->plateau * ONE ? exact + ONE - 1 : exact) >> ONE_SHIFT;
+}
+
 INLINE u64 growth_step(struct tcp_sock *tp, struct growth *g, u32 acked, u32 min_rtt_us)
 {
 	u32 cwnd = tp->snd_cwnd;
-	u64 step, reno_step;
+	u64 target, step;
 
 	if (g->region == REGION_NONE)
 		cubic_begin_epoch(tp, g);
 	g->epoch_us += g->gap_us;
 	g->gap_us = 0;
 
-	/* Aim for where the curve will be one round trip from now. */
-	step = excess(curve_window(g->epoch_us + min_rtt_us, g->k_us, g->plateau, param(tp, c)),
-		      cwnd * ONE);
+	target = cubic_target(tp, g, min_rtt_us);
+	step = excess(target, cwnd) * ONE;
 	step = max(step, max(PLATEAU_GROWTH, first_epoch_floor(g->w_max, cwnd)));
 	g->region = cwnd < g->plateau ? REGION_CONCAVE : REGION_CONVEX;
 
 	g->w_est = min((u64)g->w_est + accrue(&g->reno_credit, g->reno_alpha, acked, cwnd),
 		       MAX_WINDOW);
-	reno_step = excess(g->w_est, cwnd) * ONE;
-	if (param(tp, reno_friendly) && reno_step > step) {
+	if (param(tp, reno_friendly) && g->w_est > max(target, cwnd)) {
 		g->region = REGION_RENO_FRIENDLY;
-		step = reno_step;
+		/* With this ACK, not in the course of a round trip (RFC 9438 4.3). */
+		step = min(g->w_est - cwnd, acked) * ONE * cwnd / acked + 1;
 	}
 
 	/* At most 1.5 times in a round trip: always slower than slow start (RFC 9438 4.2). */

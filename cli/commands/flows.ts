@@ -25,7 +25,10 @@ const COLUMNS: Column<Flow>[] = [
 
 export async function run(options: FilterOptions): Promise<void> {
   const found = flows(watchOptions(options));
-  if (options.json) return printJson(found);
+  if (options.json) {
+    printJson(found);
+    return;
+  }
   const { formatTable } = await import('../table.js');
   printLines(formatTable(COLUMNS, found));
   if (found.length === 0) note('no connection matches');

@@ -27,8 +27,14 @@ async function answer(
 ): Promise<void> {
   const send = (status: number, body: string, type = 'text/plain'): void =>
     void response.writeHead(status, { 'content-type': type }).end(body);
-  if (request.url?.split('?')[0] !== '/metrics') return send(404, 'The metrics are at /metrics.\n');
-  if (request.method !== 'GET' && request.method !== 'HEAD') return send(405, 'Use GET.\n');
+  if (request.url?.split('?')[0] !== '/metrics') {
+    send(404, 'The metrics are at /metrics.\n');
+    return;
+  }
+  if (request.method !== 'GET' && request.method !== 'HEAD') {
+    send(405, 'Use GET.\n');
+    return;
+  }
   try {
     send(200, await exporter.scrape(), exporter.contentType);
   } catch (error) {

@@ -15,6 +15,9 @@ import { createTun } from './tun.js';
 /** With one address at both ends and no ARP, a route needs no gateway. One segment a packet. */
 const VETH = 'address 02:00:00:00:00:01 gso_max_segs 1';
 
+/** Packets that may wait for the relay. Some kernels refuse more than 32,767. */
+const TUN_QUEUE = 32_000;
+
 type Phase = 'create' | 'route' | 'queue';
 
 export class Wiring implements Disposable {
@@ -82,7 +85,7 @@ export class Wiring implements Disposable {
   }
 
   #addTun(netns: Netns, name: string, cleanup: Cleanup, ifindex?: number): Descriptor {
-    this.#add(netns, 'route', `link set ${name} txqueuelen 50000 up`);
+    this.#add(netns, 'route', `link set ${name} txqueuelen ${TUN_QUEUE} up`);
     this.#add(netns, 'queue', `qdisc replace dev ${name} root noqueue`);
     return cleanup.use(createTun(netns, name, ifindex));
   }

@@ -139,7 +139,10 @@ export async function savedGuest(
   if (!existsSync(target)) notify(`booting Linux ${kernel.release}, once for this build`);
 
   await whileLocked(target, signal, async () => {
-    if (existsSync(target)) return utimesSync(target, new Date(), new Date());
+    if (existsSync(target)) {
+      utimesSync(target, new Date(), new Date());
+      return;
+    }
     await using qemu = new Qemu();
     const algorithms = kernel.algorithms().map((name) => [`tcp_${name}`, [`tcp_${name}`]] as const);
     addModules(files, kernel, {

@@ -107,7 +107,7 @@ test('in a parking lot, flows have their own RTTs, starts and sizes, and web tra
     await experiment({
       duration: '10s',
       warmup: '0s',
-      link: [1, 2].map(() => ({ rate: '2mbit', rtt: '30ms' })),
+      link: [1, 2].map(() => ({ rate: '2mbit', rtt: '30ms', buffer: '20p' })),
       flow: [
         { cc: 'cubic', rtt: '150ms', size: '20kB' },
         { cc: 'cubic', links: [1], start: '4s', stop: '9s' },

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { cacheDirectory } from '#dist/lab/cache.js';
+import { unless } from '#dist/loader/errors.js';
 import { packagePath } from '#dist/loader/paths.js';
 import {
   cwnd,
@@ -21,14 +22,22 @@ isolated();
 const SWEEP = ['lab', 'run', fixture('scenario-1.toml')];
 const childrenOf = ({ pid }) =>
   readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
+const isGuest = (pid) => {
+  const line = unless(['ENOENT', 'ESRCH'], () => readFileSync(`/proc/${pid}/cmdline`, 'utf8'));
+  return /^[^\0]*qemu-system.*-loadvm/s.test(line);
+};
+async function guestOf({ child }) {
+  let guests;
+  await eventually(() => (guests = childrenOf(child).filter(isGuest))).toHaveLength(1);
+  return guests[0];
+}
 const isRunning = (pid) => existsSync(`/proc/${pid}/fd/0`);
 
 test('a sweep gives identical results when it is resumed, and when GNU parallel shards it', async () => {
   const file = scratch();
   const first = start([...SWEEP, '-o', file('whole'), '--jobs', '1']);
   await eventually(() => first.output.stderr).toContain('1 of 4 runs done');
-  await eventually(() => childrenOf(first.child)).toHaveLength(1);
-  const [qemu] = childrenOf(first.child);
+  const qemu = await guestOf(first);
   first.child.kill('SIGINT');
   expect((await first.done).status).toBe(130);
   expect(isRunning(qemu)).toBe(false);
@@ -84,6 +93,7 @@ test('a user with no privilege boots 6.1 afresh, and a failed expectation exits 
     '--reuid=65534',
     '--regid=65534',
     '--clear-groups',
+    '--securebits=+no_setuid_fixup', // or access() would not count the capability
     '--inh-caps=+dac_read_search',
     '--ambient-caps=+dac_read_search',
   ];
@@ -104,9 +114,7 @@ test('a guest that panics or hangs is stopped, and its console shown', async () 
   const file = scratch();
   const args = ['lab', 'run', '--flow', 'reno', '--duration', '1000s'];
   const hanging = start(args, { env: { CWND_GUEST_TIMEOUT: '8' } });
-  await eventually(() => hanging.output.stderr).toContain('0 of 1 runs done');
-  await eventually(() => childrenOf(hanging.child)).toHaveLength(1);
-  const [qemu] = childrenOf(hanging.child);
+  const qemu = await guestOf(hanging);
   process.kill(Number(qemu), 'SIGSTOP');
   expect(await hanging.done).toMatchObject({
     status: 1,
