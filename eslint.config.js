@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import tseslint from 'typescript-eslint';
 
-const source = ['loader/**/*.ts', 'lab/**/*.ts', 'cli/**/*.ts'];
+const source = ['loader/**/*.ts', 'lab/**/*.ts', 'cli/**/*.ts', 'bench/**/*.ts'];
 const ffi = { name: 'koffi', message: 'Only loader/native/ffi.ts knows the FFI library.' };
 const forbid = (...layers) => ({
   'no-restricted-imports': [
@@ -38,7 +38,7 @@ export default tseslint.config(
       ],
     },
   },
-  { files: ['cli/**'], rules: forbid() },
+  { files: ['cli/**', 'bench/**'], rules: forbid() },
   { files: ['lab/**'], rules: { ...forbid('cli'), 'no-console': 'error' } },
   { files: ['loader/**'], rules: { ...forbid('cli', 'lab'), 'no-console': 'error' } },
   { files: ['loader/native/ffi.ts'], rules: { 'no-restricted-imports': 'off' } },

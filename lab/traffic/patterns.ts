@@ -1,13 +1,16 @@
 /** The kinds of traffic. Each function starts one at the timeline's present. */
+import type { Socket } from 'node:net';
 import { required } from '../../loader/errors.js';
 import { quietCall } from '../../loader/native/libc.js';
 import { FRAME_BYTES, type FlowSpec } from '../scenario/scenario.js';
-import { bindTo, connectTo, openSocket, Option, setOption } from './sockets.js';
+import { bindTo, connectTo, descriptorOf, openSocket, Option, setOption } from './sockets.js';
 import type { Source } from './source.js';
 import { webArrivals } from './web.js';
 
-/** Waking the receiver for each packet would cost more than the network does. */
-const WAKE_RECEIVER_BYTES = 1 << 18;
+/** The kernel lowers this to half the receive buffer. */
+const MOST_LOW_WATER = 0x7fffffff;
+const DRAIN_US = 100_000;
+const MSG_TRUNC = 0x20;
 const UDP_PAYLOAD = Buffer.alloc(1472);
 /** The window of the thesis's web flows (Ha 4.4). */
 const WEB_WINDOW_BYTES = 65536;
@@ -15,10 +18,20 @@ const WEB_WINDOW_BYTES = 65536;
 const send = quietCall('long send(int, void *, size_t, int)');
 const receive = quietCall('long recv(int, void *, size_t, int)');
 
+/**
+ * Linux withholds ACKs from a reader that has fallen behind, so a pause of the garbage collector
+ * would become a burst on the link. It does not while less than the low-water mark is waiting.
+ * So that mark is out of reach, and what has arrived is discarded now and then, without a copy.
+ */
 function bulk(source: Source): void {
+  const drain = (socket: Socket): void => {
+    if (socket.destroyed) return;
+    receive(descriptorOf(socket), null, MOST_LOW_WATER, MSG_TRUNC);
+    source.at(source.options.timeline.now() + DRAIN_US, () => drain(socket));
+  };
   source.listen(
-    (socket) => socket.resume(),
-    (fd) => setOption(fd, Option.receiveLowWater, WAKE_RECEIVER_BYTES),
+    (socket) => drain(socket.resume()),
+    (fd) => setOption(fd, Option.receiveLowWater, MOST_LOW_WATER),
   );
   source.transfer(source.options.spec.size_bytes ?? Infinity);
 }

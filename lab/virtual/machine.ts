@@ -60,7 +60,7 @@ export function bootArguments(kernel: Kernel, script: string, extra = ''): strin
  * time before the processor's thread has counted its last instructions, and a busy host then
  * shifts the guest's clock by some nanoseconds. Recording makes the two threads take turns.
  */
-function machineArguments(kernel: Kernel): string[] {
+export function virtualTimeArguments(kernel: Kernel, script: string): string[] {
   return [
     ...['-machine', 'pc,hpet=off', '-cpu', 'Nehalem', '-smp', '1', '-m', '2048', '-seed', '1'],
     ...[
@@ -69,14 +69,22 @@ function machineArguments(kernel: Kernel): string[] {
       '-rtc',
       'base=2020-01-01,clock=vm',
     ],
-    ...['-serial', 'file:messages', '-device', 'pvpanic', '-action', 'panic=pause'],
-    ...['-fw_cfg', `name=${JOB_NAME},file=job`],
-    ...['-drive', `if=none,format=qcow2,cache=unsafe,file=${STATE_FILE}`],
+    ...['-serial', 'file:messages'],
     ...bootArguments(
       kernel,
-      `${GUEST_PACKAGE}/${GUEST_MAIN}`,
+      `${GUEST_PACKAGE}/${script}`,
       'tsc=reliable no_timer_check norandmaps',
     ),
+  ];
+}
+
+/** With what lets the guest stop itself, be saved, and get a job. */
+function machineArguments(kernel: Kernel): string[] {
+  return [
+    ...virtualTimeArguments(kernel, GUEST_MAIN),
+    ...['-device', 'pvpanic', '-action', 'panic=pause'],
+    ...['-fw_cfg', `name=${JOB_NAME},file=job`],
+    ...['-drive', `if=none,format=qcow2,cache=unsafe,file=${STATE_FILE}`],
   ];
 }
 

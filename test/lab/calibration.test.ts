@@ -61,7 +61,7 @@ test('timed changes, jitter, a trace and a slower way back all take effect', asy
       link: [
         { rate: '4mbit', rtt: '20ms', change: [{ at: '2s', rate: '1mbit' }] },
         { rtt: '20ms', jitter: '10ms', change: [{ at: '2s', rtt: '80ms' }] },
-        { trace: scratch()('trace', '4\n4\n12\n'), rtt: '30ms' },
+        { trace: scratch()('trace', '4\n4\n12\n'), rtt: '30ms', buffer: '4bdp' },
         { rtt: '20ms', reverse_rate: '2mbit' },
       ],
       flow: [

@@ -1,0 +1,51 @@
+/** The dashboard on 10,000 flows that all send, in a terminal of 200 by 60. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
+import { requireProgram } from '../loader/programs.js';
+import { attached } from './attached.js';
+import { Crowd } from './crowd.js';
+import { quantile, type Figure } from './figure.js';
+import { CWND, PLAIN_ENVIRONMENT, processorSeconds, residentMegabytes } from './processes.js';
+
+const SECONDS = Number(process.env.CWND_BENCH_TOP_SECONDS) || 600;
+const COMMAND = 'stty cols 200 rows 60; echo $$; exec "$NODE" "$MAIN" top';
+
+export async function* dashboard(signal: AbortSignal): AsyncGenerator<Figure, void> {
+  using cubic = attached('cubic');
+  await using crowd = new Crowd();
+  await crowd.grow(10_000, cubic.name);
+  crowd.stir();
+  const env = { ...PLAIN_ENVIRONMENT, NODE: CWND[0], MAIN: CWND[1] };
+  const terminal = crowd.netns.run(() =>
+    spawn(requireProgram('script'), ['-qc', COMMAND, '/dev/null'], { env, signal }),
+  );
+  terminal.on('error', () => undefined);
+  const pid = parseInt(String((await once(terminal.stdout, 'data'))[0]));
+  terminal.stdout.resume();
+  const resident: number[] = [];
+  const start = performance.now();
+  while (resident.length < SECONDS) {
+    await setTimeout(1000, undefined, { signal });
+    resident.push(residentMegabytes(pid));
+  }
+  const share = (1e3 * processorSeconds(pid)) / (performance.now() - start);
+  terminal.stdin.write('q');
+  await once(terminal, 'close');
+
+  yield {
+    what: 'cwnd top, 10,000 flows',
+    value: 100 * share,
+    unit: '% of a core',
+    target: { most: 10 },
+  };
+  // In the first fifth the sparklines are still filling.
+  const fifth = (n: number): number =>
+    quantile(resident.slice((n * SECONDS) / 5, ((n + 1) * SECONDS) / 5), 0.5);
+  yield {
+    what: `  its memory, last / second fifth of ${SECONDS} s`,
+    value: fifth(4) / fifth(1),
+    detail: `${fifth(4).toFixed(0)} against ${fifth(1).toFixed(0)} MB`,
+    target: { most: 1.05 },
+  };
+}

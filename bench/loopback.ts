@@ -1,0 +1,53 @@
+/** Connections over the loopback of a private namespace, made and driven by plain system calls. */
+import { batch } from '../lab/network/iproute.js';
+import { bindTo, connectTo, openSocket, selectAlgorithm } from '../lab/traffic/sockets.js';
+import { Cleanup } from '../loader/cleanup.js';
+import { Descriptor, systemCall } from '../loader/native/libc.js';
+import { Netns } from '../loader/netns.js';
+
+const F_SETFL = 4;
+
+const fcntl = systemCall('int fcntl(int, int, int)');
+const listen = systemCall('int listen(int, int)');
+const accept = systemCall('int accept(int, void *, void *)');
+
+export interface Connection {
+  sender: Descriptor;
+  receiver: Descriptor;
+}
+
+/** Packets are of the usual size, and no offload joins them. */
+export function createLoopback(): Netns {
+  const netns = Netns.create('the benchmark');
+  batch(netns, 'ip', ['link set lo mtu 1500 gso_max_segs 1 up']);
+  netns.setSysctl('ipv4/tcp_no_metrics_save', '1');
+  return netns;
+}
+
+export class Connections implements Disposable {
+  readonly all: Connection[] = [];
+  readonly #cleanup = new Cleanup();
+
+  /** Both ends run `cc`, and their sockets block. */
+  constructor(netns: Netns, to: { address: string; port: number }, cc: string, count = 1) {
+    const open = (): Descriptor => {
+      const socket = openSocket(netns, 'tcp');
+      fcntl(socket.fd, F_SETFL, 0);
+      selectAlgorithm(socket.fd, cc);
+      return socket;
+    };
+    using listener = open();
+    bindTo(listener.fd, to);
+    listen(listener.fd, 1);
+    while (this.all.length < count) {
+      const sender = this.#cleanup.use(open());
+      connectTo(sender.fd, to);
+      const receiver = this.#cleanup.use(new Descriptor(accept(listener.fd, null, null)));
+      this.all.push({ sender, receiver });
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.#cleanup[Symbol.dispose]();
+  }
+}

@@ -1,0 +1,69 @@
+/** npm run bench [-- NAME...]. docs/performance.md explains the method. */
+import { availableParallelism, cpus, release } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
+import { Interrupt, Interrupted } from '../cli/interrupt.js';
+import { CwndError, usageError } from '../loader/errors.js';
+import { requireBpf } from '../loader/kernel.js';
+import { suggest } from '../loader/suggest.js';
+import { attaching } from './attaching.js';
+import { dashboard } from './dashboard.js';
+import { isMet, type Benchmark, type Figure } from './figure.js';
+import { listing } from './listing.js';
+import { records } from './records.js';
+import { throughput } from './throughput.js';
+import { virtual } from './virtual.js';
+
+const BENCHMARKS = new Map<string, Benchmark>([
+  ['virtual', virtual],
+  ['live', () => throughput({ pairs: 61, bytes: 16 << 20, restMs: 2 })],
+  ['flows', listing],
+  ['records', records],
+  ['attach', attaching],
+  ['top', dashboard],
+]);
+
+function describe(figure: Figure): string {
+  const { what, value, unit, quartiles, detail, target } = figure;
+  const whole = Math.abs(value) >= 100 || Number.isInteger(value);
+  const number = unit
+    ? `${whole ? Math.round(value).toLocaleString('en') : value.toFixed(1)} ${unit}`
+    : value.toFixed(3);
+  const bound = target && ('least' in target ? `>= ${target.least}` : `<= ${target.most}`);
+  return [
+    what.padEnd(44),
+    number,
+    quartiles && `(${quartiles.map((each) => each.toFixed(3)).join(' to ')})`,
+    bound && `${isMet(figure) ? 'meets' : 'MISSES'} ${bound}`,
+    detail,
+  ]
+    .filter(Boolean)
+    .join('  ');
+}
+
+async function main(names: string[]): Promise<void> {
+  const chosen = (names.length > 0 ? names : [...BENCHMARKS.keys()]).map((name) => {
+    const benchmark = BENCHMARKS.get(name);
+    if (benchmark) return { name, benchmark };
+    throw usageError(`there is no benchmark "${name}"`, suggest(name, [...BENCHMARKS.keys()]));
+  });
+  if (chosen.some(({ name }) => name !== 'virtual')) requireBpf('run the benchmarks');
+  using interrupt = new Interrupt();
+  const processor = `${availableParallelism()} cores of ${cpus()[0]?.model ?? process.arch}`;
+  console.log(`Linux ${release()}, Node ${process.versions.node}, ${processor}`);
+  for (const { name, benchmark } of chosen) {
+    console.log(`\n${name}`);
+    for await (const figure of benchmark(interrupt.signal)) {
+      console.log(`  ${describe(figure)}`);
+      if (isMet(figure) === false) process.exitCode = 1;
+      // Measuring is synchronous, so this is where a signal is heard.
+      await setImmediate();
+      interrupt.signal.throwIfAborted();
+    }
+  }
+}
+
+await main(process.argv.slice(2)).catch((error: unknown) => {
+  if (error instanceof CwndError) console.error(`${error.message}\n${error.cure ?? ''}`);
+  else if (!(error instanceof Interrupted)) throw error;
+  process.exitCode = 1;
+});

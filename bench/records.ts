@@ -1,0 +1,69 @@
+/** Records of every ACK of a real flow: decoded by the library, and written by the CLI. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { statSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { TraceFile } from '../loader/trace-file.js';
+import { Trace } from '../loader/trace.js';
+import { attached } from './attached.js';
+import { quantile, timeMs, type Figure } from './figure.js';
+import { CWND, PLAIN_ENVIRONMENT, processorSeconds } from './processes.js';
+import { Scratch } from './scratch.js';
+import { Transfers } from './transfer.js';
+
+/** About a million packets. */
+const BYTES = 1448e6;
+
+/** One core cannot make records as fast as the library reads them, so they are made first. */
+async function decodedPerSecond(transfers: Transfers, cc: string): Promise<number> {
+  using trace = new Trace({ netns: transfers.netns.path, intervalUs: 0, bufferBytes: 128 << 20 });
+  transfers.run(cc, 'lockstep', BYTES);
+  trace.stop();
+  let samples = 0;
+  const start = performance.now();
+  for await (const batch of trace.batches()) {
+    for (const record of batch) if (record.type === 'sample' && record.cwnd > 0) samples++;
+  }
+  return (1e3 * samples) / (performance.now() - start);
+}
+
+async function* toFile(transfers: Transfers, cc: string): AsyncGenerator<Figure, void> {
+  using scratch = new Scratch();
+  const path = scratch.path('trace.jsonl');
+  const args = [CWND[1], 'trace', '--every', 'ack', '--duration', '5m', '-o', path];
+  const child = transfers.netns.run(() =>
+    spawn(CWND[0], args, { env: PLAIN_ENVIRONMENT, stdio: 'ignore' }),
+  );
+  while (!statSync(path, { throwIfNoEntry: false })?.size) {
+    if (child.exitCode !== null) throw new Error('cwnd trace failed');
+    await setTimeout(20);
+  }
+  const before = processorSeconds(child.pid ?? 0);
+  const seconds = timeMs(() => transfers.run(cc, 'lockstep', 3 * BYTES)) / 1e3;
+  const busy = (processorSeconds(child.pid ?? 0) - before) / seconds;
+  child.kill('SIGINT');
+  await once(child, 'close');
+
+  using file = new TraceFile(path);
+  for (const record of file.records()) {
+    if (record.type !== 'summary') continue;
+    yield {
+      what: 'records written by cwnd trace',
+      value: record.records / seconds,
+      unit: 'a second',
+      detail: `all that one core made in ${seconds.toFixed(1)} s, for ${(100 * busy).toFixed(0)}% of another`,
+      target: { least: 300_000 },
+    };
+    yield { what: '  dropped', value: record.dropped, unit: 'records', target: { most: 0 } };
+  }
+}
+
+export async function* records(): AsyncGenerator<Figure, void> {
+  using cubic = attached('cubic');
+  using transfers = new Transfers();
+  const rates: number[] = [];
+  while (rates.length < 3) rates.push(await decodedPerSecond(transfers, cubic.name));
+  const value = quantile(rates, 0.5);
+  yield { what: 'records decoded by the library', value, unit: 'a second', target: { least: 1e6 } };
+  yield* toFile(transfers, cubic.name);
+}

@@ -1,0 +1,42 @@
+/** Our algorithms beside the kernel's, and a traced flow beside an untraced one. */
+import { algorithmNames } from '../loader/catalogue.js';
+import { Trace } from '../loader/trace.js';
+import { attached } from './attached.js';
+import { compare, ratio, type Figure } from './figure.js';
+import { Transfers, type Workload } from './transfer.js';
+
+export interface Effort {
+  pairs: number;
+  bytes: number;
+  restMs: number;
+}
+
+export function* throughput({ pairs, bytes, restMs }: Effort): Generator<Figure, void> {
+  using transfers = new Transfers(restMs);
+  const rate = (cc: string, workload: Workload) => (): number =>
+    transfers.run(cc, workload, bytes).mbps;
+  const traced = (cc: string, workload: Workload) => (): number => {
+    using trace = new Trace({ netns: transfers.netns.path, bufferBytes: 1 << 20 });
+    const mbps = rate(cc, workload)();
+    if (trace.poll().length === 0) throw new Error('the trace saw nothing');
+    return mbps;
+  };
+  const figure = (what: string, ours: () => number, peer: () => number, least?: number): Figure =>
+    ratio(what, compare(pairs, ours, peer), 'Mbit/s', least ? { least } : undefined);
+
+  yield figure("the kernel's cubic / itself", rate('cubic', 'bulk'), rate('cubic', 'bulk'));
+  {
+    using cubic = attached('cubic');
+    const [bulk, lockstep] = [rate(cubic.name, 'bulk'), rate(cubic.name, 'lockstep')];
+    yield figure("cubic / the kernel's cubic", bulk, rate('cubic', 'bulk'), 0.98);
+    yield figure('  in lockstep', lockstep, rate('cubic', 'lockstep'));
+    yield figure('cubic traced / untraced', traced(cubic.name, 'bulk'), bulk, 0.97);
+    yield figure('  in lockstep', traced(cubic.name, 'lockstep'), lockstep);
+  }
+  for (const algorithm of algorithmNames().filter((name) => name !== 'cubic')) {
+    using ours = attached(algorithm);
+    const what = `${algorithm} / the kernel's bbr`;
+    yield figure(what, rate(ours.name, 'bulk'), rate('bbr', 'bulk'), 0.98);
+    yield figure('  in lockstep', rate(ours.name, 'lockstep'), rate('bbr', 'lockstep'));
+  }
+}

@@ -1,0 +1,30 @@
+/** Runs guest-main.ts in virtual time, where a nanosecond is an instruction. */
+import { writeCpio } from '../lab/virtual/cpio.js';
+import { findKernel } from '../lab/virtual/debian.js';
+import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/virtual/guest-files.js';
+import { virtualTimeArguments, patienceMs } from '../lab/virtual/machine.js';
+import { Qemu } from '../lab/virtual/qemu.js';
+import { algorithmNames } from '../loader/catalogue.js';
+import { packagePath } from '../loader/paths.js';
+import type { Figure } from './figure.js';
+
+const MAIN = 'dist/bench/guest-main.js';
+
+export async function* virtual(signal: AbortSignal): AsyncGenerator<Figure, void> {
+  const kernel = await findKernel(undefined, signal, () => undefined);
+  const files = guestFiles(MAIN);
+  for (const name of [...algorithmNames().map((each) => `algorithms/${each}`), 'steer/switch']) {
+    const path = `dist/bpf/${name}.bpf.o`;
+    files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
+  }
+  addModules(files, kernel, { all: ['tcp_bbr'] });
+  await using qemu = new Qemu();
+  writeCpio(qemu.path('initramfs'), files);
+  qemu.start([...virtualTimeArguments(kernel, MAIN), '-initrd', 'initramfs']);
+  for (let index = 0; ; index++) {
+    const next = (): string | undefined => qemu.read('messages').split('\n').slice(0, -1)[index];
+    await qemu.until(() => (next() ? 'done' : 'waiting'), patienceMs(), signal);
+    if (next() === 'done') return;
+    yield JSON.parse(next() ?? '') as Figure;
+  }
+}
