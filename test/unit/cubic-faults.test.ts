@@ -48,7 +48,7 @@ test('an epoch never starts in the future, however often the flow pauses', () =>
 test('the smallest window grows, although each round trip leaves nothing in flight', () => {
   socket.set('reno_friendly', 0);
   afterLoss(3);
-  expect(socket.cwnd()).toBe(2);
+  expect(socket.ssthresh()).toBe(2);
   socket.rounds(100, RTT, 1, PLENTY);
   socket.set('reno_friendly', 1);
   // 0.4 (10 s - K)^3 + 3, where K is 1.4 s.
