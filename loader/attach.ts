@@ -63,6 +63,14 @@ export function stepFor(registry: Registry, wanted: Prepared): Step {
   return { action: 'attach' };
 }
 
+/** Usually the name is free, which the kernel's list shows far sooner than its maps do. */
+function currentStep(wanted: Prepared): Step {
+  const taken = availableNames();
+  if (taken.length > 0 && !taken.includes(wanted.name)) return { action: 'attach' };
+  using registry = new Registry();
+  return stepFor(registry, wanted);
+}
+
 /**
  * Changes to the host that take effect together. Disposing it before commit() takes back all
  * that it has done. What cannot be taken back waits for commit().
@@ -141,8 +149,7 @@ export function attachPrepared(
 
   const results = wanted.map((prepared): Attached => {
     const { name, manifest, params } = prepared;
-    using registry = new Registry();
-    const step = stepFor(registry, prepared);
+    const step = currentStep(prepared);
     if ('holder' in step && !options.replace) {
       throw nameTaken(
         name,

@@ -70,18 +70,42 @@ export function holds(condition: string | undefined, params: Values): boolean {
   return wanted.split('|').includes(String(params[name]));
 }
 
-export function decodeValue({ unit, choices }: Declared, raw: number): Value {
-  if (choices) return Object.keys(choices).find((name) => choices[name] === raw) ?? raw;
-  if (unit === 'flag') return raw !== 0;
-  if (unit === 'ratio') return Math.round((raw / ONE) * 1e5) / 1e5;
+function valueDecoder({ unit, choices }: Declared): (raw: number) => Value {
+  if (choices) {
+    const names = new Map(
+      Object.entries(choices)
+        .reverse()
+        .map(([name, raw]) => [raw, name]),
+    );
+    return (raw) => names.get(raw) ?? raw;
+  }
+  if (unit === 'flag') return (raw) => raw !== 0;
+  if (unit === 'ratio') return (raw) => Math.round((raw / ONE) * 1e5) / 1e5;
   // A minimum starts at U32_MAX, and stays there until something has been measured.
-  return unit === 'us' && raw === 0xffffffff ? null : raw;
+  return unit === 'us' ? (raw) => (raw === 0xffffffff ? null : raw) : (raw) => raw;
 }
 
-export function decodeFields(fields: readonly Field[], data: DataView, base: number): Values {
-  const values: Values = {};
-  for (const field of fields) values[field.name] = decodeValue(field, field.read(data, base));
-  return values;
+export function decodeValue(declaration: Declared, raw: number): Value {
+  return valueDecoder(declaration)(raw);
+}
+
+export type FieldsDecoder = (data: DataView, base: number) => Values;
+
+export function fieldsDecoder(fields: readonly Field[]): FieldsDecoder {
+  const steps = fields.map((field) => ({
+    name: field.name,
+    read: field.read,
+    decode: valueDecoder(field),
+  }));
+  // An object from JSON has all its properties in line, and a copy of it takes one allocation.
+  const blank = JSON.parse(
+    JSON.stringify(Object.fromEntries(fields.map(({ name }) => [name, null]))),
+  ) as Values;
+  return (data, base) => {
+    const values = { ...blank };
+    for (const { name, read, decode } of steps) values[name] = decode(read(data, base));
+    return values;
+  };
 }
 
 /** A value with its unit, for people. */

@@ -1,11 +1,11 @@
 import { Cleanup } from './cleanup.js';
-import { decodeFields, type Declared, type Values } from './fields.js';
+import type { Declared, Values } from './fields.js';
 import { encodeFilter, type EncodedFilter, type Filter } from './filter.js';
 import type { Identity, Metrics } from './flow-records.js';
 import { requireBpf } from './kernel.js';
 import { KERNEL_PREFIX } from './names.js';
 import { Netns } from './netns.js';
-import { Owners } from './owners.js';
+import { Owners, type Owner } from './owners.js';
 import type { Registration } from './registry.js';
 import { Snapshot } from './snapshot.js';
 
@@ -22,6 +22,17 @@ export interface WatchOptions {
   filter?: Filter | undefined;
   /** A name or a path. The default is the caller's namespace. */
   netns?: string | undefined;
+}
+
+/** An object that is born with all its properties is built three times as fast. */
+function blankFlow(): Flow {
+  // prettier-ignore
+  return {
+    id: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
+    cwnd: 0, ssthresh: 0, rtt_us: 0, srtt_us: 0, min_rtt_us: 0, in_flight: 0, sacked: 0,
+    retransmits: 0, delivery_rate_bps: 0, bytes_acked: 0, mss: 0,
+    ca_state: 'open', limited_by: 'idle', inode: 0, state: {},
+  };
 }
 
 /** Lists connections again and again. It loads again only when a new algorithm turns up. */
@@ -43,13 +54,30 @@ export class FlowReader implements Disposable {
   }
 
   read(): Flow[] {
-    const { flows, owners } = this.#pass();
-    const wanted = [...owners].filter((id) => this.#owners.get(id));
-    if (this.#snapshot.covers(wanted)) return flows;
-    const snapshot = new Snapshot(this.#filter, wanted);
+    const flows: Flow[] = [];
+    const wanted = this.#pass((flow) => flows.push(flow));
+    if (!this.#load(wanted)) return flows;
+    flows.length = 0;
+    this.#pass((flow) => flows.push(flow));
+    return flows;
+  }
+
+  /** Like read(), but it keeps no flow in memory after its visit. */
+  forEach(visit: (flow: Flow) => void): void {
+    this.#owners.refresh();
+    // With more algorithms than slots, it takes a pass to learn which of them are in use.
+    const all = this.#owners.ids();
+    this.#load(all.length <= this.#snapshot.slots ? all : this.#pass(() => undefined));
+    this.#pass(visit);
+  }
+
+  /** False if the iterator can already read the state of these owners. */
+  #load(owners: readonly number[]): boolean {
+    if (this.#snapshot.covers(owners)) return false;
+    const snapshot = new Snapshot(this.#filter, owners);
     this.#snapshot[Symbol.dispose]();
     this.#snapshot = snapshot;
-    return this.#pass().flows;
+    return true;
   }
 
   /** Units and help for the `state` of flows on `cc`, as of the last read. */
@@ -57,27 +85,29 @@ export class FlowReader implements Disposable {
     return this.#fields.get(cc) ?? [];
   }
 
-  #pass(): { flows: Flow[]; owners: Set<number> } {
+  /** Returns the owners that it met, of those whose state can be read. */
+  #pass(visit: (flow: Flow) => void): number[] {
     const { layout, identify, measure } = this.#snapshot;
-    const [idOf, inodeOf, ownerOf] = [
-      layout.reader('id'),
-      layout.reader('inode'),
-      layout.reader('owner'),
-    ];
-    const flows: Flow[] = [];
-    const owners = new Set<number>();
+    const [idOf, inodeOf] = [layout.reader('id'), layout.reader('inode')];
+    const ownerAt = layout.offset('owner');
+    const met = new Map<number, Owner | undefined>();
     this.#snapshot.forEach(this.#netns, (data, base, hasState) => {
-      const flow = measure(identify({ id: idOf(data, base) }, data, base), data, base) as Flow;
-      const owner = ownerOf(data, base);
-      const fields = hasState ? this.#owners.get(owner)?.state : undefined;
+      const flow = blankFlow();
+      flow.id = idOf(data, base);
       flow.inode = inodeOf(data, base);
-      flow.state = fields ? decodeFields(fields, data, base + layout.size) : {};
-      flows.push(flow);
-      if (owner === 0 || owners.has(owner)) return;
-      owners.add(owner);
-      if (fields) this.#fields.set(flow.cc, fields);
+      identify(flow, data, base);
+      measure(flow, data, base);
+      const id = data.getUint32(base + ownerAt, true);
+      if (!met.has(id)) {
+        const owner = this.#owners.get(id);
+        met.set(id, owner);
+        if (owner) this.#fields.set(flow.cc, owner.state);
+      }
+      const owner = hasState ? met.get(id) : undefined;
+      if (owner) flow.state = owner.decodeState(data, base + layout.size);
+      visit(flow);
     });
-    return { flows, owners };
+    return [...met].flatMap(([id, owner]) => (owner ? id : []));
   }
 
   [Symbol.dispose](): void {

@@ -1,8 +1,8 @@
 /** What the running kernel offers, read from its BTF. Features are probed, never versions. */
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { Btf, Kind } from './btf/btf.js';
 import { Layout } from './btf/layout.js';
-import { CwndError, required, unless } from './errors.js';
+import { CwndError, required } from './errors.js';
 import { libbpfVersion } from './native/libbpf.js';
 import { requireCapability } from './privilege.js';
 
@@ -11,15 +11,18 @@ const BTF_PATH = '/sys/kernel/btf/vmlinux';
 let btf: Btf | undefined;
 let table: Layout | undefined;
 
+function requireBtf(): void {
+  if (statSync(BTF_PATH, { throwIfNoEntry: false })) return;
+  throw new CwndError('unsupported', `this kernel has no BTF: ${BTF_PATH} is missing`, {
+    cure: 'Boot a kernel built with CONFIG_DEBUG_INFO_BTF=y; in a container, mount /sys.',
+  });
+}
+
+/** It is megabytes long, so the commands that have to start fast do without. */
 export function kernelBtf(): Btf {
   if (btf) return btf;
-  const bytes = unless(['ENOENT'], () => readFileSync(BTF_PATH));
-  if (!bytes) {
-    throw new CwndError('unsupported', `this kernel has no BTF: ${BTF_PATH} is missing`, {
-      cure: 'Boot a kernel built with CONFIG_DEBUG_INFO_BTF=y; in a container, mount /sys.',
-    });
-  }
-  return (btf = new Btf(bytes));
+  requireBtf();
+  return (btf = new Btf(readFileSync(BTF_PATH)));
 }
 
 /** The value of a struct_ops map that holds a congestion-control table. */
@@ -49,5 +52,5 @@ export function rateSampleArgument(): number {
 export function requireBpf(action: string): void {
   libbpfVersion();
   requireCapability('CAP_SYS_ADMIN', action);
-  kernelTableLayout();
+  requireBtf();
 }

@@ -14,6 +14,12 @@ function summarizeVerifier(program: string, log: string): string {
 
 export function explainLoadFailure(label: string, error: unknown, log: string): Error {
   const details = { log, cause: error, cure: 'Run again with --verbose for the full log.' };
+  if (errnoOf(error) === 'EAGAIN') {
+    return new CwndError('failed', `signals kept interrupting the verifier on ${label}`, {
+      ...details,
+      cure: 'Try again, with no sampling profiler running in this process.',
+    });
+  }
   const [, program, verifierLog] = VERIFIER_LOG.exec(log) ?? [];
   if (program && verifierLog?.split('\n').some((line) => !NOISE.test(line))) {
     const summary = summarizeVerifier(program, verifierLog);

@@ -3,7 +3,7 @@ import { Image } from './btf/image.js';
 import { Cleanup } from './cleanup.js';
 import { createDefaultsMap } from './defaults.js';
 import { CwndError, errnoOf, reasonOf } from './errors.js';
-import { rateSampleArgument } from './kernel.js';
+import { kernelTableLayout, rateSampleArgument } from './kernel.js';
 import { createManifest } from './manifest.js';
 import { BpfObject } from './native/bpf-object.js';
 import type { Prepared } from './prepare.js';
@@ -14,6 +14,11 @@ export function nameTaken(
   cure = 'Choose another name with --as.',
 ): CwndError {
   return new CwndError('conflict', `the name ${name} is taken by ${by}`, { cure });
+}
+
+/** Of an object with several tables, the programs of the one in use. Otherwise all are loaded. */
+function programsOf({ image, table, otherTables }: Prepared): string[] | undefined {
+  return otherTables.length > 0 ? [...image.pointers(table).values()] : undefined;
 }
 
 export class Loaded implements Disposable {
@@ -33,12 +38,19 @@ export class Loaded implements Disposable {
       .slice(image.variable(prepared.table), 'name')
       .fill(0)
       .write(name);
-    image.variables
-      .find((each) => each.name === 'rate_sample_argument')
-      ?.bytes.writeUInt32LE(rateSampleArgument());
-    this.#object = cleanup.use(
-      new BpfObject(image.bytes, { label, skipMaps: prepared.otherTables }),
-    );
+    const programs = programsOf(prepared);
+    if (programs?.includes('cwnd_cong_control')) {
+      image.variable('rate_sample_argument').writeUInt32LE(rateSampleArgument());
+    }
+    try {
+      this.#object = cleanup.use(
+        new BpfObject(image.bytes, { label, programs, skipMaps: prepared.otherTables }),
+      );
+    } catch (error) {
+      // It throws the better message if the kernel takes no algorithm at all.
+      kernelTableLayout();
+      throw error;
+    }
 
     using manifest = createManifest(prepared.manifest);
     using defaults = createDefaultsMap();

@@ -28,7 +28,7 @@ const OUT_OF_REACH = ['ENOENT', 'EACCES', 'EPERM', 'ESRCH'];
 
 const ioctl = systemCall('int ioctl(int, unsigned long)');
 
-function namedNamespaces(): string[] {
+export function namedNamespaces(): string[] {
   return unless(OUT_OF_REACH, () => readdirSync(NAMED)) ?? [];
 }
 

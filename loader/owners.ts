@@ -1,14 +1,33 @@
 /** From the id of a state map, as a flow's log gives it, to what its algorithm declares. */
+import { AlgorithmMaps } from './algorithm-maps.js';
+import { Cleanup } from './cleanup.js';
 import type { EventType } from './declarations.js';
-import { holds, type Field, type Values } from './fields.js';
-import { Registry } from './registry.js';
+import { fieldsDecoder, holds, type Field, type FieldsDecoder, type Values } from './fields.js';
+import { BpfMap } from './native/bpf-map.js';
+import { BpfProgram, programIds } from './native/bpf-program.js';
 
 export interface Owner {
   /** As they were when we first saw it. */
   params: Values;
   /** The fields of the parts that are in use. */
   state: Field[];
-  events: Map<number, EventType>;
+  decodeState: FieldsDecoder;
+  events: Map<number, EventType & { decode: FieldsDecoder }>;
+}
+
+/**
+ * The map ids of each object that has struct_ops programs. Going by its table, as Registry does,
+ * would take the kernel's BTF, and reading that is a fifth of a short command's time.
+ */
+function loadedObjects(): Iterable<Set<number>> {
+  const objects = new Map<number, Set<number>>();
+  for (const id of programIds()) {
+    using program = BpfProgram.open(id);
+    const object = program?.structOpsObject();
+    if (!program || object === undefined) continue;
+    objects.set(object, new Set([...(objects.get(object) ?? []), ...program.mapIds()]));
+  }
+  return objects.values();
 }
 
 /** Holds no descriptors, so watching an algorithm does not keep it in the kernel. */
@@ -17,15 +36,24 @@ export class Owners {
 
   /** Learns all that are attached now, since they may have gone by the time their records come. */
   refresh(): void {
-    using registry = new Registry();
-    for (const registration of registry.all) {
-      const { states, declarations } = registration;
-      if (!states || !declarations || this.#known.get(states.info.id)) continue;
-      const params = registration.params();
+    for (const ids of loadedObjects()) {
+      if ([...ids].some((id) => this.#known.get(id))) continue;
+      using cleanup = new Cleanup();
+      const maps = [...ids].flatMap((id) => BpfMap.open(id) ?? []).map((map) => cleanup.use(map));
+      const algorithm = new AlgorithmMaps(maps);
+      const { states, declarations } = algorithm;
+      if (!states || !declarations) continue;
+      const params = algorithm.params();
+      const state = declarations.state.filter((field) => holds(field.with, params));
+      const events = Array.from(
+        declarations.events,
+        ([kind, type]) => [kind, { ...type, decode: fieldsDecoder(type.fields) }] as const,
+      );
       this.#known.set(states.info.id, {
         params,
-        state: declarations.state.filter((field) => holds(field.with, params)),
-        events: declarations.events,
+        state,
+        decodeState: fieldsDecoder(state),
+        events: new Map(events),
       });
     }
   }

@@ -79,7 +79,7 @@ export function allowAnyone(image: Image, table: string): void {
 function checkCallbacks(image: Image, table: string): void {
   const has = (member: string): boolean => {
     const found = image.btf.member(image.layoutOf(table).struct, member);
-    return found !== undefined && image.pointsSomewhere(table, found.offset);
+    return found !== undefined && image.pointers(table).has(found.offset);
   };
   const missing = [['ssthresh'], ['undo_cwnd'], ['cong_avoid', 'cong_control']].find(
     (any) => !any.some(has),

@@ -2,46 +2,31 @@
  * Finds what is attached by asking the kernel: struct_ops maps name their programs, and programs
  * name their maps. There are no pins and no state files to lose.
  */
-import { Btf, Kind } from './btf/btf.js';
-import { Layout, viewOf } from './btf/layout.js';
+import { AlgorithmMaps } from './algorithm-maps.js';
+import { Kind } from './btf/btf.js';
+import { viewOf } from './btf/layout.js';
 import { algorithmNames } from './catalogue.js';
 import { Cleanup } from './cleanup.js';
-import { readDeclarations, type Declarations, type Parameter } from './declarations.js';
-import { PARAMS_SECTION, PARTS_SECTION } from './declarations.js';
 import { CwndError, unless } from './errors.js';
-import type { Values } from './fields.js';
 import { kernelTableLayout } from './kernel.js';
-import { MANIFEST_MAP, readManifest, type Manifest } from './manifest.js';
 import { availableNames, KERNEL_PREFIX, PREFIX } from './names.js';
 import { BpfMap, mapIds, MapType } from './native/bpf-map.js';
 import { BpfProgram } from './native/bpf-program.js';
 import { cString } from './native/libc.js';
-import { loadedBtf } from './native/object-info.js';
-import { readParams, type ParamStore } from './params.js';
 import { suggest } from './suggest.js';
 
 /** enum bpf_struct_ops_state. */
 const State = { unused: 0, registered: 1, unregistered: 2, linked: 3 } as const;
 
 /** One BPF congestion-control table in the kernel, ours or not, with the maps of its programs. */
-export class Registration {
-  /** The layout version of its manifest; undefined if cwnd did not attach it. */
-  readonly layout: number | undefined;
-  /** Undefined if it is not ours, or has a layout that we cannot read. */
-  readonly manifest: Manifest | undefined;
-  #btf: Btf | undefined;
-  #declarations: Declarations | undefined;
-
+export class Registration extends AlgorithmMaps {
   constructor(
     readonly name: string,
     readonly state: number,
     readonly table: BpfMap,
-    readonly maps: readonly BpfMap[],
+    maps: readonly BpfMap[],
   ) {
-    const map = this.map(MANIFEST_MAP);
-    const found = map && readManifest(map);
-    this.layout = found?.layout;
-    this.manifest = found?.manifest as Manifest | undefined;
+    super(maps);
   }
 
   /** False once detached, while sockets still hold its code. */
@@ -63,62 +48,6 @@ export class Registration {
   unregister(): void {
     // EINPROGRESS: someone else has just done so.
     unless(['EINPROGRESS'], () => this.table.delete());
-  }
-
-  get ours(): boolean {
-    return this.layout !== undefined;
-  }
-
-  /** The kernel keeps only 15 characters of a map's name. */
-  map(name: string): BpfMap | undefined {
-    return this.maps.find((map) => map.info.name === name.slice(0, 15));
-  }
-
-  get #types(): Btf | undefined {
-    const id = this.manifest && this.map('states')?.info.btfId;
-    return id ? (this.#btf ??= new Btf(loadedBtf(id))) : undefined;
-  }
-
-  get declarations(): Declarations | undefined {
-    return (this.#declarations ??= this.#types && readDeclarations(this.#types));
-  }
-
-  /** The socket storage that holds each flow's state. */
-  get states(): BpfMap | undefined {
-    return this.declarations && this.map('states');
-  }
-
-  /** Its connections in all namespaces, and its decisions by name. Only cwnd.h keeps these. */
-  counters(): { flows: number; events: Record<string, number> } | undefined {
-    const value = this.map('.data.counters')?.get();
-    if (!value || !this.#types || !this.declarations) return undefined;
-    const layout = Layout.named(this.#types, 'counters');
-    const counts = layout.slice(value, 'events');
-    const events = Array.from(
-      this.declarations.events,
-      ([kind, { name }]) => [name, Number(counts.readBigUInt64LE(8 * kind))] as const,
-    );
-    return { flows: layout.reader('flows')(viewOf(value), 0), events: Object.fromEntries(events) };
-  }
-
-  /** Copies of the data sections, by name, and where each parameter is in them. */
-  paramStore(): { sections: Map<string, Buffer>; store: ParamStore } {
-    const sections = new Map<string, Buffer>();
-    const places = new Map<string, Buffer>();
-    for (const name of [PARAMS_SECTION, PARTS_SECTION]) {
-      const value = this.map(name)?.get();
-      const section = this.#types?.find(Kind.section, name);
-      if (!value || !section) continue;
-      sections.set(name, value);
-      for (const variable of this.#types?.variables(section) ?? []) {
-        places.set(variable.name, value.subarray(variable.offset, variable.offset + 4));
-      }
-    }
-    return { sections, store: (param: Parameter) => places.get(param.name) };
-  }
-
-  params(): Values {
-    return readParams(this.declarations?.params ?? [], this.paramStore().store);
   }
 }
 

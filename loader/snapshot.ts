@@ -15,7 +15,8 @@ export class Snapshot implements Disposable {
   readonly identify: Filler<Identity>;
   readonly measure: Filler<Metrics>;
   readonly #owners: readonly number[];
-  readonly #slots: number;
+  /** How many algorithms it can read the state of. */
+  readonly slots: number;
   readonly #iterator: BpfIterator;
 
   /** It reads the state of flows that belong to `owners`, as many of them as it has slots for. */
@@ -40,7 +41,7 @@ export class Snapshot implements Disposable {
     this.layout = Layout.named(image.btf, 'flow_record');
     this.identify = identityFiller(this.layout);
     this.measure = metricsFiller(this.layout);
-    this.#slots = slots.length;
+    this.slots = slots.length;
     this.#owners = owners.slice(0, slots.length);
     this.#iterator = object.program('list_flows').iterator();
   }
@@ -48,17 +49,20 @@ export class Snapshot implements Disposable {
   /** True unless loading it again would give the state of more of `owners`. */
   covers(owners: readonly number[]): boolean {
     const covered = owners.filter((id) => this.#owners.includes(id)).length;
-    return covered === Math.min(owners.length, this.#slots);
+    return covered === Math.min(owners.length, this.slots);
   }
 
   /** Visits the flow_record of each matching connection. Its state, if any, follows the record. */
   forEach(netns: Netns, visit: (data: DataView, base: number, hasState: boolean) => void): void {
-    const data = viewOf(netns.run(() => this.#iterator.run()));
+    using pass = netns.run(() => this.#iterator.pass());
     const stateSizeAt = this.layout.offset('state_size');
-    for (let base = 0; base < data.byteLength;) {
-      const stateSize = data.getUint32(base + stateSizeAt, true);
-      visit(data, base, stateSize > 0);
-      base += this.layout.size + stateSize;
+    for (const chunk of pass) {
+      const data = viewOf(chunk);
+      for (let base = 0; base < chunk.length;) {
+        const stateSize = data.getUint32(base + stateSizeAt, true);
+        visit(data, base, stateSize > 0);
+        base += this.layout.size + stateSize;
+      }
     }
   }
 

@@ -2,7 +2,7 @@
 import type { Btf } from './btf/btf.js';
 import { enumValue, Layout } from './btf/layout.js';
 import { describeEvent } from './declarations.js';
-import { decodeFields } from './fields.js';
+
 import { identityFiller, metricsFiller } from './flow-records.js';
 import type { Owners } from './owners.js';
 import type { EventRecord, StreamRecord } from './trace-records.js';
@@ -18,7 +18,7 @@ function eventDecoder(btf: Btf, owners: Owners): (data: DataView, base: number) 
   return (data, base) => {
     const type = owners.get(ownerOf(data, base))?.events.get(kindOf(data, base));
     if (!type) return { name: 'unknown', fields: {}, text: 'an event that cannot be read' };
-    const fields = decodeFields(type.fields, data, base + offset);
+    const fields = type.decode(data, base + offset);
     return { name: type.name, fields, text: describeEvent(type, fields) };
   };
 }

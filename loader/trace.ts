@@ -32,6 +32,33 @@ export interface TraceOptions extends WatchOptions {
   bufferBytes?: number | undefined;
 }
 
+/** Unknown until it has been tried. */
+let tracesFunctions: boolean | undefined;
+
+/** With the cheaper way to follow closing flows, if this kernel allows it. */
+function loadTracer({ bytes, label }: Image, bufferBytes: number): BpfObject {
+  const load = (closing: string): BpfObject =>
+    new BpfObject(bytes, {
+      label,
+      programs: ['on_segment', 'on_retransmit', 'on_state', closing],
+      mapSizes: { records: bufferBytes },
+    });
+  if (tracesFunctions === false) return load('on_transmit');
+  try {
+    using cleanup = new Cleanup();
+    const object = cleanup.use(load('on_closing'));
+    // A kernel without ftrace loads it, and refuses only this.
+    if (!tracesFunctions) object.program('on_closing').attachTracepoint()[Symbol.dispose]();
+    tracesFunctions = true;
+    cleanup.move();
+    return object;
+  } catch {
+    const object = load('on_transmit');
+    tracesFunctions = false;
+    return object;
+  }
+}
+
 /** Streams samples and events from the moment that it is made until it is stopped or disposed. */
 export class Trace implements Disposable {
   readonly header: HeaderRecord;
@@ -58,9 +85,7 @@ export class Trace implements Disposable {
     const image = Image.builtIn('watch/trace', 'the tracer');
     image.set('filter', filter);
     image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
-    const object = cleanup.use(
-      new BpfObject(image.bytes, { label: image.label, mapSizes: { records: bufferBytes } }),
-    );
+    const object = cleanup.use(loadTracer(image, bufferBytes));
     const owners = new Owners();
     owners.refresh();
 

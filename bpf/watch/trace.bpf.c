@@ -295,8 +295,15 @@ INLINE bool closing_with_data(const struct sock *sk)
 
 /*
  * tcp_probe is silent once either side has closed, and a program that writes and then closes may
- * still have megabytes to send. Follow such flows by what they transmit.
+ * still have megabytes to send. This function gets their segments, and no established flow's.
  */
+SEC("fentry/tcp_rcv_state_process")
+int on_closing(u64 *ctx)
+{
+	return closing_with_data((struct sock *)ctx[0]) ? observe_argument(ctx, false) : 0;
+}
+
+/* In its place, where functions cannot be traced. This one costs every packet of the host. */
 SEC("tp_btf/net_dev_queue")
 int on_transmit(u64 *ctx)
 {

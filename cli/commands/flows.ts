@@ -1,8 +1,8 @@
 import { INFINITE_SSTHRESH } from '../../loader/flow-records.js';
-import { flows, type Flow } from '../../loader/flows.js';
+import { FlowReader, type Flow } from '../../loader/flows.js';
 import { formatDuration } from '../../loader/units.js';
 import { watchOptions, type FilterOptions } from '../options.js';
-import { note, printJson, printLines } from '../output.js';
+import { note, printJson, printLines, toJson } from '../output.js';
 import type { Column } from '../table.js';
 import { formatEndpoint, formatSettings } from '../text.js';
 
@@ -23,12 +23,33 @@ const COLUMNS: Column<Flow>[] = [
   { title: 'STATE', cell: (flow) => formatSettings(flow.state) },
 ];
 
+/** Few enough that they die young in the garbage collector. */
+const BATCH_FLOWS = 100;
+
+/** The list goes out as it is read, so that memory does not grow with it. */
+function streamJson(reader: FlowReader): void {
+  let batch: Flow[] = [];
+  let before = '[';
+  const flush = (): void => {
+    process.stdout.write(before + toJson(batch).slice(1, -1));
+    [batch, before] = [[], ','];
+  };
+  reader.forEach((flow) => {
+    if (batch.length === BATCH_FLOWS) flush();
+    batch.push(flow);
+  });
+  flush();
+  printLines([']']);
+}
+
 export async function run(options: FilterOptions): Promise<void> {
-  const found = flows(watchOptions(options));
+  using reader = new FlowReader(watchOptions(options));
   if (options.json) {
-    printJson(found);
+    if (process.stdout.isTTY) printJson(reader.read());
+    else streamJson(reader);
     return;
   }
+  const found = reader.read();
   const { formatTable } = await import('../table.js');
   printLines(formatTable(COLUMNS, found));
   if (found.length === 0) note('no connection matches');

@@ -58,7 +58,7 @@ export class Btf {
   readonly #words: Uint32Array;
   readonly #strings: Buffer;
   /** For each type id, the index of its first word. Id 0 is void. */
-  readonly #starts: number[] = [-1];
+  readonly #starts: Int32Array;
   #tags: Map<string, Tags> | undefined;
 
   /** Throws a RangeError if the data is not BTF. */
@@ -71,14 +71,17 @@ export class Btf {
     let types: Uint8Array = part(8);
     if (types.byteOffset % 4 !== 0) types = Uint8Array.from(types);
     const words = new Uint32Array(types.buffer, types.byteOffset, types.length >>> 2);
+    const starts = new Int32Array(Math.ceil(words.length / 3) + 1).fill(-1, 0, 1);
+    let count = 1;
     for (let at = 0; at < words.length;) {
       const info = words[at + 1] ?? 0;
       const kind = (info >>> 24) & 0x1f;
       const fixed = FIXED_WORDS[kind];
       if (fixed === undefined) throw new RangeError(`unknown BTF kind ${kind}`);
-      this.#starts.push(at);
+      starts[count++] = at;
       at += 3 + fixed + (info & 0xffff) * (ITEM_WORDS[kind] ?? 0);
     }
+    this.#starts = starts.subarray(0, count);
     this.#words = words;
     this.#strings = part(16);
   }

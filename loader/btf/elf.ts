@@ -24,6 +24,8 @@ export interface ElfVariable extends ElfSection {
 export interface Elf {
   sections: ElfSection[];
   variables: ElfVariable[];
+  /** Names, by the index that relocations give. */
+  symbolName: (index: number) => string;
 }
 
 export function isBpfObject(file: Buffer): boolean {
@@ -66,5 +68,9 @@ export function parseElf(file: Buffer): Elf {
       bytes: section.bytes.subarray(start, start + u64(symbols.bytes, at + 16)),
     });
   }
-  return { sections, variables };
+  const symbolName = (index: number): string =>
+    symbols && (index + 1) * SYMBOL_SIZE <= symbols.bytes.length
+      ? text(symbols.link, symbols.bytes.readUInt32LE(index * SYMBOL_SIZE))
+      : '';
+  return { sections, variables, symbolName };
 }

@@ -12,6 +12,7 @@ export class Image {
   readonly btf: Btf;
   readonly variables: readonly ElfVariable[];
   readonly #sections: readonly ElfSection[];
+  readonly #symbolName: (index: number) => string;
 
   /** Takes ownership of `bytes`. `label` names the object in messages. */
   constructor(
@@ -30,6 +31,7 @@ export class Image {
       this.btf = new Btf(section.bytes);
       this.variables = elf.variables;
       this.#sections = elf.sections;
+      this.#symbolName = elf.symbolName;
     } catch (error) {
       if (error instanceof RangeError) throw invalid('is damaged', 'Build it again.');
       throw error;
@@ -62,17 +64,20 @@ export class Image {
     return this.#sections.find((section) => section.name === name)?.bytes ?? Buffer.alloc(0);
   }
 
-  /** Whether the pointer at `offset` in a variable is set, which in an object file is a relocation. */
-  pointsSomewhere(name: string, offset: number): boolean {
+  /** By offset, the symbols that a variable points to. In an object file those are relocations. */
+  pointers(name: string): Map<number, string> {
     const variable = required(
       this.variables.find((each) => each.name === name),
       name,
     );
     const relocations = this.section(`.rel${variable.section}`);
+    const pointers = new Map<number, string>();
     for (let at = 0; at + RELOCATION_SIZE <= relocations.length; at += RELOCATION_SIZE) {
-      if (relocations.readUInt32LE(at) === variable.offset + offset) return true;
+      const offset = relocations.readUInt32LE(at) - variable.offset;
+      if (offset < 0 || offset >= variable.bytes.length) continue;
+      pointers.set(offset, this.#symbolName(relocations.readUInt32LE(at + 12)));
     }
-    return false;
+    return pointers;
   }
 
   /** The layout of a variable that is a struct. */

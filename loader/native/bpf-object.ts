@@ -16,6 +16,7 @@ const nextProgram = plainCall<Pointer | null>('void *bpf_object__next_program(vo
 const programName = plainCall<string>('const char *bpf_program__name(void *)');
 const programFd = statusCall('int bpf_program__fd(void *)');
 const setAutoload = statusCall('int bpf_program__set_autoload(void *, bool)');
+const isAutoloaded = plainCall<boolean>('bool bpf_program__autoload(void *)');
 const mapFd = statusCall('int bpf_map__fd(void *)');
 const setAutocreate = statusCall('int bpf_map__set_autocreate(void *, bool)');
 const setMaxEntries = statusCall('int bpf_map__set_max_entries(void *, uint32_t)');
@@ -31,7 +32,7 @@ export interface LoadOptions {
   /** What to call the object in messages. */
   label: string;
   /** Load only these programs. */
-  programs?: readonly string[];
+  programs?: readonly string[] | undefined;
   skipMaps?: readonly string[];
   mapSizes?: Readonly<Record<string, number>>;
   /** Maps that exist already, to be used in place of new ones. */
@@ -67,8 +68,11 @@ export class BpfObject implements Disposable {
     return this.#cleanup.use(new BpfProgram(duplicate(programFd(findProgram(this.#object, name)))));
   }
 
+  /** Of those that were loaded. */
   programNames(): string[] {
-    return programsOf(this.#object).map((program) => programName(program));
+    return programsOf(this.#object)
+      .filter((program) => isAutoloaded(program))
+      .map((program) => programName(program));
   }
 
   /** Registers a struct_ops table. It stays registered when this object and process have gone. */

@@ -3,10 +3,11 @@ import { unless } from '../errors.js';
 import type { BpfMap } from './bpf-map.js';
 import { addressOf } from './ffi.js';
 import { statusCall } from './libbpf.js';
-import { cString, Descriptor, u32 } from './libc.js';
+import { cString, Descriptor, getpagesize, u32 } from './libc.js';
 import { idWalker, pinnedBuffer, readInfo } from './object-info.js';
 
 const ATTACH_ITERATOR = 28;
+const TYPE_STRUCT_OPS = 27;
 const TC_EGRESS = 2;
 const ALLOW_MULTI = 2;
 const MAX_CGROUP_PROGRAMS = 64;
@@ -29,29 +30,41 @@ const openTracepoint = statusCall('int bpf_raw_tracepoint_open(const char *, int
 
 /** An iterator program, ready to be run any number of times. */
 export class BpfIterator extends Descriptor {
-  #buffer = Buffer.allocUnsafeSlow(1 << 16);
+  /** The kernel gives at most eight pages in a read. */
+  readonly #buffer = Buffer.allocUnsafeSlow(8 * getpagesize());
 
   /**
-   * One pass, which sees the network namespace of the calling thread. The result is valid until
-   * the next pass.
+   * One pass, which sees the network namespace of the calling thread as it is when the pass is
+   * made. Each chunk holds what the program wrote for whole objects, until the next is taken.
    */
-  run(readBytes = Infinity): Buffer {
+  pass(): Iterable<Buffer> & Disposable {
+    const pass = new Descriptor(createIterator(this.fd));
+    const buffer = this.#buffer;
+    return Object.assign(pass, {
+      *[Symbol.iterator]() {
+        for (let length; (length = readChunk(pass, buffer, buffer.length)) > 0;) {
+          yield buffer.subarray(0, length);
+        }
+      },
+    });
+  }
+
+  /** All the output of a pass. The kernel stops running the program once a read is full. */
+  run(readBytes: number): Buffer {
     using pass = new Descriptor(createIterator(this.fd));
-    for (let length = 0; ;) {
-      if (length === this.#buffer.length) this.#buffer = Buffer.concat([this.#buffer], 2 * length);
-      // EAGAIN: the kernel has skipped a million objects and wants to be asked again.
-      const read = unless(['EAGAIN'], () =>
-        readSync(
-          pass.fd,
-          this.#buffer,
-          length,
-          Math.min(this.#buffer.length - length, readBytes),
-          null,
-        ),
-      );
-      if (read === 0) return this.#buffer.subarray(0, length);
-      length += read ?? 0;
+    const chunks: Buffer[] = [];
+    for (let length; (length = readChunk(pass, this.#buffer, readBytes)) > 0;) {
+      chunks.push(Buffer.from(this.#buffer.subarray(0, length)));
     }
+    return Buffer.concat(chunks);
+  }
+}
+
+function readChunk(pass: Descriptor, buffer: Buffer, bytes: number): number {
+  for (;;) {
+    // EAGAIN: the kernel has skipped a million objects and wants to be asked again.
+    const length = unless(['EAGAIN'], () => readSync(pass.fd, buffer, 0, bytes, null));
+    if (length !== undefined) return length;
   }
 }
 
@@ -63,6 +76,12 @@ export class BpfProgram extends Descriptor {
 
   name(): string {
     return cString(readInfo(this.fd, Buffer.alloc(80)), 64, 16);
+  }
+
+  /** For a struct_ops program, the id of its BTF, which the programs of one object share. */
+  structOpsObject(): number | undefined {
+    const info = readInfo(this.fd, Buffer.alloc(136));
+    return info.readUInt32LE(0) === TYPE_STRUCT_OPS ? info.readUInt32LE(128) : undefined;
   }
 
   /** Beside whatever else is there. It stays until it is detached or the cgroup goes. */

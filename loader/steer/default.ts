@@ -1,6 +1,6 @@
 /** Sets a namespace's default algorithm, for good or on trial. */
 import { spawn } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { packagePath } from '../paths.js';
 import { Cleanup } from '../cleanup.js';
 import { monotonicUs } from '../clock.js';
 import { changeDefault, readDefault } from '../defaults.js';
@@ -61,7 +61,7 @@ export function confirmDefault(options: DefaultOptions = {}): DefaultChange {
 }
 
 async function startWatchdog(netns: Netns, trial: BpfMap): Promise<void> {
-  const main = fileURLToPath(new URL('./watchdog-main.js', import.meta.url));
+  const main = packagePath('dist/loader/steer/watchdog-main.js');
   const child = netns.run(() =>
     spawn(process.execPath, [main], {
       detached: true,
