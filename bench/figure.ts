@@ -38,11 +38,12 @@ export interface Comparison {
   peer: number;
 }
 
-/** Measures in pairs, taking turns to go first. One more pair, before the rest, warms up. */
+/** Measures in pairs, taking turns to go first. A fifth as many again go before, to warm up. */
 export function compare(pairs: number, ours: () => number, peer: () => number): Comparison {
-  const results = Array.from({ length: pairs + 1 }, (_, i) =>
+  const warmUp = Math.ceil(pairs / 5);
+  const results = Array.from({ length: warmUp + pairs }, (_, i) =>
     i % 2 === 0 ? { ours: ours(), peer: peer() } : { peer: peer(), ours: ours() },
-  ).slice(1);
+  ).slice(warmUp);
   const ratios = results.map((pair) => pair.ours / pair.peer);
   const median = (side: 'ours' | 'peer'): number =>
     quantile(

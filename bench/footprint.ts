@@ -7,8 +7,8 @@ import type { Figure } from './figure.js';
 import { Connections } from './loopback.js';
 import { Transfers } from './transfer.js';
 
-const BYTES = 2 << 20;
-const CONNECTIONS = 1000;
+const BYTES = 1 << 20;
+const CONNECTIONS = 2000;
 
 function slabBytes(): number {
   return 1024 * Number(/^Slab: +(\d+)/m.exec(readFileSync('/proc/meminfo', 'latin1'))?.[1]);
@@ -20,8 +20,9 @@ export function* footprint(): Generator<Figure, void> {
   using held = new Cleanup();
   let port = 1000;
   const nsPerAck = (cc: string): number => {
-    const { mbps, acks } = transfers.run(cc, 'lockstep', BYTES);
-    return (8e3 * BYTES) / mbps / acks;
+    const runs = Array.from({ length: 3 }, () => transfers.run(cc, 'lockstep', BYTES));
+    // Node's own threads can only add to it.
+    return Math.min(...runs.map(({ mbps, acks }) => (8e3 * BYTES) / mbps / acks));
   };
   // Nothing is closed before the end, so that no flow moves into memory that another has freed.
   const bytesPerFlow = (cc: string): number => {

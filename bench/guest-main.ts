@@ -14,7 +14,7 @@ systemCall('int setrlimit(int, void *)')(
   Buffer.from(BigUint64Array.of(1n << 16n, 1n << 16n).buffer),
 );
 const uart = openSync('/dev/ttyS1', 'w');
-for (const figures of [throughput({ pairs: 3, bytes: 2 << 20, restMs: 500 }), footprint()]) {
+for (const figures of [throughput({ pairs: 5, bytes: 2 << 20, restMs: 500 }), footprint()]) {
   for (const figure of figures) writeFileSync(uart, `${JSON.stringify(figure)}\n`);
 }
 writeFileSync(uart, 'done\n');

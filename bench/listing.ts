@@ -5,7 +5,7 @@ import { Crowd } from './crowd.js';
 import { compare, ratio, timeMs, type Figure } from './figure.js';
 import { commandMs, CWND, EMPTY_NODE, peakMegabytes } from './processes.js';
 
-const PAIRS = 15;
+const PAIRS = 31;
 const LIST = [...CWND, 'flows', '--json'] as const;
 
 function refreshMs(reader: FlowReader, expected: number): number {
@@ -32,8 +32,6 @@ export async function* listing(): AsyncGenerator<Figure, void> {
     most: 1.5,
   });
 
-  // Namespaces share one table of connections unless told otherwise, and the smaller would then
-  // pay for walking past the larger's.
   await using large = new Crowd();
   await large.grow(100_000, cubic.name);
   using largeReader = new FlowReader({ netns: large.netns.path });

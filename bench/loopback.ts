@@ -18,7 +18,10 @@ export interface Connection {
 
 /** Packets are of the usual size, and no offload joins them. */
 export function createLoopback(): Netns {
-  const netns = Netns.create('the benchmark');
+  // With a table of its own. In the shared one, listing its flows means passing everyone else's.
+  using parent = Netns.create('the benchmark');
+  parent.setSysctl('ipv4/tcp_child_ehash_entries', String(1 << 17));
+  const netns = parent.run(() => Netns.create('the benchmark'));
   batch(netns, 'ip', ['link set lo mtu 1500 gso_max_segs 1 up']);
   netns.setSysctl('ipv4/tcp_no_metrics_save', '1');
   return netns;

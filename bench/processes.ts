@@ -5,7 +5,7 @@ import { packagePath } from '../loader/paths.js';
 import { requireProgram } from '../loader/programs.js';
 import { timeMs } from './figure.js';
 
-export const CWND = [process.execPath, packagePath('dist/cli/main.js')] as const;
+export const CWND = [process.execPath, packagePath('dist/bin/cwnd.cjs')] as const;
 export const EMPTY_NODE = [process.execPath, '-e', '0'] as const;
 
 /** Node reads any certificates that the environment names at every start, which would flatter us. */

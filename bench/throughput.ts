@@ -35,8 +35,9 @@ export function* throughput({ pairs, bytes, restMs }: Effort): Generator<Figure,
   }
   for (const algorithm of algorithmNames().filter((name) => name !== 'cubic')) {
     using ours = attached(algorithm);
-    const what = `${algorithm} / the kernel's bbr`;
-    yield figure(what, rate(ours.name, 'bulk'), rate('bbr', 'bulk'), 0.98);
-    yield figure('  in lockstep', rate(ours.name, 'lockstep'), rate('bbr', 'lockstep'));
+    // BBR waits for its pacing timer, which in a virtual machine can make it 20 times slower.
+    const brief = (cc: string) => (): number => transfers.run(cc, 'bulk', 2 << 20).mbps;
+    yield figure(`${algorithm} / the kernel's bbr`, brief(ours.name), brief('bbr'), 0.98);
+    yield figure("  / the kernel's cubic", rate(ours.name, 'bulk'), rate('cubic', 'bulk'));
   }
 }
