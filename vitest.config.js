@@ -4,7 +4,7 @@ const inGuest = process.env.CWND_TEST_GUEST === '1';
 export default {
   test: {
     // The tests in guest/ change a whole host, so they run only in a guest of the kernel matrix.
-    include: (inGuest ? ['kernel', 'guest'] : ['unit', 'kernel', 'cli', 'lab']).map(
+    include: (inGuest ? ['kernel', 'guest'] : ['unit', 'kernel', 'cli', 'package', 'lab']).map(
       (folder) => `test/${folder}/*.test.ts`,
     ),
     // One kernel is shared, and a test moves its process between namespaces and cgroups.

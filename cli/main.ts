@@ -36,8 +36,6 @@ process.stdout.on('error', (error) => {
 process.stderr.on('error', () => undefined);
 
 const program = createProgram();
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   process.exitCode = report(error, program.opts().verbose === true);
-}
+});

@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { packagePath } from '../loader/paths.js';
 import { addHostCommands } from './grammar/host.js';
 import { addLabCommands } from './grammar/lab.js';
+import { addShellCommands } from './grammar/shell.js';
 import { addWatchCommands } from './grammar/watch.js';
 import { asTextLines } from './text.js';
 
@@ -23,5 +24,6 @@ export function createProgram(): Command {
   addHostCommands(program);
   addWatchCommands(program);
   addLabCommands(program);
+  addShellCommands(program);
   return program;
 }

@@ -17,7 +17,9 @@ USER nobody
 ENTRYPOINT ["node", "test/matrix/main.js"]
 
 FROM build AS runtime
-RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund && cp -L "$(command -v node)" /node
+RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
+ && mkdir /package && cp -r package.json node_modules dist completions examples scenarios /package \
+ && cp -L "$(command -v node)" /node
 
 # The CLI, acting on the host's kernel. docs/docker.md has the capabilities that it needs.
 FROM ${BASE_IMAGE} AS cli
@@ -25,8 +27,6 @@ RUN apt-get update -qq \
  && apt-get install -qq --no-install-recommends libbpf1 iproute2 libstdc++6 >/dev/null \
  && rm -rf /var/lib/apt/lists/*
 COPY --from=runtime /node /usr/local/bin/node
-COPY --from=runtime /cwnd/package.json /cwnd/
-COPY --from=runtime /cwnd/node_modules /cwnd/node_modules
-COPY --from=runtime /cwnd/dist /cwnd/dist
+COPY --from=runtime /package /cwnd
 ENV LANG=C.UTF-8
-ENTRYPOINT ["node", "/cwnd/dist/cli/main.js"]
+ENTRYPOINT ["node", "/cwnd/dist/bin/cwnd.cjs"]

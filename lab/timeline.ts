@@ -29,7 +29,7 @@ export class Timeline implements Disposable {
           this.fail(error);
         }
       },
-      Math.ceil((timeUs - this.now()) / 1e3),
+      Math.max(Math.ceil((timeUs - this.now()) / 1e3), 1),
     );
     this.#timers.add(timer);
   }

@@ -7,6 +7,7 @@ export interface Definition {
   summary: string;
   examples: readonly string[];
   load: Loader;
+  hidden?: boolean;
   /** The shared options that it takes. */
   takes?: readonly ('json' | 'netns' | 'filters' | 'endpoints')[];
 }
@@ -19,9 +20,9 @@ export function collect(value: string, earlier: readonly string[] | undefined): 
 export function define(
   parent: Command,
   usage: string,
-  { summary, examples, load, takes = [] }: Definition,
+  { summary, examples, load, hidden = false, takes = [] }: Definition,
 ): Command {
-  const command = parent.command(usage).description(summary);
+  const command = parent.command(usage, { hidden }).description(summary);
   if (takes.includes('filters') || takes.includes('endpoints')) {
     command
       .option('--src <ADDRESS>', 'local address or CIDR, IPv4 or IPv6')

@@ -1,6 +1,5 @@
 /** Draws a report. The page has no script and refers to nothing outside itself. */
-import { parse, View } from 'vega';
-import { compile, type TopLevelSpec } from 'vega-lite';
+import type { TopLevelSpec } from 'vega-lite';
 import { asText } from '../text.js';
 import { chartsOf, type Chart } from './charts.js';
 import type { Section } from './section.js';
@@ -29,6 +28,8 @@ function stacked(charts: readonly Chart[], title?: object): Chart {
 }
 
 async function toSvg(chart: Chart): Promise<string> {
+  // These two are only ES modules, which the CommonJS bundle cannot load in any other way.
+  const [{ parse, View }, { compile }] = await Promise.all([import('vega'), import('vega-lite')]);
   const { spec } = compile({
     ...chart,
     config: CONFIG,

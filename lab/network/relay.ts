@@ -2,9 +2,10 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { setPriority } from 'node:os';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
+
 import { CwndError, required } from '../../loader/errors.js';
 import type { Descriptor } from '../../loader/native/libc.js';
+import { packagePath } from '../../loader/paths.js';
 import type { LinkSample } from './link-sample.js';
 import type { DelayConfig, TraceConfig } from './stages.js';
 
@@ -37,7 +38,7 @@ export class Relay implements Disposable {
     onReport: (report: RelayReport) => void,
     onFailure: (error: Error) => void,
   ) {
-    const main = fileURLToPath(new URL('./relay-main.js', import.meta.url));
+    const main = packagePath('dist/lab/network/relay-main.js');
     const devices = stages.flatMap(({ from, to }) => [from.fd, to.fd]);
     // In a group of its own, so that Ctrl-C reaches us alone. It ends when its input does.
     const child = spawn(process.execPath, [main], {

@@ -67,14 +67,17 @@ function addPackages(files: Files): void {
   }
 }
 
-/** One of our scripts, and those that it imports. */
+/** One of our scripts, and those that it imports or starts. */
 function addScript(files: Files, path: string): void {
   if (files.has(`${GUEST_PACKAGE}/${path}`)) return;
   files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
-  const imports = readFileSync(packagePath(path), 'utf8').matchAll(
-    /(?:from |new URL\()'(\.[^']*\.js)'/g,
-  );
-  for (const [, relative = ''] of imports) addScript(files, join(dirname(path), relative));
+  const text = readFileSync(packagePath(path), 'utf8');
+  for (const [, relative = ''] of text.matchAll(/from '(\.[^']*\.js)'/g)) {
+    addScript(files, join(dirname(path), relative));
+  }
+  for (const [, started = ''] of text.matchAll(/packagePath\('([^']*\.js)'\)/g)) {
+    addScript(files, started);
+  }
 }
 
 /** All but the kernel's modules, for a guest that runs these scripts of the package. */

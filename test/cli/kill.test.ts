@@ -16,6 +16,8 @@ import {
 
 isolated();
 
+/** The bundle has copies of its own of the classes that the preload changes. */
+const UNBUNDLED = packagePath('dist/cli/main.js');
 const PRELOAD = `--import=${JSON.stringify(packagePath('test/support/kill-at.js'))}`;
 
 test.each([
@@ -41,7 +43,10 @@ test.each([
     attach('bic', { as: 'wan', default: busy });
     if (busy) addRule('wan', { cgroup });
     if (busy) switchFlows('wan');
-    const result = await cwnd(args, { env: { NODE_OPTIONS: PRELOAD, KILL_AT: String(step) } });
+    const result = await cwnd(args, {
+      main: UNBUNDLED,
+      env: { NODE_OPTIONS: PRELOAD, KILL_AT: String(step) },
+    });
 
     const { attached, draining, default: shown } = status();
     const known = [...attached, ...draining].map(({ name }) => name);

@@ -6,12 +6,12 @@ import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { packagePath } from '#dist/loader/paths.js';
 
-export const MAIN = packagePath('dist/cli/main.js');
+export const MAIN = packagePath('dist/bin/cwnd.cjs');
 export const fixture = (name) => packagePath(`test/fixtures/${name}`);
 
 /** Starts the CLI. `before` is a command that runs it, such as setpriv. */
-export function start(args, { before = [], env = {}, ...options } = {}) {
-  const [program, ...rest] = [...before, process.execPath, MAIN, ...args];
+export function start(args, { before = [], env = {}, main = MAIN, ...options } = {}) {
+  const [program, ...rest] = [...before, process.execPath, main, ...args];
   const child = spawn(program, rest, {
     env: { ...process.env, LC_ALL: 'C.UTF-8', ...env },
     ...options,

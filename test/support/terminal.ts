@@ -6,16 +6,17 @@ import { eventually, MAIN, run, scratch } from './cli.js';
 
 const quote = (word) => `'${String(word).replaceAll("'", `'\\''`)}'`;
 
-/** Runs the CLI, and when that ends prints its status and the terminal's modes. */
-export function terminal(args, { columns = 80, rows = 24, env = {}, before = [] } = {}) {
+export const terminal = (args, options?) =>
+  terminalRunning([process.execPath, MAIN, ...args], options);
+
+/** Runs a command, and when that ends prints its status and the terminal's modes. */
+export function terminalRunning(words, { columns = 80, rows = 24, env = {}, before = [] } = {}) {
   const file = scratch();
   const tmux = (...words) => run('tmux', '-u', '-f', '/dev/null', '-S', file('socket'), ...words);
   const settings = Object.entries({ LC_ALL: 'C.UTF-8', NO_COLOR: '', ...env }).map(
     ([key, value]) => `${key}=${value}`,
   );
-  const command = ['env', ...settings, ...before, process.execPath, MAIN, ...args]
-    .map(quote)
-    .join(' ');
+  const command = ['env', ...settings, ...before, ...words].map(quote).join(' ');
   const script = file(
     'run',
     `until [ -e ${quote(file('raw'))} ]; do sleep 0.05; done

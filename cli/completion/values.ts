@@ -1,0 +1,72 @@
+/** The values of arguments and options. A shell asks as its user, so none may need privilege. */
+import { readdirSync } from 'node:fs';
+import type { Option } from 'commander';
+import { algorithmNames, describeAlgorithm } from '../../loader/catalogue.js';
+import { availableNames, KERNEL_PREFIX, PREFIX } from '../../loader/names.js';
+import { namedNamespaces } from '../../loader/netns.js';
+import { packagePath } from '../../loader/paths.js';
+import { SHELLS } from './shells.js';
+
+export interface Choice {
+  word: string;
+  help?: string;
+}
+
+export const FILES: Choice = { word: ':files' };
+
+interface Place {
+  command: string;
+  operands: readonly string[];
+  typed: string;
+}
+
+const plain = (words: readonly string[]): Choice[] => words.map((word) => ({ word }));
+
+function algorithms(): Choice[] {
+  return algorithmNames().map((word) => ({ word, help: describeAlgorithm(word).summary }));
+}
+
+function specs(): Choice[] {
+  const own = availableNames().filter((name) => !name.startsWith(PREFIX));
+  return [...algorithms(), ...plain(own.map((name) => KERNEL_PREFIX + name)), FILES];
+}
+
+/** KEY=, and once that has been typed, KEY=VALUE. A Tab never compiles a file. */
+function settings({ command, operands, typed }: Place): Choice[] {
+  const algorithm = operands[0]?.replace(PREFIX, '') ?? '';
+  if (!algorithmNames().includes(algorithm)) return [];
+  return describeAlgorithm(algorithm)
+    .params.filter(({ fixed }) => command === 'attach' || !fixed)
+    .flatMap(({ name, help, unit, choices = {} }) => {
+      if (!typed.includes('=')) return { word: `${name}=`, help };
+      const values = unit === 'flag' ? ['on', 'off'] : Object.keys(choices);
+      return plain(values.map((value) => `${name}=${value}`));
+    });
+}
+
+function claims(): Choice[] {
+  return plain(
+    readdirSync(packagePath('scenarios/claims')).map((file) => file.replace(/\.toml$/, '')),
+  );
+}
+
+/** `name` is as in the usage line. */
+export function argumentValues(name: string, place: Place): Choice[] {
+  if (name === 'NAME') return place.command === 'new' ? [] : plain(availableNames());
+  if (name === 'KEY=VALUE') return settings(place);
+  if (name === 'SPEC') return specs();
+  if (name === 'CLAIM') return claims();
+  if (name === 'SHELL') return plain(SHELLS);
+  return [
+    ...(name.includes('ALGORITHM') ? algorithms() : []),
+    ...(/FILE|DIR|SCENARIO/.test(name) ? [FILES] : []),
+  ];
+}
+
+export function optionValues({ long, flags, argChoices }: Option, place: Place): Choice[] {
+  if (argChoices) return plain(argChoices);
+  if (long === '--as') return [];
+  if (long === '--netns') return plain(namedNamespaces());
+  if (long === '--kernel') return [...plain(['6.1', '6.12']), FILES];
+  return argumentValues(/<(.*)>/.exec(flags)?.[1] ?? '', place);
+}

@@ -1,0 +1,15 @@
+// The command is a bundle of what tsc has compiled. Node takes longer to load its fifty ES modules
+// than the kernel does to verify an algorithm. Dependencies stay outside, and commands stay lazy.
+export default {
+  input: { cwnd: './dist/cli/main.js' },
+  platform: 'node',
+  external: /^[^./]/,
+  output: {
+    dir: 'dist/bin',
+    format: 'cjs',
+    cleanDir: true,
+    entryFileNames: '[name].cjs',
+    chunkFileNames: '[name].cjs',
+  },
+  logLevel: 'warn',
+};
