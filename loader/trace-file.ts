@@ -2,7 +2,12 @@
 import { fstatSync, openSync, readSync } from 'node:fs';
 import { CwndError } from './errors.js';
 import { Descriptor } from './native/libc.js';
-import { TRACE_FORMAT, type HeaderRecord, type TraceRecord } from './trace-records.js';
+import {
+  SAMPLE_FIELDS,
+  TRACE_FORMAT,
+  type HeaderRecord,
+  type TraceRecord,
+} from './trace-records.js';
 import { detectEncoding, fileError } from './user-file.js';
 
 const CHUNK_BYTES = 1 << 16;
@@ -10,37 +15,20 @@ const MAX_LINE = 1 << 20;
 
 const TIMED = ['flow', 'time_us'];
 /** For each type of record, the fields that readers rely on. Other fields pass through. */
-const FIELDS = new Map<unknown, Partial<Record<'number' | 'string' | 'object', string[]>>>([
-  ['header', { number: ['format', 'interval_us'], string: ['start', 'kernel'] }],
+const FIELDS = new Map<unknown, Partial<Record<'number' | 'string' | 'object', readonly string[]>>>(
   [
-    'flow',
-    { number: [...TIMED, 'sport', 'dport'], string: ['src', 'dst', 'cc'], object: ['params'] },
+    ['header', { number: ['format', 'interval_us'], string: ['start', 'kernel'] }],
+    [
+      'flow',
+      { number: [...TIMED, 'sport', 'dport'], string: ['src', 'dst', 'cc'], object: ['params'] },
+    ],
+    ['sample', { ...SAMPLE_FIELDS, number: [...TIMED, ...SAMPLE_FIELDS.number] }],
+    ['event', { number: TIMED, string: ['name', 'text'], object: ['fields'] }],
+    ['state', { number: TIMED, object: ['state'] }],
+    ['end', { number: TIMED }],
+    ['summary', { number: ['duration_us', 'records', 'dropped'] }],
   ],
-  [
-    'sample',
-    {
-      number: [
-        ...TIMED,
-        'cwnd',
-        'ssthresh',
-        'rtt_us',
-        'srtt_us',
-        'min_rtt_us',
-        'in_flight',
-        'sacked',
-        'retransmits',
-        'delivery_rate_bps',
-        'bytes_acked',
-        'mss',
-      ],
-      string: ['ca_state', 'limited_by'],
-    },
-  ],
-  ['event', { number: TIMED, string: ['name', 'text'], object: ['fields'] }],
-  ['state', { number: TIMED, object: ['state'] }],
-  ['end', { number: TIMED }],
-  ['summary', { number: ['duration_us', 'records', 'dropped'] }],
-]);
+);
 
 type Loose = Partial<Record<string, unknown>>;
 

@@ -38,6 +38,24 @@ export interface SampleRecord extends OfFlow, Metrics {
   type: 'sample';
 }
 
+/** A sample's figures, for code that goes through them all. */
+export const SAMPLE_FIELDS = {
+  number: [
+    'cwnd',
+    'ssthresh',
+    'rtt_us',
+    'srtt_us',
+    'min_rtt_us',
+    'in_flight',
+    'sacked',
+    'retransmits',
+    'delivery_rate_bps',
+    'bytes_acked',
+    'mss',
+  ],
+  string: ['ca_state', 'limited_by'],
+} as const satisfies Record<string, readonly (keyof Metrics)[]>;
+
 /** A decision of the flow's algorithm. */
 export interface EventRecord extends OfFlow {
   type: 'event';

@@ -1,23 +1,9 @@
 /** A trace as one table (RFC 4180). Each row says which flow it is about, so it can be filtered. */
-import type { FlowRecord, TraceRecord } from '../../loader/trace-records.js';
+import { SAMPLE_FIELDS, type FlowRecord, type TraceRecord } from '../../loader/trace-records.js';
 import { asText } from '../text.js';
 
 const IDENTITY = ['src', 'sport', 'dst', 'dport', 'cc'] as const;
-const METRICS = [
-  'cwnd',
-  'ssthresh',
-  'rtt_us',
-  'srtt_us',
-  'min_rtt_us',
-  'in_flight',
-  'sacked',
-  'retransmits',
-  'delivery_rate_bps',
-  'bytes_acked',
-  'mss',
-  'ca_state',
-  'limited_by',
-] as const;
+const METRICS = [...SAMPLE_FIELDS.number, ...SAMPLE_FIELDS.string];
 const TITLES = ['type', 'time_us', 'flow', ...IDENTITY, ...METRICS, 'event', 'detail'];
 
 /** A spreadsheet would run a cell that starts like a formula, so that gets an apostrophe first. */
