@@ -4,6 +4,7 @@
  */
 import { readDefault, restoreTo } from '../defaults.js';
 import { hostLock } from '../lock.js';
+import { writeManifest } from '../manifest.js';
 import { BpfMap } from '../native/bpf-map.js';
 import { Netns } from '../netns.js';
 import { monotonicUs } from '../clock.js';
@@ -19,6 +20,8 @@ function finish(): void {
   const trial = readTrial(map);
   if (trial && !trial.settled && readDefault(netns) === trial.name)
     restoreTo(netns, [trial.previous], trial.name);
+  // The map outlives the lock by a moment, in which a confirmation must not seem to succeed.
+  if (trial) writeManifest(map, { ...trial, settled: true });
   process.exit();
 }
 
