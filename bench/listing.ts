@@ -39,6 +39,8 @@ export async function* listing(): AsyncGenerator<Figure, void> {
   yield ratio('a refresh of 100,000 / 10,000', compare(PAIRS, largeRefresh, refresh), 'ms', {
     most: 12,
   });
+  const visit = (each: FlowReader) => (): number => timeMs(() => each.forEach(() => undefined));
+  yield ratio('  keeping no flow', compare(PAIRS, visit(largeReader), visit(reader)), 'ms');
   yield ratio('cwnd flows --json, 100,000 / 10,000', compare(5, list(large), list(small)), 'ms', {
     most: 12,
   });

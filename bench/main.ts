@@ -8,6 +8,8 @@ import { suggest } from '../loader/suggest.js';
 import { attaching } from './attaching.js';
 import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';
+import { files } from './files.js';
+import { lab } from './lab.js';
 import { listing } from './listing.js';
 import { records } from './records.js';
 import { throughput } from './throughput.js';
@@ -18,7 +20,9 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ['live', () => throughput({ pairs: 41, bytes: 16 << 20, restMs: 2 })],
   ['flows', listing],
   ['records', records],
+  ['files', files],
   ['attach', attaching],
+  ['lab', lab],
   ['top', dashboard],
 ]);
 
@@ -46,7 +50,8 @@ async function main(names: string[]): Promise<void> {
     if (benchmark) return { name, benchmark };
     throw usageError(`there is no benchmark "${name}"`, suggest(name, [...BENCHMARKS.keys()]));
   });
-  if (chosen.some(({ name }) => name !== 'virtual')) requireBpf('run the benchmarks');
+  if (chosen.some(({ name }) => name !== 'virtual' && name !== 'lab'))
+    requireBpf('run the benchmarks');
   using interrupt = new Interrupt();
   const processor = `${availableParallelism()} cores of ${cpus()[0]?.model ?? process.arch}`;
   console.log(`Linux ${release()}, Node ${process.versions.node}, ${processor}`);

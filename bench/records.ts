@@ -15,9 +15,11 @@ import { Transfers } from './transfer.js';
 const BYTES = 1448e6;
 
 /** One core cannot make records as fast as the library reads them, so they are made first. */
-async function decodedPerSecond(transfers: Transfers, cc: string): Promise<number> {
+async function decodedPerSecond(): Promise<number> {
+  using cubic = attached('cubic');
+  using transfers = new Transfers();
   using trace = new Trace({ netns: transfers.netns.path, intervalUs: 0, bufferBytes: 128 << 20 });
-  transfers.run(cc, 'lockstep', BYTES);
+  transfers.run(cubic.name, 'lockstep', BYTES);
   trace.stop();
   let samples = 0;
   const start = performance.now();
@@ -27,10 +29,19 @@ async function decodedPerSecond(transfers: Transfers, cc: string): Promise<numbe
   return (1e3 * samples) / (performance.now() - start);
 }
 
-async function* toFile(transfers: Transfers, cc: string): AsyncGenerator<Figure, void> {
-  using scratch = new Scratch();
-  const path = scratch.path('trace.jsonl');
-  const args = [CWND[1], 'trace', '--every', 'ack', '--duration', '5m', '-o', path];
+interface Written {
+  records: number;
+  dropped: number;
+  seconds: number;
+  /** The share of a core that the command took. */
+  busy: number;
+}
+
+/** Runs `cwnd trace` while about `millions` of ACKs arrive. */
+export async function traceToFile(path: string, millions: number): Promise<Written> {
+  using cubic = attached('cubic');
+  using transfers = new Transfers();
+  const args = [CWND[1], 'trace', '--every', 'ack', '--duration', '10m', '-o', path];
   const child = transfers.netns.run(() =>
     spawn(CWND[0], args, { env: PLAIN_ENVIRONMENT, stdio: 'ignore' }),
   );
@@ -39,31 +50,32 @@ async function* toFile(transfers: Transfers, cc: string): AsyncGenerator<Figure,
     await setTimeout(20);
   }
   const before = processorSeconds(child.pid ?? 0);
-  const seconds = timeMs(() => transfers.run(cc, 'lockstep', 3 * BYTES)) / 1e3;
+  const seconds = timeMs(() => transfers.run(cubic.name, 'lockstep', millions * BYTES)) / 1e3;
   const busy = (processorSeconds(child.pid ?? 0) - before) / seconds;
   child.kill('SIGINT');
   await once(child, 'close');
 
   using file = new TraceFile(path);
   for (const record of file.records()) {
-    if (record.type !== 'summary') continue;
-    yield {
-      what: 'records written by cwnd trace',
-      value: record.records / seconds,
-      unit: 'a second',
-      detail: `all that one core made in ${seconds.toFixed(1)} s, for ${(100 * busy).toFixed(0)}% of another`,
-      target: { least: 300_000 },
-    };
-    yield { what: '  dropped', value: record.dropped, unit: 'records', target: { most: 0 } };
+    if (record.type === 'summary') return { ...record, seconds, busy };
   }
+  throw new Error('the trace has no summary');
 }
 
 export async function* records(): AsyncGenerator<Figure, void> {
-  using cubic = attached('cubic');
-  using transfers = new Transfers();
   const rates: number[] = [];
-  while (rates.length < 3) rates.push(await decodedPerSecond(transfers, cubic.name));
+  while (rates.length < 3) rates.push(await decodedPerSecond());
   const value = quantile(rates, 0.5);
   yield { what: 'records decoded by the library', value, unit: 'a second', target: { least: 1e6 } };
-  yield* toFile(transfers, cubic.name);
+
+  using scratch = new Scratch();
+  const { records, dropped, seconds, busy } = await traceToFile(scratch.path('trace.jsonl'), 3);
+  yield {
+    what: 'records written by cwnd trace',
+    value: records / seconds,
+    unit: 'a second',
+    detail: `all that one core made in ${seconds.toFixed(1)} s, for ${(100 * busy).toFixed(0)}% of another`,
+    target: { least: 300_000 },
+  };
+  yield { what: '  dropped', value: dropped, unit: 'records', target: { most: 0 } };
 }
