@@ -1,4 +1,4 @@
-// Tests import the build in dist/, so that they run what ships. `npm test` builds first.
+// Tests import the build in dist/, so that they run what ships. scripts/test builds first.
 const inGuest = process.env.CWND_TEST_GUEST === '1';
 
 export default {

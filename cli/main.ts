@@ -35,7 +35,16 @@ process.stdout.on('error', (error) => {
 });
 process.stderr.on('error', () => undefined);
 
-const program = createProgram();
+/** npm only warns of an older Node, on which some commands would fail halfway. */
+function requireNode(): void {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  if ((major - 20 || minor - 5) >= 0) return;
+  throw new CwndError('failed', `Node ${process.versions.node} is too old`, {
+    cure: 'Install Node 20.5 or newer. In a checkout, run scripts/setup and then scripts/cwnd.',
+  });
+}
+
+const program = createProgram().hook('preAction', requireNode);
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = report(error, program.opts().verbose === true);
 });

@@ -40,6 +40,7 @@ function install(project, what, env = {}) {
 }
 
 const cli = (project) => at(project, 'node_modules/.bin/cwnd');
+const nodeOf = (major) => packagePath(`.cache/nodes/node_modules/node${major}/bin/node`);
 const LAB = ['lab', 'run', '--duration', '2s', '--rtt', '20ms', '--json'];
 const utilization = (output) => JSON.parse(output).runs[0].link.utilization;
 
@@ -76,6 +77,12 @@ test('the tarball has no install script, and none of the tests or benchmarks', (
   expect(files).toEqual(
     expect.arrayContaining(['scenarios/claims/siad-buffer.toml', 'completions/cwnd.zsh']),
   );
+});
+
+test('it refuses a Node that is too old', () => {
+  const { status, stderr } = attempt(top, [nodeOf(18), cli('packed'), 'list']);
+  expect(stderr).toMatch(/^cwnd: Node 18.* is too old\nInstall Node 20.5 or newer/);
+  expect(status).toBe(1);
 });
 
 test('its type declarations hold under strict checking', () => {
@@ -155,7 +162,7 @@ describe('on this kernel', () => {
   });
 
   test.each([20, 22, 24])('the command and the library work on Node %i', async (major) => {
-    const node = packagePath(`.cache/nodes/node_modules/node${major}/bin/node`);
+    const node = nodeOf(major);
     const cwnd = (...args) => {
       const { status, stdout, stderr } = attempt(top, [node, cli('packed'), ...args]);
       expect(status, stderr).toBe(0);
