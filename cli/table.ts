@@ -17,7 +17,7 @@ export function pad(text: string, width: number, right = false): string {
   return right ? space + text : text + space;
 }
 
-export function cellText<Row>(column: Column<Row>, row: Row): string {
+function cellText<Row>(column: Column<Row>, row: Row): string {
   return asText(String(column.cell(row) ?? '-'));
 }
 

@@ -61,7 +61,7 @@ export function parsePort(port: number | string): number {
 }
 
 /** The kernel names that `--cc name` stands for. */
-export function ccNames(name: string): string[] {
+function ccNames(name: string): string[] {
   if (name.startsWith(KERNEL_PREFIX)) return [checkName(name.slice(KERNEL_PREFIX.length))];
   return [checkName(name), PREFIX + name].filter((each) => each.length < NAME_SIZE);
 }

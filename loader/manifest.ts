@@ -8,7 +8,7 @@ import { cString, u32 } from './native/libc.js';
 
 export const MANIFEST_MAP = 'cwnd_manifest';
 /** Covers the manifest, the maps that go with it, the tags in BTF and the flow's log. */
-export const LAYOUT = 1;
+const LAYOUT = 1;
 
 /** Room for the longest path. */
 const MANIFEST_SIZE = 8192;

@@ -16,7 +16,7 @@ import { traceDecoder, type TraceDecoder } from './trace-decoder.js';
 import { TRACE_FORMAT } from './trace-records.js';
 import type { HeaderRecord, StreamRecord, SummaryRecord } from './trace-records.js';
 
-export const DEFAULT_INTERVAL_US = 10_000;
+const DEFAULT_INTERVAL_US = 10_000;
 /** 190,000 samples: what a million a second leave in ten polls. */
 const DEFAULT_BUFFER_BYTES = 16 << 20;
 const POLL_MS = 20;

@@ -21,11 +21,7 @@ export function indexAfter(times: readonly number[], timeUs: number): number {
 }
 
 /** A running total at `timeUs`: 0 before its first reading, and straight between readings. */
-export function totalAt(
-  times: readonly number[],
-  totals: readonly number[],
-  timeUs: number,
-): number {
+function totalAt(times: readonly number[], totals: readonly number[], timeUs: number): number {
   const next = indexAfter(times, timeUs);
   const [t0, t1, v0 = 0, v1] = [times[next - 1], times[next], totals[next - 1], totals[next]];
   if (t0 === undefined || t1 === undefined || v1 === undefined) return v0;

@@ -14,7 +14,7 @@ import {
 } from './quantities.js';
 import { FLOW_TYPES, LOSS_MODELS, QUEUES } from './scenario.js';
 
-export const SCENARIO_FORMAT = 1;
+const SCENARIO_FORMAT = 1;
 
 function within(
   parse: (text: string) => number,

@@ -22,7 +22,7 @@ import {
 import type { KeyPath, Locator } from '../toml-file.js';
 import { MAX_RULES, type RuleOptions } from './rules.js';
 
-export const CONFIG_FORMAT = 1;
+const CONFIG_FORMAT = 1;
 const MAX_ALGORITHMS = 64;
 
 const prefix = parsed((text) => (parsePrefix(text), text));

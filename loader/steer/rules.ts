@@ -40,7 +40,7 @@ export interface Rule {
   failed: number;
 }
 
-export function describeRules(stored: readonly StoredRule[]): Rule[] {
+function describeRules(stored: readonly StoredRule[]): Rule[] {
   const labels = new Map<bigint, string>();
   if (stored.some(({ netns }) => netns))
     Netns.forEach((netns) => labels.set(netns.cookie(), netns.label));
