@@ -1,6 +1,5 @@
 /** Attaching, beside bpftool. */
 import { writeFileSync } from 'node:fs';
-
 import { Image } from '../loader/btf/image.js';
 import { compile } from '../loader/compile.js';
 import { withRegistration } from '../loader/registry.js';

@@ -2,7 +2,6 @@
 import type { Btf } from './btf/btf.js';
 import { enumValue, Layout } from './btf/layout.js';
 import { describeEvent } from './declarations.js';
-
 import { identityFiller, metricsFiller } from './flow-records.js';
 import type { Owners } from './owners.js';
 import type { EventRecord, StreamRecord } from './trace-records.js';

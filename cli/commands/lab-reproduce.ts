@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { claimIds, loadClaim } from '../../lab/claims/claim.js';
+import { loadClaim } from '../../lab/claims/claim.js';
+import { claimIds } from '../../lab/claims/files.js';
 import { judgeClaim, type JudgedClaim, type JudgedFigure } from '../../lab/claims/judge.js';
 import { runSweep } from '../../lab/sweep.js';
 import { CwndError } from '../../loader/errors.js';

@@ -1,10 +1,10 @@
 /** The values of arguments and options. A shell asks as its user, so none may need privilege. */
-import { readdirSync } from 'node:fs';
 import type { Option } from 'commander';
+import { claimIds } from '../../lab/claims/files.js';
+import { SERIES } from '../../lab/virtual/debian.js';
 import { algorithmNames, describeAlgorithm } from '../../loader/catalogue.js';
 import { availableNames, KERNEL_PREFIX, PREFIX } from '../../loader/names.js';
 import { namedNamespaces } from '../../loader/netns.js';
-import { packagePath } from '../../loader/paths.js';
 import { SHELLS } from './shells.js';
 
 export interface Choice {
@@ -44,18 +44,12 @@ function settings({ command, operands, typed }: Place): Choice[] {
     });
 }
 
-function claims(): Choice[] {
-  return plain(
-    readdirSync(packagePath('scenarios/claims')).map((file) => file.replace(/\.toml$/, '')),
-  );
-}
-
 /** `name` is as in the usage line. */
 export function argumentValues(name: string, place: Place): Choice[] {
   if (name === 'NAME') return place.command === 'new' ? [] : plain(availableNames());
   if (name === 'KEY=VALUE') return settings(place);
   if (name === 'SPEC') return specs();
-  if (name === 'CLAIM') return claims();
+  if (name === 'CLAIM') return plain(claimIds());
   if (name === 'SHELL') return plain(SHELLS);
   return [
     ...(name.includes('ALGORITHM') ? algorithms() : []),
@@ -67,6 +61,6 @@ export function optionValues({ long, flags, argChoices }: Option, place: Place):
   if (argChoices) return plain(argChoices);
   if (long === '--as') return [];
   if (long === '--netns') return plain(namedNamespaces());
-  if (long === '--kernel') return [...plain(['6.1', '6.12']), FILES];
+  if (long === '--kernel') return [...plain(SERIES), FILES];
   return argumentValues(/<(.*)>/.exec(flags)?.[1] ?? '', place);
 }

@@ -1,16 +1,13 @@
 /** A published claim: a scenario file with a [claim] table that says what should come out. */
-import { readdirSync } from 'node:fs';
 import { z } from 'zod';
 import { usageError } from '../../loader/errors.js';
-import { packagePath } from '../../loader/paths.js';
 import { suggest } from '../../loader/suggest.js';
 import { atKey, oneOf, placed, scalar, table, validate } from '../../loader/toml-file.js';
 import { appliesTo } from '../results/expectations.js';
 import type { Point } from '../results/result.js';
 import { Document } from '../scenario/document.js';
 import { makePlan, parseBound, type Plan } from '../scenario/plan.js';
-
-const DIRECTORY = 'scenarios/claims';
+import { claimIds, claimPath } from './files.js';
 
 const settings = z.record(z.string(), scalar);
 const metrics = z.union([z.string().transform((name) => [name]), z.array(z.string()).min(1)]);
@@ -65,10 +62,6 @@ export interface Claim {
   figures: Figure[];
 }
 
-export function claimIds(): string[] {
-  return readdirSync(packagePath(DIRECTORY)).map((file) => file.replace(/\.toml$/, ''));
-}
-
 /** A list replaces the sweep of a setting, and anything else the setting itself. */
 function atFullSize(document: Document, full: Record<string, unknown>): Document {
   const origin = document.locate(['claim', 'full']);
@@ -82,7 +75,7 @@ function atFullSize(document: Document, full: Record<string, unknown>): Document
 export function loadClaim(id: string, size: 'scaled' | 'full'): Claim {
   if (!claimIds().includes(id))
     throw usageError(`there is no claim "${id}"`, suggest(id, claimIds()));
-  const document = Document.fromFile(packagePath(`${DIRECTORY}/${id}.toml`));
+  const document = Document.fromFile(claimPath(id));
   return placed(document.locate, () => {
     const raw = validate(claimSchema, document.table.claim, ['claim']);
     const figures = raw.figure

@@ -2,7 +2,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { setPriority } from 'node:os';
 import { createInterface } from 'node:readline';
-
 import { CwndError, required } from '../../loader/errors.js';
 import type { Descriptor } from '../../loader/native/libc.js';
 import { packagePath } from '../../loader/paths.js';

@@ -15,6 +15,7 @@ const METAPACKAGES = new Map([
   ['6.1', 'linux-image-amd64'],
   ['6.12', 'linux-image-6.12-amd64'],
 ]);
+export const SERIES = [...METAPACKAGES.keys()];
 const DEFAULT_SERIES = '6.12';
 
 interface Package {

@@ -1,6 +1,5 @@
 /** Sets a namespace's default algorithm, for good or on trial. */
 import { spawn } from 'node:child_process';
-import { packagePath } from '../paths.js';
 import { Cleanup } from '../cleanup.js';
 import { monotonicUs } from '../clock.js';
 import { changeDefault, readDefault } from '../defaults.js';
@@ -10,6 +9,7 @@ import { hostLock } from '../lock.js';
 import { writeManifest } from '../manifest.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { Netns } from '../netns.js';
+import { packagePath } from '../paths.js';
 import { requireCapability } from '../privilege.js';
 import { Registry } from '../registry.js';
 import { createTrial, findTrials, type Trial } from './revert.js';

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { claimIds, loadClaim } from '#dist/lab/claims/claim.js';
+import { loadClaim } from '#dist/lab/claims/claim.js';
+import { claimIds } from '#dist/lab/claims/files.js';
 import { Document } from '#dist/lab/scenario/document.js';
 import { makePlan } from '#dist/lab/scenario/plan.js';
 import { packagePath } from '#dist/loader/paths.js';
