@@ -1,6 +1,6 @@
 /** Runs guest-main.ts in virtual time, where a nanosecond is an instruction. */
 import { writeCpio } from '../lab/virtual/cpio.js';
-import { findKernel } from '../lab/virtual/debian.js';
+import { findKernel } from '../lab/virtual/find-kernel.js';
 import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/virtual/guest-files.js';
 import { virtualTimeArguments, patienceMs } from '../lab/virtual/machine.js';
 import { Qemu } from '../lab/virtual/qemu.js';

@@ -9,7 +9,7 @@ function addEngineOptions(command: Command): Command {
         .choices(['virtual', 'live'])
         .default('virtual'),
     )
-    .option('--kernel <KERNEL>', '6.1, 6.12 (the default) or a path')
+    .option('--kernel <KERNEL>', '6.1, 6.12 (the default), 7 or a path')
     .option('-j, --jobs <N>', 'runs at a time (default: one for each core)');
 }
 

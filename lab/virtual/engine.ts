@@ -9,7 +9,7 @@ import type { Engine, Job, Notify, RunControl } from '../engine.js';
 import { qdiscsOf } from '../network/qdiscs.js';
 import type { Outcome } from '../results/result.js';
 import type { Scenario } from '../scenario/scenario.js';
-import { findKernel } from './debian.js';
+import { findKernel } from './find-kernel.js';
 import type { Kernel } from './kernel.js';
 import { patienceMs, resume, savedGuest } from './machine.js';
 import { decodeMessage, encodeJob } from './protocol.js';
@@ -21,13 +21,13 @@ const GUEST_BYTES = 1 << 30;
 function checkScenario(kernel: Kernel, scenario: Scenario): void {
   const qdiscs = qdiscsOf(scenario).filter((kind) => !kind.endsWith('fifo'));
   const modules = ['veth', 'cls_bpf', 'qemu_fw_cfg', ...qdiscs.map((kind) => `sch_${kind}`)];
-  const missing = modules.filter((name) => !kernel.has(name));
+  const missing = modules.filter((name) => !kernel.modules.has(name));
   if (missing.length > 0) {
     throw new CwndError('unsupported', `Linux ${kernel.release} lacks ${missing.join(', ')}`, {
       cure: 'Use --kernel 6.12, or build the kernel with them.',
     });
   }
-  const known = kernel.algorithms();
+  const known = kernel.modules.algorithms();
   for (const { algorithm } of scenario.flows) {
     if (!algorithm || !('kernel' in algorithm) || known.includes(algorithm.kernel)) continue;
     throw new CwndError(

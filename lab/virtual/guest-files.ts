@@ -107,7 +107,7 @@ export function addModules(
 ): void {
   const order: Record<string, string[]> = {};
   for (const [group, names] of Object.entries(groups)) {
-    const modules = kernel.modules(names);
+    const modules = kernel.modules.read(names);
     order[group] = [...modules.keys()];
     for (const [name, bytes] of modules) files.set(`/modules/${name}.ko`, bytes);
   }

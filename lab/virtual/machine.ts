@@ -152,7 +152,7 @@ export async function savedGuest(
       return;
     }
     await using qemu = new Qemu();
-    const algorithms = kernel.algorithms().map((name) => [`tcp_${name}`, [`tcp_${name}`]] as const);
+    const algorithms = kernel.modules.algorithms().map((name) => [`tcp_${name}`, [`tcp_${name}`]] as const);
     addModules(files, kernel, {
       network: NETWORK_MODULES,
       job: ['qemu_fw_cfg'],

@@ -1,7 +1,7 @@
 // Runs the kernel tests in guests, from this checkout's build. It needs no privilege.
 //   node test/matrix/main.js [--fetch] [KERNEL...] [-- VITEST ARGUMENTS]
 import { writeCpio } from '#dist/lab/virtual/cpio.js';
-import { findKernel } from '#dist/lab/virtual/debian.js';
+import { findKernel } from '#dist/lab/virtual/find-kernel.js';
 import {
   addModules,
   GUEST_PACKAGE,
