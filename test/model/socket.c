@@ -26,7 +26,7 @@ static long bpf_sk_storage_delete(void *map, void *sk)
 	return 0;
 }
 
-#define CALL(program, ...) program((u64[4]){ (u64)&tp, __VA_ARGS__ })
+#define CALL(program, ...) program((u64[4]){ (u64) & tp, __VA_ARGS__ })
 
 static void enter(u8 state)
 {

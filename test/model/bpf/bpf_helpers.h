@@ -3,7 +3,7 @@
 
 #define SEC(name)
 #define NULL ((void *)0)
-#define __uint(name, value) int(*name)[value]
+#define __uint(name, value) int (*name)[value]
 #define __type(name, type) typeof(type) *name
 
 static void *bpf_sk_storage_get(void *map, void *sk, void *value, u64 flags);
