@@ -41,6 +41,11 @@ export function hasFunction(name: string): boolean {
   return kernelBtf().find(Kind.function, name) !== undefined;
 }
 
+export function hasCallback(name: string): boolean {
+  const { btf, struct } = kernelTableLayout();
+  return btf.member(struct, `data.${name}`) !== undefined;
+}
+
 /** Where the rate sample is among cong_control's arguments: last, and 6.10 added two. */
 export function rateSampleArgument(): number {
   const { btf, struct } = kernelTableLayout();

@@ -1,9 +1,10 @@
 /** An algorithm that has passed the verifier, and can be registered. */
 import { Image } from './btf/image.js';
+import { removeCallback } from './btf/remove-callback.js';
 import { Cleanup } from './cleanup.js';
 import { createDefaultsMap } from './defaults.js';
 import { CwndError, errnoOf, reasonOf } from './errors.js';
-import { kernelTableLayout, rateSampleArgument } from './kernel.js';
+import { hasCallback, kernelTableLayout, rateSampleArgument } from './kernel.js';
 import { createManifest } from './manifest.js';
 import { BpfObject } from './native/bpf-object.js';
 import type { Prepared } from './prepare.js';
@@ -16,9 +17,26 @@ export function nameTaken(
   return new CwndError('conflict', `the name ${name} is taken by ${by}`, { cure });
 }
 
-/** Of an object with several tables, the programs of the one in use. Otherwise all are loaded. */
-function programsOf({ image, table, otherTables }: Prepared): string[] | undefined {
-  return otherTables.length > 0 ? [...image.pointers(table).values()] : undefined;
+/** Our headers set this callback, which only Linux 7.1 and newer have. */
+const TX_START = { member: 'cwnd_event_tx_start', program: 'cwnd_tx_start' };
+
+/**
+ * A copy of the object for this kernel, and the programs to load. Those are the table's own if the
+ * object has others that are not to be used, and otherwise all.
+ */
+function fitToKernel({ image: original, table, otherTables }: Prepared): {
+  image: Image;
+  programs: string[] | undefined;
+} {
+  const programsIn = (image: Image): string[] => [...image.pointers(table).values()];
+  const trim = programsIn(original).includes(TX_START.program) && !hasCallback(TX_START.member);
+  const bytes = Buffer.from(original.bytes);
+  if (trim) removeCallback(bytes, TX_START);
+  const image = new Image(bytes, original.label);
+  if (programsIn(image).includes('cwnd_cong_control')) {
+    image.variable('rate_sample_argument').writeUInt32LE(rateSampleArgument());
+  }
+  return { image, programs: trim || otherTables.length > 0 ? programsIn(image) : undefined };
 }
 
 export class Loaded implements Disposable {
@@ -30,21 +48,19 @@ export class Loaded implements Disposable {
     readonly name = prepared.name,
   ) {
     using cleanup = new Cleanup();
-    const { label } = prepared.image;
-    const image =
-      name === prepared.name ? prepared.image : new Image(Buffer.from(prepared.image.bytes), label);
+    const { image, programs } = fitToKernel(prepared);
     image
       .layoutOf(prepared.table)
       .slice(image.variable(prepared.table), 'name')
       .fill(0)
       .write(name);
-    const programs = programsOf(prepared);
-    if (programs?.includes('cwnd_cong_control')) {
-      image.variable('rate_sample_argument').writeUInt32LE(rateSampleArgument());
-    }
     try {
       this.#object = cleanup.use(
-        new BpfObject(image.bytes, { label, programs, skipMaps: prepared.otherTables }),
+        new BpfObject(image.bytes, {
+          label: image.label,
+          programs,
+          skipMaps: prepared.otherTables,
+        }),
       );
     } catch (error) {
       // It throws the better message if the kernel takes no algorithm at all.

@@ -27,6 +27,7 @@ struct hooks {
 	void (*undo)(struct tcp_sock *tp, struct state *s);
 	/* The kernel is about to leave tcp_ca_state() for `next`. */
 	void (*set_state)(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next);
+	/* Sending starts with nothing in flight, or the kernel has changed the window itself. */
 	void (*cwnd_event)(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event);
 	/* Replaces cong_avoid, and the kernel's recovery and pacing: see CONTROL_WHEN(). */
 	void (*cong_control)(struct tcp_sock *tp, struct state *s, const struct rate_sample *rs);

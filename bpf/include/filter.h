@@ -45,8 +45,8 @@ INLINE void read_endpoints(const struct tcp_sock *tp, struct endpoints *ends)
 	ends->sport = bpf_ntohs(((const struct inet_sock *)tp)->inet_sport);
 	ends->dport = bpf_ntohs(sk->skc_dport);
 	if (bpf_core_field_exists(sk->skc_v6_daddr) && sk->skc_family == AF_INET6) {
-		const __be32 *src = sk->skc_v6_rcv_saddr.in6_u.u6_addr32;
-		const __be32 *dst = sk->skc_v6_daddr.in6_u.u6_addr32;
+		const __be32 *src = CWND_ADDRESS_OF(sk->skc_v6_rcv_saddr);
+		const __be32 *dst = CWND_ADDRESS_OF(sk->skc_v6_daddr);
 
 #pragma unroll
 		for (int i = 0; i < 4; i++) {
@@ -63,7 +63,8 @@ INLINE void read_cc_name(const struct tcp_sock *tp, struct cc_name *name)
 {
 	const struct inet_connection_sock *icsk = (const void *)tp;
 
-	bpf_core_read(name, sizeof(*name), &icsk->icsk_ca_ops->name);
+	/* Plain loads: lockdown=confidentiality forbids bpf_core_read(). */
+	*name = *(const struct cc_name *)CWND_ADDRESS_OF(icsk->icsk_ca_ops->name);
 }
 
 INLINE bool same_name(const volatile struct cc_name *a, const struct cc_name *b)

@@ -78,6 +78,19 @@ enum sk_pacing {
 	SK_PACING_FQ
 };
 
+/*
+ * Where a member of a kernel struct is, for an array or anything else that is read in pieces.
+ * Without the barrier, clang folds the relocation into the loads and stores that follow, and libbpf
+ * refuses those if the member's size is not the one declared here. Kernels differ in that: the
+ * private area is 104 bytes in Linux, and 144 with the BBRv3 patch.
+ */
+#define CWND_ADDRESS_OF(member)                    \
+	({                                         \
+		void *cwnd_at = (void *)&(member); \
+		asm("" : "+r"(cwnd_at));           \
+		cwnd_at;                           \
+	})
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct bpf_map {
@@ -152,7 +165,7 @@ struct sk_buff {
 	struct sock *sk;
 };
 
-/* The kernel's table, as read from a socket. The table that we register is in cwnd.h. */
+/* The kernel's table, as read from a socket. The one that we register is in struct_ops.h. */
 struct tcp_congestion_ops___kernel {
 	char name[TCP_CA_NAME_MAX];
 };

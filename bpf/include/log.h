@@ -30,7 +30,7 @@ _Static_assert(sizeof(struct log) <= 104, "the log must fit in icsk_ca_priv");
 
 INLINE struct log *flow_log(const struct tcp_sock *tp)
 {
-	return (struct log *)((struct inet_connection_sock *)tp)->icsk_ca_priv;
+	return CWND_ADDRESS_OF(((struct inet_connection_sock *)tp)->icsk_ca_priv);
 }
 
 INLINE u32 flow_owner(const struct tcp_sock *tp)

@@ -32,9 +32,13 @@ struct gnet_stats_queue {
 	u32 drops;
 };
 
+/* A 64-bit counter, in several layers of struct. */
+typedef struct {
+	u64 wrapped;
+} u64_stats_t;
+
 struct gnet_stats_basic_sync {
-	struct {
-	} bytes;
+	u64_stats_t bytes;
 };
 
 struct Qdisc {
@@ -156,7 +160,7 @@ int meter(u64 *ctx)
 
 	s->ifindex = dev->ifindex;
 	s->drops = qdisc->qstats.drops;
-	bpf_core_read(&s->sent_bytes, sizeof(s->sent_bytes), &qdisc->bstats.bytes);
+	s->sent_bytes = *(u64 *)CWND_ADDRESS_OF(qdisc->bstats.bytes);
 	if (bpf_ringbuf_output(&samples, s, sizeof(*s), BPF_RB_NO_WAKEUP))
 		return 0;
 	link->sampled_us = now_us;

@@ -178,6 +178,15 @@ export class Btf {
     return inner && { ...inner, offset: member.offset + inner.offset };
   }
 
+  /** Where a struct's header and each of its members start, in bytes into the type section. */
+  placeOf(struct: BtfType): { header: number; members: number[] } {
+    const header = 4 * (this.#starts[struct.id] ?? 0);
+    return {
+      header,
+      members: Array.from({ length: struct.count }, (_, i) => header + 12 * (i + 1)),
+    };
+  }
+
   enumerators(type: BtfType): { name: string; value: number }[] {
     return Array.from({ length: type.count }, (_, i) => ({
       name: this.#text(type.id, 3 + 2 * i),

@@ -9,13 +9,17 @@ const TYPE_SYMBOLS = 2;
 const TYPE_NO_BITS = 8;
 const SYMBOL_OBJECT = 1;
 
+export const RELOCATION_SIZE = 16;
+
 export interface ElfSection {
   name: string;
   /** A view of the file's bytes: writing to it changes the object. */
   bytes: Buffer;
+  /** Makes the file say that the section ends sooner. */
+  shorten: (length: number) => void;
 }
 
-export interface ElfVariable extends ElfSection {
+export interface ElfVariable extends Omit<ElfSection, 'shorten'> {
   section: string;
   /** From the start of its section. */
   offset: number;
@@ -46,13 +50,14 @@ export function parseElf(file: Buffer): Elf {
     const end = type === TYPE_NO_BITS ? start : start + u64(file, at + 32);
     if (end > file.length) throw new RangeError('a section runs past the end of the file');
     const link = file.readUInt32LE(at + 40);
-    return { nameAt: file.readUInt32LE(at), type, link, bytes: file.subarray(start, end) };
+    return { at, nameAt: file.readUInt32LE(at), type, link, bytes: file.subarray(start, end) };
   });
   const text = (table: number, offset: number): string =>
     cString(headers[table]?.bytes ?? Buffer.alloc(0), offset);
-  const sections = headers.map(({ nameAt, bytes }) => ({
+  const sections = headers.map(({ at, nameAt, bytes }) => ({
     name: text(file.readUInt16LE(62), nameAt),
     bytes,
+    shorten: (length: number) => void file.writeBigUInt64LE(BigInt(length), at + 32),
   }));
 
   const variables: ElfVariable[] = [];

@@ -3,10 +3,14 @@ import { readFileSync } from 'node:fs';
 import { CwndError, errnoOf, reasonOf, required } from '../errors.js';
 import { packagePath } from '../paths.js';
 import { Btf, Kind } from './btf.js';
-import { isBpfObject, parseElf, type ElfSection, type ElfVariable } from './elf.js';
+import {
+  isBpfObject,
+  parseElf,
+  RELOCATION_SIZE,
+  type ElfSection,
+  type ElfVariable,
+} from './elf.js';
 import { Layout } from './layout.js';
-
-const RELOCATION_SIZE = 16;
 
 export class Image {
   readonly btf: Btf;
