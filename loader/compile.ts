@@ -15,6 +15,24 @@ function multiarchIncludes(): string[] {
   return existsSync(directory) ? ['-idirafter', directory] : [];
 }
 
+/** clang 14 puts an assertion's message in quotes, and later ones after a colon. */
+const ASSERTION =
+  /static(?:_assert| assertion) failed(?: due to requirement '.*')?(?: "(.*)"|: (.*))$/;
+
+function crashed(path: string, log: string): CwndError {
+  const division = /error in backend: Cannot select: .*= s(?:div|rem) .*?, (\S+:\d+):\d+/.exec(log);
+  if (division) {
+    return new CwndError('invalid', `${division[1] ?? path}: error: signed division`, {
+      cure: 'This clang has none for BPF. Make both operands unsigned.',
+      log,
+    });
+  }
+  return new CwndError('failed', `clang crashed on ${path}`, {
+    cure: 'Name another version of it in CLANG, or add --verbose for its report.',
+    log,
+  });
+}
+
 function explain(path: string, log: string): CwndError {
   if (log.includes("'bpf/bpf_helpers.h' file not found")) {
     return new CwndError('unsupported', `cannot compile ${path}: libbpf's headers are missing`, {
@@ -22,6 +40,7 @@ function explain(path: string, log: string): CwndError {
       log,
     });
   }
+  if (log.includes('PLEASE submit a bug report')) return crashed(path, log);
   const lines = log.split('\n');
   const first = lines.find((line) => /\b(error|fatal error): /.test(line)) ?? lines[0] ?? '';
   // An error inside one of our macros or headers is reported at the user's line that led to it.
@@ -30,7 +49,7 @@ function explain(path: string, log: string): CwndError {
     .map((line) => /(?:^|from )(.+?:\d+):/.exec(line)?.[1])
     .find((at) => at?.startsWith(path));
   const message = ours && place ? `${place}: error: ${ours[1] ?? ''}` : first;
-  return new CwndError('invalid', message.replace(/static_assert failed.*? "(.*)"$/, '$1'), {
+  return new CwndError('invalid', message.replace(ASSERTION, '$1$2'), {
     cure: "Mend that, or add --verbose for all of the compiler's output.",
     log,
   });

@@ -2,14 +2,20 @@
 import { CwndError, errnoOf, reasonOf } from './errors.js';
 
 const VERIFIER_LOG = /prog '([^']*)': -- BEGIN PROG LOAD LOG --\n([\s\S]*?)-- END PROG LOAD LOG --/;
-/** Statistics, instructions and register dumps, which surround the line that matters. */
-const NOISE = /^(processed \d+|verification time|stack depth|\d+: |from \d+|; |mark_precise|\s*$)/;
+/** Statistics, instructions and register dumps, which surround the lines that matter. */
+const NOISE =
+  /^(processed \d+|verification time|stack depth|\d+: |from \d+|; |mark_precise|last_idx|regs=|parent |(cur|old) state:|func '|\s)|^$/;
+/** Linux 7.3 follows its reason with pages of explanation, which end with a suggestion. */
+const EXPLANATION = /^Verification failed: [^]*/m;
 
-function summarizeVerifier(program: string, log: string): string {
-  const lines = log.split('\n');
-  const reason = lines.findLast((line) => !NOISE.test(line)) ?? 'no reason given';
+/** Undefined if the log has no reason. A reason may take two lines. */
+function summarizeVerifier(log: string): string | undefined {
+  const lines = log.replace(EXPLANATION, '').split('\n');
+  const last = lines.findLastIndex((line) => !NOISE.test(line));
+  if (last < 0) return undefined;
+  const reason = lines.slice(Math.max(last - 1, 0), last + 1).filter((line) => !NOISE.test(line));
   const source = lines.findLast((line) => line.startsWith('; '))?.slice(2);
-  return `${program}: ${reason.trim()}${source ? `, at: ${source.trim()}` : ''}`;
+  return `${reason.map((line) => line.trim()).join('; ')}${source ? `, at: ${source.trim()}` : ''}`;
 }
 
 export function explainLoadFailure(label: string, error: unknown, log: string): Error {
@@ -20,10 +26,11 @@ export function explainLoadFailure(label: string, error: unknown, log: string): 
       cure: 'Try again, with no sampling profiler running in this process.',
     });
   }
-  const [, program, verifierLog] = VERIFIER_LOG.exec(log) ?? [];
-  if (program && verifierLog?.split('\n').some((line) => !NOISE.test(line))) {
-    const summary = summarizeVerifier(program, verifierLog);
-    return new CwndError('verifier', `the verifier refused ${label}, in ${summary}`, details);
+  const [, program, verifierLog = ''] = VERIFIER_LOG.exec(log) ?? [];
+  const summary = summarizeVerifier(verifierLog);
+  if (program && summary) {
+    const message = `the verifier refused ${label}, in ${program}: ${summary}`;
+    return new CwndError('verifier', message, details);
   }
   if (errnoOf(error) === 'EPERM') {
     const cure = 'A security policy, such as seccomp or lockdown, may forbid it.';
