@@ -13,11 +13,11 @@ const MAIN = 'dist/bench/guest-main.js';
 export async function* virtual(signal: AbortSignal): AsyncGenerator<Figure, void> {
   const kernel = await findKernel(undefined, signal, () => undefined);
   const files = guestFiles(MAIN);
-  for (const name of [...algorithmNames().map((each) => `algorithms/${each}`), 'steer/switch']) {
-    const path = `dist/bpf/${name}.bpf.o`;
+  for (const name of algorithmNames()) {
+    const path = `dist/bpf/algorithms/${name}.bpf.o`;
     files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
   }
-  addModules(files, kernel, { all: ['tcp_bbr'] });
+  addModules(files, kernel.modules, { all: ['tcp_bbr'] });
   await using qemu = new Qemu();
   writeCpio(qemu.path('initramfs'), files);
   qemu.start([...virtualTimeArguments(kernel, MAIN), '-initrd', 'initramfs']);

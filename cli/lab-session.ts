@@ -108,7 +108,7 @@ function parseShard({ shard, output, json }: LabOptions): Shard | undefined {
   return { index, count };
 }
 
-export function parseJobs(options: EngineOptions): number | undefined {
+export function parseJobs(options: Pick<EngineOptions, 'jobs'>): number | undefined {
   return countFlag('--jobs', options.jobs, 1024);
 }
 
@@ -125,6 +125,7 @@ export async function openEngine(
 /** Runs `work` with a progress bar, and with Ctrl-C turned into a clean stop. */
 export async function withProgress<T>(
   work: (signal: AbortSignal, notify: Notify) => Promise<T>,
+  whenInterrupted = 'interrupted; the same command carries on from the runs that finished',
 ): Promise<T> {
   using interrupt = new Interrupt();
   using progress = new Progress();
@@ -133,7 +134,7 @@ export async function withProgress<T>(
   } catch (error) {
     if (!interrupt.signal.aborted) throw error;
     progress[Symbol.dispose]();
-    note('interrupted; the same command carries on from the runs that finished');
+    note(whenInterrupted);
     throw interrupt.signal.reason;
   }
 }

@@ -1,11 +1,14 @@
 /** What the demo and the lab need, beyond what attaching and watching do. */
+import { openAlgorithm } from '../loader/catalogue.js';
 import { check, type Check } from '../loader/doctor.js';
 import { CwndError } from '../loader/errors.js';
 import { Netns } from '../loader/netns.js';
+import { packagePath } from '../loader/paths.js';
 import { requireProgram } from '../loader/programs.js';
 import { hasQdisc } from './network/iproute.js';
+import { LinkPrograms } from './network/link-programs.js';
 import { createTun } from './network/tun.js';
-import { QEMU } from './virtual/qemu.js';
+import { probeVirtual } from './virtual/probe.js';
 
 function probeLinks(): string {
   using netns = Netns.create('a trial namespace');
@@ -17,19 +20,28 @@ function probeLinks(): string {
     });
   }
   if (missing.includes('netem')) createTun(netns, 'trial')[Symbol.dispose]();
+  new LinkPrograms(1)[Symbol.dispose]();
   const delay = missing.includes('netem') ? 'delay by TUN' : 'delay by netem';
   return missing.length > 0 ? `${delay}; no ${missing.join(', ')}` : `${delay}; every queue`;
+}
+
+function probeCompiler(): string {
+  openAlgorithm(packagePath('examples/mine.bpf.c'));
+  return `${requireProgram(process.env.CLANG || 'clang')} compiles the example`;
 }
 
 /** `host` holds the loader's checks. */
 export function labChecks(host: readonly Check[]): Check[] {
   const optional = { required: false };
   const iproute = check('iproute2', () => ['ip', 'tc'].map(requireProgram).join(', '), optional);
-  const needs = [iproute, ...host.filter(({ name }) => name === 'privilege')];
+  const from = (...names: string[]): Check[] => [
+    iproute,
+    ...host.filter(({ name }) => names.includes(name)),
+  ];
   return [
     iproute,
-    check('demo, live lab', probeLinks, { ...optional, needs }),
-    check('virtual lab', () => requireProgram(QEMU), { ...optional, needs: [iproute] }),
-    check('your own C files', () => requireProgram(process.env.CLANG || 'clang'), optional),
+    check('demo, live lab', probeLinks, { ...optional, needs: from('privilege', 'trace') }),
+    check('virtual lab', probeVirtual, { ...optional, needs: from('libbpf') }),
+    check('your own C files', probeCompiler, optional),
   ];
 }

@@ -19,7 +19,7 @@ import { Source } from './traffic/source.js';
 
 const FIRST_PORT = 5001;
 /** How late a link's timer may fire without costing it time. */
-const VIRTUAL_SLACK_US = 30;
+export const VIRTUAL_SLACK_US = 30;
 const LIVE_SLACK_US = 1000;
 const COLLECT_US = 250_000;
 

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { CwndError, required, unless } from '../loader/errors.js';
 import { cacheDirectory } from './cache.js';
 import type { Engine, Notify } from './engine.js';
+import { inParallel } from './parallel.js';
 import { assemble } from './results/assemble.js';
 import { readResult, writeJson } from './results/files.js';
 import { RESULT_FORMAT, type LabResult, type Outcome } from './results/result.js';
@@ -86,26 +87,6 @@ class Checkpoints {
     for (const index of indexes) rmSync(this.#path(index), { force: true });
     unless(['ENOTEMPTY', 'ENOENT'], () => rmdirSync(this.directory));
   }
-}
-
-/** Runs `work` on each item, `jobs` at a time. The first failure stops the rest, and is thrown. */
-async function inParallel<T>(
-  items: readonly T[],
-  jobs: number,
-  outer: AbortSignal,
-  work: (item: T, signal: AbortSignal) => Promise<void>,
-): Promise<void> {
-  const failed = new AbortController();
-  const signal = AbortSignal.any([outer, failed.signal]);
-  const queue = items.values();
-  const worker = async (): Promise<void> => {
-    for (const item of queue) {
-      if (signal.aborted) return;
-      await work(item, signal).catch((error: unknown) => failed.abort(error));
-    }
-  };
-  await Promise.all(Array.from({ length: jobs }, worker));
-  signal.throwIfAborted();
 }
 
 export async function runSweep(

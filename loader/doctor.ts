@@ -3,12 +3,14 @@ import { release } from 'node:os';
 
 import { algorithmNames } from './catalogue.js';
 import { CwndError, reasonOf } from './errors.js';
+import { encodeFilter } from './filter.js';
 import { flows } from './flows.js';
 import { kernelBtf, kernelTableLayout } from './kernel.js';
 import { Loaded } from './loaded.js';
 import { libbpfVersion } from './native/libbpf.js';
 import { prepare } from './prepare.js';
 import { requireCapability } from './privilege.js';
+import { Changer } from './steer/changer.js';
 import { Trace } from './trace.js';
 
 export interface Check {
@@ -46,6 +48,11 @@ function probeAlgorithms(): string {
   return `the verifier accepts ${names.join(', ')}`;
 }
 
+function probeSwitch(): string {
+  new Changer('switch_flows', encodeFilter({}))[Symbol.dispose]();
+  return 'the iterator that moves connections loads';
+}
+
 export function doctor(): Check[] {
   const privilege = check('privilege', () => {
     requireCapability('CAP_SYS_ADMIN', 'load BPF programs');
@@ -68,5 +75,6 @@ export function doctor(): Check[] {
     check('algorithms', probeAlgorithms, { needs }),
     check('flows', () => `the iterator sees ${flows().length} connections`, { needs }),
     check('trace', probeTrace, { needs }),
+    check('switch, detach', probeSwitch, { needs }),
   ];
 }

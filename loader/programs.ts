@@ -9,6 +9,7 @@ const PACKAGES: Partial<Record<string, string>> = {
   ip: 'iproute2',
   tc: 'iproute2',
   xz: 'xz-utils',
+  'qemu-system-aarch64': 'qemu-system-arm',
   'qemu-system-x86_64': 'qemu-system-x86',
 };
 

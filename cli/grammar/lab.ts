@@ -69,6 +69,18 @@ export function addLabCommands(program: Command): void {
       load: () => import('../commands/lab-compare.js'),
     }),
   );
+  define(lab, 'check <SPEC...>', {
+    summary: 'see that an algorithm loads and behaves on each kernel',
+    examples: ['cwnd lab check mine.bpf.c', 'cwnd lab check cubic,loss=blast siad --kernel 7'],
+    takes: ['json'],
+    load: () => import('../commands/lab-check.js'),
+  })
+    .option(
+      '--kernel <KERNEL>',
+      '6.1, 6.12, 7 or a path; may be repeated (default: all three)',
+      collect,
+    )
+    .option('-j, --jobs <N>', 'guests at a time (default: one for each core)');
   addEngineOptions(
     define(lab, 'reproduce [CLAIM...]', {
       summary: "hold our algorithms against their papers' results",

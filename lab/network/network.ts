@@ -39,7 +39,7 @@ export class Network implements Disposable {
     const fail = (error: Error): void => this.#timeline?.fail(error);
     this.#programs = cleanup.use(new LinkPrograms(seed));
     scenario.links.forEach((link, index) => {
-      this.#programs.setLoss(index, wiring.router(index), link, link.loss);
+      this.setLoss(index, link.loss);
       this.#programs.attach(index, wiring.router(index));
     });
     if (wiring.relayStages.length > 0) {
@@ -88,6 +88,11 @@ export class Network implements Disposable {
     });
   }
 
+  setLoss(index: number, loss: number): void {
+    const link = required(this.scenario.links[index], 'link');
+    this.#programs.setLoss(index, this.#wiring.router(index), link, loss);
+  }
+
   /** Hands over the readings since the last call, with times on the monotonic clock. */
   drain(take: (link: number, sample: LinkSample) => void): void {
     this.#programs.drain(take);
@@ -105,7 +110,7 @@ export class Network implements Disposable {
 
   #change(link: Link, index: number, { at_us, rate_bps, rtt_us, loss }: LinkChange): void {
     const router = this.#wiring.router(index);
-    if (loss !== undefined) this.#programs.setLoss(index, router, link, loss);
+    if (loss !== undefined) this.setLoss(index, loss);
     if (rate_bps !== undefined) {
       const tbf = forwardTbf(link, rate_bps, this.#wiring.slackUs);
       this.#sessions.get(router)?.send(`qdisc change dev fwd root handle 1: ${tbf}`);

@@ -5,7 +5,14 @@
 import { createServer, Socket, type Server } from 'node:net';
 import { Cleanup } from '../../loader/cleanup.js';
 import { CwndError, errnoOf, unless } from '../../loader/errors.js';
-import { Descriptor, getsockopt, socket, systemCall, u32 } from '../../loader/native/libc.js';
+import {
+  cString,
+  Descriptor,
+  getsockopt,
+  socket,
+  systemCall,
+  u32,
+} from '../../loader/native/libc.js';
 import type { Netns } from '../../loader/netns.js';
 
 const AF_INET = 2;
@@ -14,7 +21,9 @@ const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
 const SOL_SOCKET = 1;
 const IPPROTO_TCP = 6;
 const SO_COOKIE = 57;
+const TCP_INFO = 11;
 const TCP_CONGESTION = 13;
+const TCP_CA_LOSS = 4;
 
 export const Option = {
   receiveLowWater: [SOL_SOCKET, 18],
@@ -73,6 +82,21 @@ export function selectAlgorithm(fd: number, name: string): void {
       cure: `Check the name, or load it (modprobe tcp_${name}).`,
     });
   }
+}
+
+/** What the kernel says of a connection, from struct tcp_info. */
+export function inspect(fd: number): { cc: string; timedOut: boolean; retransmits: number } {
+  const read = (option: number, length: number): Buffer => {
+    const value = Buffer.alloc(length);
+    getsockopt(fd, IPPROTO_TCP, option, value, u32(length));
+    return value;
+  };
+  const info = read(TCP_INFO, 104);
+  return {
+    cc: cString(read(TCP_CONGESTION, 16)),
+    timedOut: info.readUInt8(1) === TCP_CA_LOSS,
+    retransmits: info.readUInt32LE(100),
+  };
 }
 
 /** Starts a connection that runs `cc`. `id` is its flow id in traces. */

@@ -2,7 +2,7 @@
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { CwndError } from '../../loader/errors.js';
-import { cacheDirectory, whileLocked } from '../cache.js';
+import { cacheDirectory, cachePath, whileLocked } from '../cache.js';
 import type { Notify } from '../engine.js';
 import { DebianArchive, type Mirrors } from './debian-archive.js';
 
@@ -17,7 +17,7 @@ const GUEST_FLAVOUR = 'amd64';
 
 /** Where a kernel is, or will be once it has been fetched. */
 export function cachedKernel(series: string, flavour = GUEST_FLAVOUR): string {
-  return join(cacheDirectory('kernels'), flavour === GUEST_FLAVOUR ? series : `${series}-${flavour}`);
+  return join(cachePath('kernels'), flavour === GUEST_FLAVOUR ? series : `${series}-${flavour}`);
 }
 
 /** The packages with the image and the modules: one until Linux 6, and a stub with parts since. */
@@ -48,6 +48,7 @@ export async function fetchKernel(
 ): Promise<string> {
   const { flavour = GUEST_FLAVOUR, ...rest } = options;
   const target = cachedKernel(series, flavour);
+  cacheDirectory('kernels');
   await whileLocked(target, rest.signal, async () => {
     if (existsSync(target)) return;
     using archive = new DebianArchive({

@@ -8,12 +8,14 @@ import { libbpfVersion } from '../../loader/native/libbpf.js';
 import { packagePath } from '../../loader/paths.js';
 import { requireProgram, runProgram } from '../../loader/programs.js';
 import type { Files } from './cpio.js';
-import type { Kernel } from './kernel.js';
+import type { Modules } from './modules.js';
 
 export const GUEST_NODE = '/bin/node';
 export const GUEST_PACKAGE = '/cwnd';
 
-const OBJECTS = ['dist/bpf/lab/link.bpf.o', 'dist/bpf/watch/trace.bpf.o'];
+const OBJECTS = ['lab/link', 'watch/trace', 'watch/snapshot', 'steer/switch'].map(
+  (name) => `dist/bpf/${name}.bpf.o`,
+);
 /** The packages that a run imports. */
 const PACKAGES = [
   'koffi',
@@ -42,6 +44,23 @@ function addLinked(files: Files, from: string, to: string): void {
     if (path)
       files.set(name === undefined || name.startsWith('/') ? (name ?? path) : `/lib/${name}`, path);
   }
+}
+
+/**
+ * A distribution's Node reads some of its own modules from files, and aborts if one is missing.
+ * Its build configuration names them.
+ */
+export function externalBuiltins(config: object): string[] {
+  const defines = JSON.stringify(config).matchAll(/"NODE_SHARED_BUILTIN_\w+_PATH=([^"]+)"/g);
+  return [...defines].map(([, path = '']) => path).filter((path) => existsSync(path));
+}
+
+/** A guest runs this host's programs. */
+export function requireX86(): void {
+  if (process.arch === 'x64') return;
+  throw new CwndError('unsupported', 'the virtual engine needs an x86-64 host', {
+    cure: 'Run experiments with --engine live.',
+  });
 }
 
 function libbpfPath(): string {
@@ -82,15 +101,12 @@ function addScript(files: Files, path: string): void {
 
 /** All but the kernel's modules, for a guest that runs these scripts of the package. */
 export function guestFiles(...scripts: string[]): Files {
-  if (process.arch !== 'x64') {
-    throw new CwndError('unsupported', 'the virtual engine needs an x86-64 host', {
-      cure: 'Use --engine live.',
-    });
-  }
+  requireX86();
   const files: Files = new Map([
     [`${GUEST_PACKAGE}/package.json`, Buffer.from('{"type":"module"}')],
   ]);
   addLinked(files, process.execPath, GUEST_NODE);
+  for (const path of externalBuiltins(process.config)) files.set(path, path);
   addLinked(files, libbpfPath(), '/lib/libbpf.so.1');
   for (const name of ['ip', 'tc']) addLinked(files, requireProgram(name), `/sbin/${name}`);
   for (const path of OBJECTS) files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
@@ -102,14 +118,14 @@ export function guestFiles(...scripts: string[]): Files {
 /** `groups` names lists of modules; the guest loads a list with loadModules(). */
 export function addModules(
   files: Files,
-  kernel: Kernel,
+  modules: Modules,
   groups: Record<string, readonly string[]>,
 ): void {
   const order: Record<string, string[]> = {};
   for (const [group, names] of Object.entries(groups)) {
-    const modules = kernel.modules.read(names);
-    order[group] = [...modules.keys()];
-    for (const [name, bytes] of modules) files.set(`/modules/${name}.ko`, bytes);
+    const read = modules.read(names);
+    order[group] = [...read.keys()];
+    for (const [name, bytes] of read) files.set(`/modules/${name}.ko`, bytes);
   }
   files.set('/modules/order.json', Buffer.from(JSON.stringify(order)));
 }

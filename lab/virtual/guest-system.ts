@@ -1,7 +1,11 @@
 /** Inside a guest, where Node is process 1: what an init system would otherwise do. */
-import { mkdirSync, readFileSync } from 'node:fs';
-import { unless } from '../../loader/errors.js';
-import { systemCall } from '../../loader/native/libc.js';
+import { constants, mkdirSync, openSync, readFileSync, readSync } from 'node:fs';
+import { CwndError, reasonOf, unless } from '../../loader/errors.js';
+import { Descriptor, systemCall } from '../../loader/native/libc.js';
+import { KERNEL_COMPLAINT } from './console.js';
+
+/** TAINT_DIE and TAINT_WARN. */
+const TAINTS = (1 << 7) | (1 << 9);
 
 const mountCall = systemCall(
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
@@ -28,6 +32,22 @@ export function loadModules(group: string): void {
   >;
   for (const name of order[group] ?? []) {
     const bytes = readFileSync(`/modules/${name}.ko`);
-    unless(['EEXIST'], () => initModule(bytes, bytes.length, ''));
+    try {
+      unless(['EEXIST'], () => initModule(bytes, bytes.length, ''));
+    } catch (error) {
+      throw new CwndError('failed', `cannot load the module ${name}: ${reasonOf(error)}`);
+    }
   }
+}
+
+/** The first line of the first warning or oops since boot, if there has been one. */
+export function kernelWarning(): string | undefined {
+  if (!(Number(readFileSync('/proc/sys/kernel/tainted', 'latin1')) & TAINTS)) return undefined;
+  using log = new Descriptor(openSync('/dev/kmsg', constants.O_RDONLY | constants.O_NONBLOCK));
+  const record = Buffer.alloc(8192);
+  for (let length; (length = unless(['EAGAIN'], () => readSync(log.fd, record)));) {
+    const text = /;(.*)/.exec(record.toString('utf8', 0, length))?.[1] ?? '';
+    if (KERNEL_COMPLAINT.test(text)) return text;
+  }
+  return 'the kernel is tainted by a warning';
 }

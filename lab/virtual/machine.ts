@@ -7,6 +7,7 @@ import {
   renameSync,
   rmSync,
   statSync,
+  truncateSync,
   utimesSync,
   writeFileSync,
 } from 'node:fs';
@@ -26,12 +27,13 @@ import {
   NETWORK_MODULES,
 } from './guest-files.js';
 import type { Kernel } from './kernel.js';
-import { encodeJob, JOB_NAME, WARM_UP_JOB } from './protocol.js';
+import { encodeJob, JOB_NAME, MAX_JOB_BYTES, WARM_UP_JOB } from './protocol.js';
 import { Qemu, QEMU } from './qemu.js';
 
 /** Saved guests are some 250 MB each. */
-const KEPT_GUESTS = 4;
-const GUEST_MAIN = 'dist/lab/virtual/guest-main.js';
+const KEPT_GUESTS = 6;
+export const GUEST_MAIN = 'dist/lab/virtual/guest-main.js';
+export const BOOT_MODULES = [...NETWORK_MODULES, 'qemu_fw_cfg'];
 const STATE_FILE = 'state.qcow2';
 const STATE_TAG = 'ready';
 
@@ -48,7 +50,7 @@ export function bootArguments(kernel: Kernel, script: string, extra = ''): strin
     '-kernel',
     kernel.image,
     '-append',
-    `${options} ${extra} LD_LIBRARY_PATH=/lib rdinit=${GUEST_NODE} -- ${script}`,
+    `${options} ${extra} LD_LIBRARY_PATH=/lib NO_COLOR=1 rdinit=${GUEST_NODE} -- ${script}`,
   ];
 }
 
@@ -91,7 +93,7 @@ function machineArguments(kernel: Kernel): string[] {
 function warmUpJob(): Buffer {
   const table = { duration: '300ms', link: { rtt: '20ms' }, flow: { cc: 'kernel:reno' } };
   const scenario = resolveScenario(Document.fromTable(table), new Inputs());
-  return encodeJob({ scenario, seed: 1, objects: new Map() });
+  return encodeJob('run', { scenario, seed: 1, objects: new Map() });
 }
 
 function evictOldGuests(directory: string): void {
@@ -152,15 +154,18 @@ export async function savedGuest(
       return;
     }
     await using qemu = new Qemu();
-    const algorithms = kernel.modules.algorithms().map((name) => [`tcp_${name}`, [`tcp_${name}`]] as const);
-    addModules(files, kernel, {
-      network: NETWORK_MODULES,
-      job: ['qemu_fw_cfg'],
+    const algorithms = kernel.modules
+      .algorithms()
+      .map((name) => [`tcp_${name}`, [`tcp_${name}`]] as const);
+    addModules(files, kernel.modules, {
+      boot: BOOT_MODULES,
       ...Object.fromEntries(algorithms),
     });
     files.set(WARM_UP_JOB, warmUpJob());
     writeCpio(qemu.path('initramfs'), files);
-    writeFileSync(qemu.path('job'), 'none');
+    // The driver notes the job's size once, now. A run's job may then be shorter, but no longer.
+    writeFileSync(qemu.path('job'), '');
+    truncateSync(qemu.path('job'), MAX_JOB_BYTES);
     writeFileSync(qemu.path(STATE_FILE), emptyImage());
     qemu.start([...machineArguments(kernel), '-initrd', 'initramfs']);
     await qemu.untilEvent('STOP', patienceMs(), signal);

@@ -5,16 +5,16 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
+import { stripVTControlCharacters } from 'node:util';
 import { CwndError, unless } from '../../loader/errors.js';
 import { findProgram, requireProgram } from '../../loader/programs.js';
+import { causeOnConsole, hasPanicked } from './console.js';
 
 export const QEMU = 'qemu-system-x86_64';
-const CONSOLE_LINES = 25;
 const POLL_MS = 50;
 
 interface QmpMessage {
   event?: string;
-
   error?: { desc: string };
   return?: unknown;
 }
@@ -34,7 +34,7 @@ export class Qemu implements AsyncDisposable {
   }
 
   /** Relative paths in `args` are in the scratch directory. */
-  start(args: readonly string[]): void {
+  start(args: readonly string[], emulator = QEMU): void {
     const common = [
       '-nodefaults',
       '-display',
@@ -52,14 +52,13 @@ export class Qemu implements AsyncDisposable {
     const [program = '', ...rest] = [
       ...(setpriv ? [setpriv, '--pdeathsig', 'KILL'] : []),
       ...(chrt ? [chrt, '--batch', '0'] : []),
-      requireProgram(QEMU),
+      requireProgram(emulator),
       ...common,
       ...['-serial', 'file:console'],
       ...args,
     ];
     const child = spawn(program, rest, {
       cwd: this.directory,
-
       detached: true,
     });
     this.#child = child;
@@ -103,15 +102,10 @@ export class Qemu implements AsyncDisposable {
   }
 
   failure(what: string): CwndError {
-    const log = `${this.read('console')}${this.#stderr}`.trimEnd();
-    const lines = log.split('\n');
-    // What led to a panic says more than the backtrace after it.
-    const panic = lines.findIndex((line) => line.includes('Kernel panic'));
-    const shown = lines.slice(0, panic < 0 ? undefined : panic + 1).slice(-CONSOLE_LINES);
-    return new CwndError('failed', `the guest ${what}`, {
-      cure: log
-        ? `Its console (all of it with --verbose):\n${shown.join('\n')}`
-        : 'Its console is empty.',
+    const log = stripVTControlCharacters(`${this.read('console')}${this.#stderr}`).trimEnd();
+    const cause = causeOnConsole(log) ?? this.#stderr.trim().split('\n').at(-1);
+    return new CwndError('failed', `the guest ${what}${cause ? `: ${cause}` : ''}`, {
+      cure: log ? 'Run again with --verbose for its console.' : 'Its console is empty.',
       log,
     });
   }
@@ -130,12 +124,11 @@ export class Qemu implements AsyncDisposable {
       if (this.#refused) throw this.failure('could not be controlled');
       const exited = this.#exited;
       const state = step();
+      // A kernel that has the pvpanic driver stops QEMU as it panics, and does not end it.
+      if (state !== 'progress' && hasPanicked(this.read('console'))) throw this.failure('panicked');
       if (state === 'done') return;
       if (state === 'progress') quietMs = 0;
-      if (exited)
-        throw this.failure(
-          this.read('console').includes('Kernel panic') ? 'panicked' : 'ended early',
-        );
+      else if (exited) throw this.failure('ended early');
       await setTimeout(POLL_MS, undefined, { signal });
     }
     throw this.failure(`made no progress for ${patienceMs / 1e3} s, and was stopped`);

@@ -32,7 +32,7 @@ async function testOn(kernel) {
       args: process.argv.slice(split + 1),
     };
     files.set('/job.json', Buffer.from(JSON.stringify(job)));
-    addModules(files, kernel, {
+    addModules(files, kernel.modules, {
       all: [
         'virtio_pci',
         '9pnet_virtio',

@@ -1,0 +1,55 @@
+import { checkAlgorithms } from '../../lab/check/check.js';
+import { CHECKS, type KernelChecks } from '../../lab/check/checks.js';
+import { CwndError } from '../../loader/errors.js';
+import { parseJobs, withProgress } from '../lab-session.js';
+import type { CommonOptions } from '../options.js';
+import { printResult } from '../output.js';
+import { formatTable } from '../table.js';
+import { asText, plural } from '../text.js';
+
+type Row = KernelChecks & { cc: string };
+
+const WORDS = { pass: 'pass', fail: 'FAIL', skipped: '-' };
+
+function table(rows: readonly Row[]): string[] {
+  return formatTable<Row>(
+    [
+      { title: 'CC', cell: ({ cc }) => cc },
+      { title: 'KERNEL', cell: ({ kernel }) => kernel },
+      ...CHECKS.map((name, i) => ({
+        title: name.toUpperCase(),
+        cell: ({ checks }: Row) => WORDS[checks[i]?.status ?? 'skipped'],
+      })),
+    ],
+    rows,
+  );
+}
+
+export async function run(
+  specs: string[],
+  options: CommonOptions & { kernel?: string[]; jobs?: string },
+): Promise<void> {
+  const jobs = parseJobs(options);
+  const report = await withProgress(
+    (signal, notify) => checkAlgorithms(specs, { kernels: options.kernel, jobs, signal, notify }),
+    'interrupted',
+  );
+  const rows = report.algorithms.flatMap(({ cc, kernels }) =>
+    kernels.map((each) => ({ cc, ...each })),
+  );
+  const failures = rows.flatMap(({ cc, kernel, checks }) =>
+    checks
+      .filter(({ status }) => status === 'fail')
+      .map(({ name, detail, log }) => ({ line: `${cc} on ${kernel}, ${name}: ${detail}`, log })),
+  );
+  printResult(options, report, () => [
+    ...table(rows),
+    ...(report.ok ? [] : ['', ...failures.map(({ line }) => asText(line))]),
+  ]);
+  if (report.ok) return;
+  const log = failures.flatMap(({ line, log }) => (log ? [line, log] : [])).join('\n');
+  throw new CwndError('failed', `${plural(failures.length, 'check')} failed`, {
+    cure: log ? 'Run again with --verbose for the full logs.' : undefined,
+    log,
+  });
+}

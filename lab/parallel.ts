@@ -1,0 +1,19 @@
+/** Runs `work` on each item, `jobs` at a time. The first failure stops the rest, and is thrown. */
+export async function inParallel<T>(
+  items: readonly T[],
+  jobs: number,
+  outer: AbortSignal,
+  work: (item: T, signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const failed = new AbortController();
+  const signal = AbortSignal.any([outer, failed.signal]);
+  const queue = items.values();
+  const worker = async (): Promise<void> => {
+    for (const item of queue) {
+      if (signal.aborted) return;
+      await work(item, signal).catch((error: unknown) => failed.abort(error));
+    }
+  };
+  await Promise.all(Array.from({ length: jobs }, worker));
+  signal.throwIfAborted();
+}
