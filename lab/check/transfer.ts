@@ -49,14 +49,18 @@ export class Transfer implements Disposable {
   /** `otherwise` says what was wrong, if the time runs out. */
   async until(condition: () => boolean, otherwise: string): Promise<void> {
     const progress = (): string => `${this.#received} of ${this.#sent} bytes had arrived`;
-    for (const startUs = monotonicUs(); ; await setTimeout(POLL_MS)) {
+    const startUs = monotonicUs();
+    for (;;) {
       if (this.#failure) {
         const reason = reasonOf(this.#failure);
         throw new CwndError('failed', `the connection failed (${reason}) when ${progress()}`);
       }
       if (condition()) return;
-      if (monotonicUs() - startUs < PATIENCE_US) continue;
-      throw new CwndError('failed', `${otherwise}: after ${PATIENCE_US / 1e6} s, ${progress()}`);
+      const waitedUs = monotonicUs() - startUs;
+      if (waitedUs >= PATIENCE_US)
+        throw new CwndError('failed', `${otherwise}: after ${PATIENCE_US / 1e6} s, ${progress()}`);
+      // Ever less often, since waking up is most of what a stalled guest does.
+      await setTimeout(POLL_MS + waitedUs / 50e3);
     }
   }
 

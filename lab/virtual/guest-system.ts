@@ -2,7 +2,7 @@
 import { constants, mkdirSync, openSync, readFileSync, readSync } from 'node:fs';
 import { CwndError, reasonOf, unless } from '../../loader/errors.js';
 import { Descriptor, systemCall } from '../../loader/native/libc.js';
-import { KERNEL_COMPLAINT } from './console.js';
+import { OOPS, WARNING } from './console.js';
 
 /** TAINT_DIE and TAINT_WARN. */
 const TAINTS = (1 << 7) | (1 << 9);
@@ -47,7 +47,7 @@ export function kernelWarning(): string | undefined {
   const record = Buffer.alloc(8192);
   for (let length; (length = unless(['EAGAIN'], () => readSync(log.fd, record)));) {
     const text = /;(.*)/.exec(record.toString('utf8', 0, length))?.[1] ?? '';
-    if (KERNEL_COMPLAINT.test(text)) return text;
+    if (WARNING.test(text) || OOPS.test(text)) return text;
   }
   return 'the kernel is tainted by a warning';
 }
