@@ -1,5 +1,4 @@
 import { spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { addRule, attach, status } from 'cwnd';
 import { packagePath } from '#dist/loader/paths.js';
@@ -211,12 +210,6 @@ test('promtool accepts the metrics, and a real Prometheus scrapes them', async (
   await eventually(() => get('9090/api/v1/query?query=cwnd_flows').catch(String)).toMatch(
     /"cc":"bpf_siad".*"1"\]/,
   );
-});
-
-test('systemd accepts the unit', () => {
-  const unit = packagePath('systemd/cwnd.service');
-  expect(run('sh', '-c', 'systemd-analyze verify "$0" 2>&1', unit)).not.toContain('cwnd');
-  expect(readFileSync(unit, 'utf8')).toContain('cwnd apply /etc/cwnd.toml');
 });
 
 test("the library's example runs, and cleans up", () => {

@@ -57,5 +57,18 @@ export function scratch() {
   };
 }
 
+/** As `before`: the command runs as a user who may read everything, and do nothing else. */
+export const AS_NOBODY = [
+  ...['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'],
+  '--securebits=+no_setuid_fixup', // or access() would not count the capability
+  ...['--inh-caps=+dac_read_search', '--ambient-caps=+dac_read_search'],
+];
+
+/** As `before`: a shell command, with `argument` as its $0, changes the command's own mounts. */
+export const withMounts = (script, argument = 'sh') => [
+  ...['unshare', '--mount', 'sh', '-c'],
+  ...[`${script} && exec "$@"`, argument],
+];
+
 /** Waits for something that is bound to happen. The limit is there only to end a failure. */
 export const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 50 });

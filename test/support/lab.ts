@@ -2,9 +2,11 @@ import { Document } from '#dist/lab/scenario/document.js';
 import { makePlan } from '#dist/lab/scenario/plan.js';
 import { liveEngine } from '#dist/lab/live.js';
 import { runSweep } from '#dist/lab/sweep.js';
+import { cachedKernel } from '#dist/lab/virtual/debian.js';
 import { virtualEngine } from '#dist/lab/virtual/engine.js';
+import { findKernel } from '#dist/lab/virtual/find-kernel.js';
 
-const quiet = { signal: new AbortController().signal, notify() {} };
+export const quiet = { signal: new AbortController().signal, notify() {} };
 let virtual;
 
 /** Runs a scenario, given as the table that its file would hold. */
@@ -12,6 +14,12 @@ export async function experiment(table, engine = 'virtual') {
   const plan = makePlan(Document.fromTable(table));
   virtual ??= await virtualEngine(undefined, quiet.signal, quiet.notify);
   return runSweep(plan, engine === 'virtual' ? virtual : liveEngine(), quiet);
+}
+
+/** The directory of one of Debian's kernels, which is fetched if need be. */
+export async function debianKernel(series) {
+  await findKernel(series, quiet.signal, quiet.notify);
+  return cachedKernel(series);
 }
 
 /** How far `value` is from `wanted`, as a share of that. */
