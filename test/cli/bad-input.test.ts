@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { status } from 'cwnd';
-import { cwnd, expectRefusal, json, run, scratch } from '../support/cli.js';
+import { cwnd, expectRefusal, json, run, scratch, withMounts } from '../support/cli.js';
 import { cleanKernel } from '../support/host.js';
 
 cleanKernel();
@@ -42,6 +42,10 @@ test.each([
   ['lab run --flow siad --kernel 5.4', 2, /no kernel "5.4"/],
   ['lab run --flow siad --shard 3/2', 2, /not I\/N/],
   ['lab run --flow kernel:nope --engine live', 1, /no congestion control "nope"/],
+  ['lab check blsat', 2, /no algorithm "blsat"\nDid you mean blast\?/],
+  ['lab check siad,num_rtt=1', 2, /out of range/],
+  ['lab check siad --kernel 7 --kernel 5.4', 2, /no kernel "5.4"\nGive 6.1, 6.12, 7, or/],
+  ['lab check siad --kernel /etc', 1, /no vmlinuz in \/etc/],
   ['lab reproduce siad-los', 2, /Did you mean siad-loss\?/],
   ['atach', 2, /Did you mean attach\?/],
 ])('cwnd %s', async (line, exit, message) => {
@@ -100,13 +104,6 @@ test('a missing or old libbpf is named', async () => {
 });
 
 test('a kernel without BTF is named', async () => {
-  const before = [
-    'unshare',
-    '--mount',
-    'sh',
-    '-c',
-    'mount -t tmpfs none /sys/kernel/btf && exec "$@"',
-    'sh',
-  ];
+  const before = withMounts('mount -t tmpfs none /sys/kernel/btf');
   expectRefusal(await cwnd(['attach', 'siad'], { before }), 1, /no BTF.*\n.*CONFIG_DEBUG_INFO_BTF/);
 });

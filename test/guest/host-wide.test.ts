@@ -1,5 +1,6 @@
 // These change the initial namespace and the top cgroup, so they run only in a guest.
 import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { addRule, apply, attach, detach, detachAll, setDefault, status, tryDefault } from 'cwnd';
 import { Netns } from '#dist/loader/netns.js';
@@ -28,6 +29,10 @@ function defaultOf(name) {
   netns[Symbol.dispose]();
   return value;
 }
+
+test('the kernel is locked down, so that every test here shows that cwnd works under that', () => {
+  expect(readFileSync('/sys/kernel/security/lockdown', 'utf8')).toContain('[confidentiality]');
+});
 
 test("detach restores the host's default, and that of namespaces that inherited it", async () => {
   const leaked = watchForLeaks();

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { cacheDirectory } from '#dist/lab/cache.js';
 import { unless } from '#dist/loader/errors.js';
 import { packagePath } from '#dist/loader/paths.js';
 import {
+  AS_NOBODY,
   cwnd,
   eventually,
   expectRefusal,
@@ -15,9 +15,10 @@ import {
   scratch,
   start,
 } from '../support/cli.js';
-import { available, isolated } from '../support/host.js';
+import { available, cleanKernel } from '../support/host.js';
+import { debianKernel } from '../support/lab.js';
 
-isolated();
+cleanKernel();
 
 const SWEEP = ['lab', 'run', fixture('scenario-1.toml')];
 const childrenOf = ({ pid }) =>
@@ -84,33 +85,24 @@ test('a sweep gives identical results when it is resumed, and when GNU parallel 
   );
 });
 
-test('a user with no privilege boots 6.1 afresh, and a failed expectation exits 1', async () => {
+test('a user with no privilege fetches and boots 6.1, and a failed expectation exits 1', async () => {
   const file = scratch();
   chmodSync(file(), 0o777);
-  // The checkout and the cache may be where only root can read. This is all that the user is lent.
-  const before = [
-    'setpriv',
-    '--reuid=65534',
-    '--regid=65534',
-    '--clear-groups',
-    '--securebits=+no_setuid_fixup', // or access() would not count the capability
-    '--inh-caps=+dac_read_search',
-    '--ambient-caps=+dac_read_search',
-  ];
   const scenario = file(
     's.toml',
     'duration = "2s"\nlink.loss = "5%"\nflow.cc = "kernel:reno"\n[[expect]]\nmetric = "link.utilization"\nmin = "90%"',
   );
-  run(process.execPath, packagePath('test/matrix/main.js'), '--fetch', '6.1');
-  const result = await cwnd(
-    ['lab', 'run', scenario, '--kernel', `${cacheDirectory('kernels')}/6.1`],
-    { before, env: { CWND_CACHE: file('cache') } },
-  );
+  const APT_CONFIG = file('apt.conf', `APT::Update::Post-Invoke { "touch ${file('hook')}"; };`);
+  const result = await cwnd(['lab', 'run', scenario, '--kernel', '6.1'], {
+    before: AS_NOBODY,
+    env: { CWND_CACHE: file('cache'), APT_CONFIG },
+  });
+  expect(existsSync(file('hook')), "the host's apt hooks ran").toBe(false);
   expect(result.stdout, result.stderr).toMatch(/Linux 6\.1\.[^]*FAIL {2}link\.utilization is/);
   expect(result.status).toBe(1);
 });
 
-test('a guest that panics or hangs is stopped, and its console shown', async () => {
+test('a guest that panics or hangs is stopped, and the cause is named', async () => {
   const file = scratch();
   const args = ['lab', 'run', '--flow', 'reno', '--duration', '1000s'];
   const hanging = start(args, { env: { CWND_GUEST_TIMEOUT: '8' } });
@@ -123,17 +115,24 @@ test('a guest that panics or hangs is stopped, and its console shown', async () 
   expect(isRunning(qemu)).toBe(false);
 
   // A kernel whose veth module is damaged: process 1 cannot load it, and dies.
-  const source = `${cacheDirectory('kernels')}/6.1`;
+  const source = await debianKernel('6.1');
   cpSync(source, file('kernel'), {
     recursive: true,
     filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|fw_cfg/.test(path),
   });
   file(run('find', file('kernel'), '-name', 'veth.ko').trim().slice(file().length), 'damaged');
-  const { status, stderr } = await cwnd([...args, '--kernel', file('kernel')], {
-    env: { CWND_CACHE: file('cache') },
-  });
-  expect(stderr).toMatch(/the guest panicked[^]*init_module[^]*Kernel panic/);
+  const damaged = (...more) =>
+    cwnd([...args, '--kernel', file('kernel'), ...more], {
+      env: { CWND_CACHE: file('cache'), FORCE_COLOR: '1' },
+    });
+  const { status, stderr } = await damaged();
+  expect(stderr).toMatch(
+    /^booting .*\ncwnd: the guest panicked: cannot load the module veth: .*\n.*--verbose.*\n$/,
+  );
   expect(status).toBe(1);
+  const verbose = (await damaged('--verbose')).stderr;
+  expect(verbose).toMatch(/loadModules[^]*Kernel panic/);
+  expect(verbose).not.toContain('\\x1b');
 });
 
 test('the live engine leaves nothing behind after Ctrl-C', async () => {

@@ -1,7 +1,12 @@
 // Process 1 of a guest of the kernel matrix.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, openSync, readFileSync, writeSync } from 'node:fs';
-import { loadModules, mount, mountSystem } from '../../dist/lab/virtual/guest-system.js';
+import { mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
+import {
+  kernelWarning,
+  loadModules,
+  mount,
+  mountSystem,
+} from '../../dist/lab/virtual/guest-system.js';
 import { systemCall } from '../../dist/loader/native/libc.js';
 
 const job = JSON.parse(readFileSync('/job.json', 'utf8'));
@@ -27,6 +32,9 @@ kept.forEach((path, i) => {
   bind(`/kept${i}`, `/host${path}`);
 });
 mount('cgroup2', '/host/sys/fs/cgroup');
+// Lockdown only takes away, so what passes under the strictest also works without.
+mount('securityfs', '/host/sys/kernel/security');
+writeFileSync('/host/sys/kernel/security/lockdown', 'confidentiality');
 
 // Made the real root, and not only ours, so that `ip netns` can share its mounts.
 process.chdir('/host');
@@ -49,9 +57,6 @@ const { status } = spawnSync(
     env: { PATH: job.path, HOME: '/tmp', NO_COLOR: '1', CI: '1', CWND_TEST_GUEST: '1' },
   },
 );
-const warned = Number(readFileSync('/proc/sys/kernel/tainted', 'latin1')) & (1 << 9);
-writeSync(
-  output,
-  `\n${warned ? 'The kernel gave a warning.\n' : ''}exit ${warned ? 1 : (status ?? 1)}\n`,
-);
+const warning = kernelWarning();
+writeSync(output, `\n${warning ?? ''}\nexit ${warning ? 1 : (status ?? 1)}\n`);
 setInterval(() => {}, 1e6);

@@ -1,7 +1,8 @@
 // Runs the kernel tests in guests, from this checkout's build. It needs no privilege.
-//   node test/matrix/main.js [--fetch] [KERNEL...] [-- VITEST ARGUMENTS]
+//   node test/matrix/main.js [KERNEL...] [-- VITEST ARGUMENTS]
+import { inParallel } from '#dist/lab/parallel.js';
 import { writeCpio } from '#dist/lab/virtual/cpio.js';
-import { findKernel } from '#dist/lab/virtual/find-kernel.js';
+import { guestsAtOnce } from '#dist/lab/virtual/engine.js';
 import {
   addModules,
   GUEST_PACKAGE,
@@ -11,13 +12,13 @@ import {
 import { bootArguments } from '#dist/lab/virtual/machine.js';
 import { Qemu } from '#dist/lab/virtual/qemu.js';
 import { packagePath } from '#dist/loader/paths.js';
+import { disposing, untilExit } from './guest.js';
+import { findKernels } from './kernels.js';
 
 const INIT = 'test/matrix/init.js';
-const PATIENCE_MS = 420_000;
 
 const split = process.argv.includes('--') ? process.argv.indexOf('--') : process.argv.length;
-const own = process.argv.slice(2, split);
-const named = own.filter((arg) => arg !== '--fetch');
+const named = process.argv.slice(2, split);
 const stop = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop.abort());
 
@@ -60,38 +61,16 @@ async function testOn(kernel) {
       ...['-virtfs', 'local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap'],
       ...bootArguments(kernel, `${GUEST_PACKAGE}/${INIT}`),
     ]);
-    let output = '';
-    const step = () => {
-      const before = output;
-      output = qemu.read('output');
-      return /^exit \d+$/m.test(output) ? 'done' : output === before ? 'waiting' : 'progress';
-    };
-    try {
-      await qemu.until(step, PATIENCE_MS, stop.signal);
-    } finally {
-      console.log(`\n=== Linux ${kernel.release}\n${output}`);
-    }
-    if (!/^exit 0$/m.test(output)) throw qemu.failure('failed its tests');
+    await untilExit(qemu, `Linux ${kernel.release}`, stop.signal);
   });
 }
 
-async function disposing(resource, action) {
-  try {
-    await action(resource);
-  } finally {
-    await resource[Symbol.asyncDispose]();
-  }
-}
-
-let last;
-const notify = (activity) => activity !== last && console.error((last = activity));
-const kernels = [];
-for (const choice of named.length > 0 ? named : ['6.1', '6.12']) {
-  kernels.push(await findKernel(choice, stop.signal, notify));
-}
-const outcomes = await Promise.allSettled(own.includes('--fetch') ? [] : kernels.map(testOn));
-outcomes.forEach(({ status, reason }, i) => {
-  const verdict = status === 'fulfilled' ? 'passed' : `${reason.message}\n${reason.cure ?? ''}`;
-  console.log(`Linux ${kernels[i].release}: ${verdict}`);
-  if (status !== 'fulfilled') process.exitCode = 1;
+const outcomes = new Map((await findKernels(named, stop.signal)).map((each) => [each, 'not run']));
+await inParallel([...outcomes.keys()], guestsAtOnce(), stop.signal, async (kernel) => {
+  const failure = ({ message, log }) => `${message}\n${log ?? ''}`;
+  outcomes.set(kernel, await testOn(kernel).then(() => 'passed', failure));
 });
+for (const [{ release }, verdict] of outcomes) {
+  console.log(`Linux ${release}: ${verdict}`);
+  if (verdict !== 'passed') process.exitCode = 1;
+}

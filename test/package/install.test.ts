@@ -7,6 +7,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -110,15 +111,31 @@ test("its lab runs an algorithm of the user's own in a guest", () => {
   ).toBeGreaterThan(0.8);
 });
 
+/** The flags that the README gives npm for a git URL. */
+const gitFlags = () =>
+  /npm install (--\S+) git\+/.exec(readFileSync(packagePath('README.md'), 'utf8')).slice(1);
+
 test('it installs from a git URL, and says what is missing when it cannot build', () => {
-  const url = `git+file://${at('source')}`;
-  const failed = install('bare', [url], { CLANG: 'no-such-clang' });
+  const what = [...gitFlags(), `git+file://${at('source')}`];
+  const failed = install('bare', what, { CLANG: 'no-such-clang' });
   expect(failed.stderr).toMatch(/cannot build without clang\n.*apt install clang/);
   expect(failed.status).not.toBe(0);
 
-  const { status, stderr } = install('cloned', [url]);
+  const { status, stderr } = install('cloned', what);
   expect(status, stderr).toBe(0);
   expect(utilization(inside(top, cli('cloned'), ...LAB, '--flow', 'cubic'))).toBeGreaterThan(0.8);
+});
+
+test('and with npm 12, which refuses git unless it is allowed', () => {
+  mkdirSync(at('bin'));
+  symlinkSync(nodeOf(24), at('bin/node'));
+  symlinkSync(packagePath('.cache/nodes/node_modules/npm12/bin/npm-cli.js'), at('bin/npm'));
+  const env = { PATH: `${at('bin')}:${process.env.PATH}` };
+  const url = `git+file://${at('source')}`;
+  expect(install('refused', [url], env).stderr).toContain('EALLOWGIT');
+  const { status, stderr } = install('allowed', [...gitFlags(), url], env);
+  expect(status, stderr).toBe(0);
+  expect(inside(top, cli('allowed'), 'list')).toContain('blast');
 });
 
 describe('on this kernel', () => {

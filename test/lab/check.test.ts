@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { packagePath } from '#dist/loader/paths.js';
+import { cwnd, json, scratch } from '../support/cli.js';
+
+const EXAMPLE = packagePath('examples/mine.bpf.c');
+
+/** An algorithm without our headers, which would keep its window legal. */
+const bare = ({ avoid, as = 'cong_avoid' }) => `
+#define SEC(name) __attribute__((section(name), used))
+struct tcp_congestion_ops { void (*ssthresh)(), (*undo_cwnd)(), (*${as})(); char name[16]; };
+struct tcp_sock { unsigned snd_cwnd; } __attribute__((preserve_access_index));
+struct sock { unsigned sk_pacing_status; long sk_pacing_rate; } __attribute__((preserve_access_index));
+extern void tcp_cong_avoid_ai(struct tcp_sock *, unsigned, unsigned) SEC(".ksyms");
+char terms[] SEC("license") = "GPL";
+SEC("struct_ops/a") int threshold(struct tcp_sock **ctx) { return 7; }
+SEC("struct_ops/b") int undo(struct tcp_sock **ctx) { return 10; }
+SEC("struct_ops/c") void avoid(struct tcp_sock **ctx) { ${avoid} }
+SEC(".struct_ops") struct tcp_congestion_ops ops = { (void *)threshold, (void *)undo, (void *)avoid };`;
+
+const statuses = ({ checks }) => checks.map(({ status }) => status).join(' ');
+
+async function failing(source, ...more) {
+  const path = scratch()('broken.bpf.c', source);
+  const result = await cwnd(['lab', 'check', path, '--kernel', '6.12', ...more]);
+  expect(result.status, result.stderr).toBe(1);
+  return result;
+}
+
+test("a user's algorithm passes on every kernel", async () => {
+  const { ok, algorithms } = await json(['lab', 'check', EXAMPLE]);
+  expect(ok).toBe(true);
+  expect(algorithms[0].kernels.map(({ kernel }) => kernel)).toEqual(
+    [/^6\.1\./, /^6\.12\./, /^7\./].map((series) => expect.stringMatching(series)),
+  );
+  expect(algorithms[0].kernels.map(statuses)).toEqual(
+    Array(3).fill('pass pass pass pass pass pass pass'),
+  );
+});
+
+test("so do one with parts, one of the kernel's, and one that is only slow", async () => {
+  const slow = scratch()('slow.bpf.c', bare({ avoid: 'ctx[0]->snd_cwnd = 1;' }));
+  const specs = ['cubic,loss=blast', 'kernel:reno', slow];
+  const { status, stdout, stderr } = await cwnd(['lab', 'check', ...specs, '--kernel', '7']);
+  expect(stdout.split('\n').map((line) => line.replace(/ +7\.\S+/, '').split(/ +/))).toEqual([
+    ['CC', 'KERNEL', 'LOAD', 'LOSS', 'TIMEOUT', 'IDLE', 'SWITCH', 'DETACH', 'WARNINGS'],
+    [specs[0], ...Array(7).fill('pass')],
+    [specs[1], ...Array(5).fill('pass'), '-', 'pass'],
+    [specs[2], ...Array(7).fill('pass')],
+    [''],
+  ]);
+  expect(status, stderr).toBe(0);
+});
+
+test('one that the verifier refuses fails to load, with the log on request', async () => {
+  const source = readFileSync(EXAMPLE, 'utf8').replace('s->backoffs++', 'tp->snd_una = 0');
+  const { stdout, stderr } = await failing(source, '--verbose');
+  expect(stdout).toMatch(/FAIL( +-){6}\n\n.*, load: the verifier refused .*no write support/);
+  expect(stderr).toMatch(/BEGIN PROG LOAD LOG[^]*cwnd: 1 check failed/);
+});
+
+test('one that paces at next to nothing stalls', async () => {
+  const avoid = 'struct sock *sk = (void *)ctx[0]; sk->sk_pacing_status = sk->sk_pacing_rate = 1;';
+  const { stdout } = await failing(bare({ avoid, as: 'cong_control' }));
+  expect(stdout).toMatch(/, idle: the transfer stalled: after 300 s, \d+ of 300000 bytes had/);
+});
+
+test('one that makes the kernel warn fails for that alone', async () => {
+  const avoid = `struct tcp_sock *tp = ctx[0];
+    tp->snd_cwnd = 0; tcp_cong_avoid_ai(tp, 1000, 0); tp->snd_cwnd = 10;`;
+  const { ok, algorithms } = JSON.parse((await failing(bare({ avoid }), '--json')).stdout);
+  const [kernel] = algorithms[0].kernels;
+  expect([ok, statuses(kernel)]).toEqual([false, 'pass pass pass pass pass pass fail']);
+  expect(kernel.checks.at(-1).detail).toMatch(/^WARNING: .*tcp_cong_avoid_ai/);
+});
+
+test('one that crashes the kernel fails the check that it was in', async () => {
+  const { stdout } = await failing(bare({ avoid: 'tcp_cong_avoid_ai(ctx[0], 0, 1);' }));
+  expect(stdout).toMatch(/pass +FAIL( +-){5}\n\n.*, loss: the guest panicked: .*divide error/);
+});
