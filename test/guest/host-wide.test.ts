@@ -92,10 +92,10 @@ test('a user can select only what allows it, or is the default', () => {
   attach('reno');
   setDefault('reno');
   const script = `
-    const { socket } = await import('${packagePath('dist/loader/native/libc.js')}');
+    const { socket, systemCall } = await import('${packagePath('dist/loader/native/libc.js')}');
     const { selectAlgorithm } = await import('${packagePath('dist/lab/traffic/sockets.js')}');
-    socket(2, 1, 0);
-    process.setuid(65534);
+    // Not process.setuid(), which Debian's Node refuses.
+    systemCall('int setuid(int)')(65534);
     for (const name of ['bpf_siad', 'bpf_bic', 'bpf_reno']) {
       try { selectAlgorithm(socket(2, 1, 0), name); console.log('yes'); } catch (error) { console.log(error.code); }
     }`;

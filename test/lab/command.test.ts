@@ -118,7 +118,7 @@ test('a guest that panics or hangs is stopped, and the cause is named', async ()
   const source = await debianKernel('6.1');
   cpSync(source, file('kernel'), {
     recursive: true,
-    filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|fw_cfg/.test(path),
+    filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|ingress|fw_cfg/.test(path),
   });
   file(run('find', file('kernel'), '-name', 'veth.ko').trim().slice(file().length), 'damaged');
   const damaged = (...more) =>

@@ -56,9 +56,9 @@ beforeAll(() => {
   for (const step of ['init', 'add .', 'commit -m source'])
     inside(at('source'), ...git, ...step.split(' '));
 
-  // Without scripts: packing would otherwise rebuild what other tests are running.
-  cpSync(packagePath('dist'), at('source/dist'), { recursive: true });
-  const pack = ['pack', '--ignore-scripts', '--pack-destination', top];
+  // Packing builds, and so is done in the copy: other tests are running the checkout's build.
+  symlinkSync(packagePath('node_modules'), at('source/node_modules'));
+  const pack = ['pack', '--pack-destination', top];
   const tarball = at(
     inside(at('source'), 'npm', ...pack)
       .trim()
