@@ -1,25 +1,42 @@
 # Build from the top of the checkout, with --target matrix or --target cli.
-ARG BASE_IMAGE=debian:12-slim
+ARG BASE_IMAGE=debian:13-slim
 
-FROM ${BASE_IMAGE} AS build
+# Debian's and npm's packages, in a layer that no change to the source can touch.
+FROM ${BASE_IMAGE} AS tools
 WORKDIR /cwnd
 # Where scripts/setup puts Node, if the base image has none that is new enough.
 ENV PATH=/cwnd/.cache/node/node_modules/.bin:$PATH
 ENV NODE_EXTRA_CA_CERTS=/etc/ssl/certs/ca-certificates.crt
-COPY . .
-RUN scripts/setup --lab
+COPY package.json package-lock.json ./
+COPY scripts/setup scripts/environment scripts/
+RUN scripts/setup --lab --no-build
 
-# Runs the kernel tests in guests of Linux 6.1 and 6.12. It needs no privilege and no network.
-FROM build AS matrix
+FROM tools AS build
+COPY . .
+RUN npm run --silent build
+
+# The code that fetches kernels, as one file, so that they are fetched again only when it changes.
+FROM build AS fetcher
+RUN npx rolldown test/matrix/kernels.js --platform node --file /kernels.mjs
+
+# Runs guests of each kernel. It needs no privilege and no network.
+FROM tools AS matrix
 ENV CWND_CACHE=/var/cache/cwnd
-RUN node test/matrix/main.js --fetch && chmod -R a+rwX "$CWND_CACHE"
+COPY --from=fetcher /kernels.mjs ./
+RUN node --eval 'import("./kernels.mjs").then(({ findKernels }) => findKernels())' \
+ && chmod -R a+rwX "$CWND_CACHE"
+COPY . .
+COPY --from=build /cwnd/dist dist
 USER nobody
 ENTRYPOINT ["node", "test/matrix/main.js"]
 
+# With npm's Node, which is one file. A distribution's has libraries and modules beside it.
 FROM build AS runtime
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
  && mkdir /package && cp -r package.json node_modules dist completions examples scenarios /package \
- && cp -L "$(command -v node)" /node
+ && npm install --prefix /fetched --no-audit --no-fund --loglevel error \
+    "node-linux-$(node -p process.arch)@20" \
+ && cp /fetched/node_modules/node-linux-*/bin/node /node
 
 # The CLI, acting on the host's kernel. docs/docker.md has the capabilities that it needs.
 FROM ${BASE_IMAGE} AS cli
