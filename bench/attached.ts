@@ -1,5 +1,5 @@
-import { attach } from '../loader/attach.js';
-import { detach } from '../loader/detach.js';
+import { attach } from '../loader/host/attach.js';
+import { detach } from '../loader/host/detach.js';
 
 /** Attaches an algorithm under a name of the benchmark's, until the result is disposed. */
 export function attached(algorithm: string): { name: string } & Disposable {

@@ -2,9 +2,9 @@
 import { availableParallelism, cpus, release } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { Interrupt, Interrupted } from '../cli/interrupt.js';
-import { CwndError, usageError } from '../loader/errors.js';
-import { requireBpf } from '../loader/kernel.js';
-import { suggest } from '../loader/suggest.js';
+import { CwndError, usageError } from '../loader/base/errors.js';
+import { suggest } from '../loader/base/suggest.js';
+import { requireBpf } from '../loader/system/kernel.js';
 import { attaching } from './attaching.js';
 import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';

@@ -2,10 +2,10 @@
 import { writeCpio } from '../lab/virtual/cpio.js';
 import { findKernel } from '../lab/virtual/find-kernel.js';
 import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/virtual/guest-files.js';
-import { virtualTimeArguments, patienceMs } from '../lab/virtual/machine.js';
+import { patienceMs, virtualTimeArguments } from '../lab/virtual/machine.js';
 import { Qemu } from '../lab/virtual/qemu.js';
-import { algorithmNames } from '../loader/catalogue.js';
-import { packagePath } from '../loader/paths.js';
+import { algorithmNames } from '../loader/algorithm/catalogue.js';
+import { packagePath } from '../loader/base/paths.js';
 import type { Figure } from './figure.js';
 
 const MAIN = 'dist/bench/guest-main.js';

@@ -1,9 +1,9 @@
 /** Options that several commands share. */
-import { CwndError, usageError } from '../loader/errors.js';
-import type { Filter } from '../loader/filter.js';
-import type { WatchOptions } from '../loader/flows.js';
-import { Netns } from '../loader/netns.js';
-import { parseDuration } from '../loader/units.js';
+import { CwndError, usageError } from '../loader/base/errors.js';
+import { parseDuration } from '../loader/input/units.js';
+import { Netns } from '../loader/system/netns.js';
+import type { Filter } from '../loader/watch/filter.js';
+import type { WatchOptions } from '../loader/watch/flows.js';
 
 export interface CommonOptions {
   json?: boolean;

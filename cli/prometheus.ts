@@ -1,10 +1,10 @@
 /** The figures that `cwnd metrics` serves. */
 import { Counter, exponentialBuckets, Gauge, Histogram, Registry as Metrics } from 'prom-client';
-import { Cleanup } from '../loader/cleanup.js';
-import { FlowReader, type WatchOptions } from '../loader/flows.js';
-import { Registry } from '../loader/registry.js';
-import { Trace } from '../loader/trace.js';
-import type { StreamRecord } from '../loader/trace-records.js';
+import { Cleanup } from '../loader/base/cleanup.js';
+import { Registry } from '../loader/registry/registry.js';
+import { FlowReader, type WatchOptions } from '../loader/watch/flows.js';
+import { Trace } from '../loader/watch/trace.js';
+import type { StreamRecord } from '../loader/watch/trace-records.js';
 
 /** Further algorithms share the label "other", so that no host can make series without end. */
 const MAX_ALGORITHMS = 64;

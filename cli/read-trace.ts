@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import type { TraceFile } from '../loader/trace-file.js';
-import type { TraceRecord } from '../loader/trace-records.js';
+import type { TraceFile } from '../loader/watch/trace-file.js';
+import type { TraceRecord } from '../loader/watch/trace-records.js';
 import { note } from './output.js';
 import { Progress } from './progress.js';
 

@@ -1,12 +1,11 @@
 /** Attaches a scenario's algorithms under names of their own, leaving the host's alone. */
-import { attachPrepared } from '../loader/attach.js';
+import { isFilePath } from '../loader/algorithm/catalogue.js';
+import { prepareImage } from '../loader/algorithm/prepare.js';
+import { Cleanup } from '../loader/base/cleanup.js';
+import { required } from '../loader/base/errors.js';
 import { Image } from '../loader/btf/image.js';
-import { isFilePath } from '../loader/catalogue.js';
-import { Cleanup } from '../loader/cleanup.js';
-
-import { required } from '../loader/errors.js';
-import { prepareImage } from '../loader/prepare.js';
-import { Registry } from '../loader/registry.js';
+import { attachPrepared } from '../loader/host/attach.js';
+import { Registry } from '../loader/registry/registry.js';
 import type { Job } from './engine.js';
 import type { FlowSpec } from './scenario/scenario.js';
 

@@ -1,10 +1,10 @@
 /** What the demo and the lab need, beyond what attaching and watching do. */
-import { openAlgorithm } from '../loader/catalogue.js';
-import { check, type Check } from '../loader/doctor.js';
-import { CwndError } from '../loader/errors.js';
-import { Netns } from '../loader/netns.js';
-import { packagePath } from '../loader/paths.js';
-import { requireProgram } from '../loader/programs.js';
+import { openAlgorithm } from '../loader/algorithm/catalogue.js';
+import { CwndError } from '../loader/base/errors.js';
+import { packagePath } from '../loader/base/paths.js';
+import { check, type Check } from '../loader/host/doctor.js';
+import { Netns } from '../loader/system/netns.js';
+import { requireProgram } from '../loader/system/subprocess.js';
 import { hasQdisc } from './network/iproute.js';
 import { LinkPrograms } from './network/link-programs.js';
 import { createTun } from './network/tun.js';

@@ -1,4 +1,4 @@
-import { apply, type ApplyOptions } from '../../loader/steer/apply.js';
+import { apply, type ApplyOptions } from '../../loader/host/apply.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, plural } from '../text.js';

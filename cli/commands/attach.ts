@@ -1,6 +1,6 @@
-import { attachAll, type Attached } from '../../loader/attach.js';
-import { parseSettings } from '../../loader/params.js';
-import type { AttachOptions } from '../../loader/prepare.js';
+import { parseSettings } from '../../loader/algorithm/params.js';
+import type { AttachOptions } from '../../loader/algorithm/prepare.js';
+import { attachAll, type Attached } from '../../loader/host/attach.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, plural } from '../text.js';

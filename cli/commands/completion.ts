@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { usageError } from '../../loader/errors.js';
-import { packagePath } from '../../loader/paths.js';
-import { suggest } from '../../loader/suggest.js';
+import { usageError } from '../../loader/base/errors.js';
+import { packagePath } from '../../loader/base/paths.js';
+import { suggest } from '../../loader/base/suggest.js';
 import { SHELLS } from '../completion/shells.js';
 
 export function run(shell: string): void {

@@ -1,6 +1,6 @@
-import { usageError } from '../../loader/errors.js';
-import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/default.js';
-import { formatDuration } from '../../loader/units.js';
+import { usageError } from '../../loader/base/errors.js';
+import { formatDuration } from '../../loader/input/units.js';
+import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/set-default.js';
 import { durationFlag, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText } from '../text.js';

@@ -3,12 +3,11 @@ import { runExperiment } from '../../lab/experiment.js';
 import { liveEngine } from '../../lab/live.js';
 import type { Outcome } from '../../lab/results/result.js';
 import type { Scenario } from '../../lab/scenario/scenario.js';
-import { required } from '../../loader/errors.js';
-import { formatDuration, formatRate } from '../../loader/units.js';
+import { required } from '../../loader/base/errors.js';
+import { formatDuration, formatRate } from '../../loader/input/units.js';
 import { LiveSource } from '../dashboard/live-source.js';
 import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';
-
 import { Interrupt } from '../interrupt.js';
 import { describeLink } from '../lab-tables.js';
 import { durationFlag, type CommonOptions } from '../options.js';

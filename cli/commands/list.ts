@@ -1,5 +1,9 @@
-import { describeAlgorithm, listAlgorithms, type AlgorithmInfo } from '../../loader/catalogue.js';
-import { describeRange } from '../../loader/params.js';
+import {
+  describeAlgorithm,
+  listAlgorithms,
+  type AlgorithmInfo,
+} from '../../loader/algorithm/catalogue.js';
+import { describeRange } from '../../loader/algorithm/params.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { formatTable } from '../table.js';

@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { algorithmNames } from '../../loader/catalogue.js';
-import { CwndError, errnoOf, usageError } from '../../loader/errors.js';
-import { packagePath } from '../../loader/paths.js';
-import { fileError } from '../../loader/user-file.js';
+import { algorithmNames } from '../../loader/algorithm/catalogue.js';
+import { CwndError, errnoOf, usageError } from '../../loader/base/errors.js';
+import { packagePath } from '../../loader/base/paths.js';
+import { fileError } from '../../loader/input/user-file.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 

@@ -1,4 +1,4 @@
-import { usageError } from '../../loader/errors.js';
+import { usageError } from '../../loader/base/errors.js';
 import { addRule, type RuleOptions } from '../../loader/steer/rules.js';
 import { filterOf, hasFilter, type FilterOptions } from '../options.js';
 import { printResult } from '../output.js';

@@ -1,5 +1,5 @@
-import { parseSettings } from '../../loader/params.js';
-import { setParams } from '../../loader/steer/set.js';
+import { parseSettings } from '../../loader/algorithm/params.js';
+import { setParams } from '../../loader/steer/tune.js';
 import { countFlag, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, formatSettings } from '../text.js';

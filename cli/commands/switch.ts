@@ -1,4 +1,4 @@
-import { CwndError, usageError } from '../../loader/errors.js';
+import { CwndError, usageError } from '../../loader/base/errors.js';
 import { switchFlows, type Switched } from '../../loader/steer/switch.js';
 import { countFlag, hasFilter, watchOptions, type FilterOptions } from '../options.js';
 import { printResult } from '../output.js';

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
-import { usageError } from '../../loader/errors.js';
-import { LiveSource } from '../dashboard/live-source.js';
+import { usageError } from '../../loader/base/errors.js';
 import { plainTable } from '../dashboard/flow-table.js';
+import { LiveSource } from '../dashboard/live-source.js';
 import { ReplaySource } from '../dashboard/replay-source.js';
 import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';

@@ -1,8 +1,8 @@
-import { usageError } from '../../loader/errors.js';
-import { StateSampler } from '../../loader/state-sampler.js';
-import type { TraceRecord } from '../../loader/trace-records.js';
-import { Trace } from '../../loader/trace.js';
-import { parseDuration } from '../../loader/units.js';
+import { usageError } from '../../loader/base/errors.js';
+import { parseDuration } from '../../loader/input/units.js';
+import { StateSampler } from '../../loader/watch/state-sampler.js';
+import { Trace } from '../../loader/watch/trace.js';
+import type { TraceRecord } from '../../loader/watch/trace-records.js';
 import { csvEncoder } from '../formats/csv.js';
 import { jsonLine } from '../formats/jsonl.js';
 import { Interrupt } from '../interrupt.js';

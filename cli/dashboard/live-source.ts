@@ -1,13 +1,13 @@
 /** Flows from the kernel. The table needs only snapshots; a followed flow is traced too. */
-import { monotonicUs } from '../../loader/clock.js';
-import { CwndError } from '../../loader/errors.js';
-import type { Declared } from '../../loader/fields.js';
-import { FlowReader, type Flow, type WatchOptions } from '../../loader/flows.js';
-import { availableNames, KERNEL_PREFIX } from '../../loader/names.js';
-import { socketHolders } from '../../loader/processes.js';
-import { Registry } from '../../loader/registry.js';
+import type { Declared } from '../../loader/algorithm/fields.js';
+import { availableNames, KERNEL_PREFIX } from '../../loader/algorithm/names.js';
+import { monotonicUs } from '../../loader/base/clock.js';
+import { CwndError } from '../../loader/base/errors.js';
+import { Registry } from '../../loader/registry/registry.js';
 import { switchFlows } from '../../loader/steer/switch.js';
-import { Trace } from '../../loader/trace.js';
+import { socketHolders } from '../../loader/system/processes.js';
+import { FlowReader, type Flow, type WatchOptions } from '../../loader/watch/flows.js';
+import { Trace } from '../../loader/watch/trace.js';
 import type { FlowSource } from './source.js';
 import { TrackedFlow } from './tracked-flow.js';
 

@@ -1,11 +1,11 @@
 /** Flows from a trace file, at the speed that they were recorded. Going back reads it again. */
-import { monotonicUs } from '../../loader/clock.js';
-import type { Declared } from '../../loader/fields.js';
-import { filterMatcher, type Filter } from '../../loader/filter.js';
-import type { Identity } from '../../loader/flow-records.js';
-import type { Flow } from '../../loader/flows.js';
-import { TraceFile } from '../../loader/trace-file.js';
-import type { FlowRecord, TraceRecord } from '../../loader/trace-records.js';
+import type { Declared } from '../../loader/algorithm/fields.js';
+import { monotonicUs } from '../../loader/base/clock.js';
+import { filterMatcher, type Filter } from '../../loader/watch/filter.js';
+import type { Identity } from '../../loader/watch/flow-records.js';
+import type { Flow } from '../../loader/watch/flows.js';
+import { TraceFile } from '../../loader/watch/trace-file.js';
+import type { FlowRecord, TraceRecord } from '../../loader/watch/trace-records.js';
 import type { FlowSource, Playback } from './source.js';
 import { HISTORY_US, TrackedFlow } from './tracked-flow.js';
 

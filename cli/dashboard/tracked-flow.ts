@@ -1,5 +1,5 @@
-import { deliveredBytes, type Metrics } from '../../loader/flow-records.js';
-import type { Flow } from '../../loader/flows.js';
+import { deliveredBytes, type Metrics } from '../../loader/watch/flow-records.js';
+import type { Flow } from '../../loader/watch/flows.js';
 
 /** How far back the charts go. */
 export const HISTORY_US = 60e6;

@@ -1,6 +1,6 @@
 /** Runs the checks of each algorithm in a guest of each kernel. It needs no privilege. */
-import { CwndError, required } from '../../loader/errors.js';
-import { placed } from '../../loader/toml-file.js';
+import { CwndError, required } from '../../loader/base/errors.js';
+import { placed } from '../../loader/input/toml-file.js';
 import type { Job, Notify } from '../engine.js';
 import { qdiscsOf } from '../network/qdiscs.js';
 import { inParallel } from '../parallel.js';

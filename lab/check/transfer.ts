@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import type { Server, Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
-import { monotonicUs } from '../../loader/clock.js';
-import { CwndError, reasonOf } from '../../loader/errors.js';
+import { monotonicUs } from '../../loader/base/clock.js';
+import { CwndError, reasonOf } from '../../loader/base/errors.js';
 import type { Route } from '../network/network.js';
 import { descriptorOf, dial, inspect, listen } from '../traffic/sockets.js';
 

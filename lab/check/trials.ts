@@ -1,10 +1,10 @@
 /** The checks themselves. They run in a guest, and each makes sure that its hardship did occur. */
 import { setTimeout } from 'node:timers/promises';
-import { Cleanup } from '../../loader/cleanup.js';
-import { detach } from '../../loader/detach.js';
-import { CwndError, required } from '../../loader/errors.js';
-import { availableNames } from '../../loader/names.js';
-import { Registry } from '../../loader/registry.js';
+import { availableNames } from '../../loader/algorithm/names.js';
+import { Cleanup } from '../../loader/base/cleanup.js';
+import { CwndError, required } from '../../loader/base/errors.js';
+import { detach } from '../../loader/host/detach.js';
+import { Registry } from '../../loader/registry/registry.js';
 import { switchFlows } from '../../loader/steer/switch.js';
 import { Algorithms } from '../algorithms.js';
 import type { Job } from '../engine.js';

@@ -1,9 +1,15 @@
 /** A scenario's network while it runs: its timed changes, and the readings of its links. */
-import { Cleanup } from '../../loader/cleanup.js';
-import { required } from '../../loader/errors.js';
-import type { Netns } from '../../loader/netns.js';
-import { baseRttAt, linksOf } from '../scenario/scenario.js';
-import type { FlowSpec, Link, LinkChange, Scenario } from '../scenario/scenario.js';
+import { Cleanup } from '../../loader/base/cleanup.js';
+import { required } from '../../loader/base/errors.js';
+import type { Netns } from '../../loader/system/netns.js';
+import {
+  baseRttAt,
+  linksOf,
+  type FlowSpec,
+  type Link,
+  type LinkChange,
+  type Scenario,
+} from '../scenario/scenario.js';
 import type { Timeline } from '../timeline.js';
 import { TcSession } from './iproute.js';
 import { LinkPrograms } from './link-programs.js';

@@ -1,8 +1,8 @@
 import { constants, openSync } from 'node:fs';
-import { Cleanup } from '../../loader/cleanup.js';
-import { CwndError, reasonOf } from '../../loader/errors.js';
+import { Cleanup } from '../../loader/base/cleanup.js';
+import { CwndError, reasonOf } from '../../loader/base/errors.js';
 import { Descriptor, systemCall, u32 } from '../../loader/native/libc.js';
-import type { Netns } from '../../loader/netns.js';
+import type { Netns } from '../../loader/system/netns.js';
 
 const TUNSETIFF = 0x400454ca;
 const TUNSETIFINDEX = 0x400454da;

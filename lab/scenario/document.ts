@@ -1,7 +1,14 @@
 /** A scenario before it is checked: the file's table, with flags and swept values laid over it. */
 import { dirname } from 'node:path';
-import { isTable, KeyError, keyName, readToml } from '../../loader/toml-file.js';
-import type { KeyPath, Locator, Table } from '../../loader/toml-file.js';
+import {
+  isTable,
+  KeyError,
+  keyName,
+  readToml,
+  type KeyPath,
+  type Locator,
+  type Table,
+} from '../../loader/input/toml-file.js';
 
 /** Keys that hold one table or several. */
 const LISTS = ['link', 'flow', 'expect'];

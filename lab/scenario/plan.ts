@@ -1,7 +1,14 @@
 /** Everything that a scenario file asks to be run: each point of its sweep, some number of times. */
-import { suggest } from '../../loader/suggest.js';
-import { atKey, KeyError, placed, scalar, validate, type KeyPath } from '../../loader/toml-file.js';
-import { parseDuration } from '../../loader/units.js';
+import { suggest } from '../../loader/base/suggest.js';
+import {
+  atKey,
+  KeyError,
+  placed,
+  scalar,
+  validate,
+  type KeyPath,
+} from '../../loader/input/toml-file.js';
+import { parseDuration } from '../../loader/input/units.js';
 import { appliesTo } from '../results/expectations.js';
 import { metricNames } from '../results/metrics.js';
 import type { Expectation, Point } from '../results/result.js';

@@ -1,9 +1,9 @@
 /** Checks a flow's keys against each other, and expands `count` and `direction`. */
 import type { z } from 'zod';
-import { checkName, KERNEL_PREFIX } from '../../loader/names.js';
-import { parseSettings, type Settings } from '../../loader/params.js';
-import { usageError } from '../../loader/errors.js';
-import { atKey, KeyError, validate, type KeyPath } from '../../loader/toml-file.js';
+import { checkName, KERNEL_PREFIX } from '../../loader/algorithm/names.js';
+import { parseSettings, type Settings } from '../../loader/algorithm/params.js';
+import { usageError } from '../../loader/base/errors.js';
+import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
 import type { Algorithm, FlowSpec } from './scenario.js';
 import { flowSchema } from './schema.js';
 

@@ -1,6 +1,6 @@
 /** Checks a link's keys against each other, and works out its sizes. */
 import type { z } from 'zod';
-import { atKey, KeyError, validate, type KeyPath } from '../../loader/toml-file.js';
+import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
 import { LIMITS } from './limits.js';
 import type { BufferSize } from './quantities.js';
 import { FRAME_BYTES, TRACE_PACKET_BYTES, type Link } from './scenario.js';

@@ -3,8 +3,8 @@
  * given to Node.
  */
 import { createServer, Socket, type Server } from 'node:net';
-import { Cleanup } from '../../loader/cleanup.js';
-import { CwndError, errnoOf, unless } from '../../loader/errors.js';
+import { Cleanup } from '../../loader/base/cleanup.js';
+import { CwndError, errnoOf, unless } from '../../loader/base/errors.js';
 import {
   cString,
   Descriptor,
@@ -13,7 +13,7 @@ import {
   systemCall,
   u32,
 } from '../../loader/native/libc.js';
-import type { Netns } from '../../loader/netns.js';
+import type { Netns } from '../../loader/system/netns.js';
 
 const AF_INET = 2;
 const TYPES = { tcp: 1, udp: 2 } as const;

@@ -1,6 +1,6 @@
 /** Resumes a saved guest with a job, and hears what it has to say. */
 import { openSync, readSync, writeFileSync } from 'node:fs';
-import { CwndError } from '../../loader/errors.js';
+import { CwndError } from '../../loader/base/errors.js';
 import { Descriptor } from '../../loader/native/libc.js';
 import type { Kernel } from './kernel.js';
 import { patienceMs, resume } from './machine.js';

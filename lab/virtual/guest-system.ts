@@ -1,6 +1,6 @@
 /** Inside a guest, where Node is process 1: what an init system would otherwise do. */
 import { constants, mkdirSync, openSync, readFileSync, readSync } from 'node:fs';
-import { CwndError, reasonOf, unless } from '../../loader/errors.js';
+import { CwndError, reasonOf, unless } from '../../loader/base/errors.js';
 import { Descriptor, systemCall } from '../../loader/native/libc.js';
 import { OOPS, WARNING } from './console.js';
 

@@ -1,7 +1,7 @@
 /** A BPF object file in memory, whose variables can be set before it is loaded. */
 import { readFileSync } from 'node:fs';
-import { CwndError, errnoOf, reasonOf, required } from '../errors.js';
-import { packagePath } from '../paths.js';
+import { CwndError, errnoOf, reasonOf, required } from '../base/errors.js';
+import { packagePath } from '../base/paths.js';
 import { Btf, Kind } from './btf.js';
 import {
   isBpfObject,

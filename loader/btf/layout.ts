@@ -1,5 +1,5 @@
 /** Reads and writes C structs by member name, so that no offset is repeated in TypeScript. */
-import { required } from '../errors.js';
+import { required } from '../base/errors.js';
 import { Kind, type Btf, type BtfType, type Member } from './btf.js';
 
 /** Reads one number from the struct that starts at `base`. */

@@ -2,7 +2,7 @@
  * Takes a callback out of an object's tcp_congestion_ops. libbpf refuses a table that sets a member
  * which the kernel lacks, and before 1.4 even one that only declares it.
  */
-import { required } from '../errors.js';
+import { required } from '../base/errors.js';
 import { Btf, Kind } from './btf.js';
 import { parseElf, RELOCATION_SIZE, type Elf } from './elf.js';
 

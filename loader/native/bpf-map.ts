@@ -1,4 +1,4 @@
-import { unless } from '../errors.js';
+import { unless } from '../base/errors.js';
 import { statusCall } from './libbpf.js';
 import { cString, Descriptor, u32 } from './libc.js';
 import { idWalker, readInfo } from './object-info.js';

@@ -1,11 +1,11 @@
 /** A BPF object file in libbpf's hands: opened, configured, loaded. */
-import { Cleanup } from '../cleanup.js';
-import { explainLoadFailure } from '../load-failure.js';
+import { Cleanup } from '../base/cleanup.js';
 import { BpfMap } from './bpf-map.js';
 import { BpfProgram } from './bpf-program.js';
 import type { Pointer } from './ffi.js';
 import { plainCall, pointerCall, statusCall, withLog } from './libbpf.js';
 import { systemCall } from './libc.js';
+import { explainLoadFailure } from './load-failure.js';
 
 const openMemory = pointerCall('void *bpf_object__open_mem(void *, size_t, void *)');
 const load = statusCall('int bpf_object__load(void *)');

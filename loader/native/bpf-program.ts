@@ -1,5 +1,5 @@
 import { readSync } from 'node:fs';
-import { unless } from '../errors.js';
+import { unless } from '../base/errors.js';
 import type { BpfMap } from './bpf-map.js';
 import { addressOf } from './ffi.js';
 import { statusCall } from './libbpf.js';

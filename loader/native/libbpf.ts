@@ -1,5 +1,5 @@
 /** Finds libbpf, checks its version, collects its log, and turns its error returns into throws. */
-import { CwndError, SystemError } from '../errors.js';
+import { CwndError, SystemError } from '../base/errors.js';
 import {
   callback,
   errno,

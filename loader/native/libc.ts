@@ -1,6 +1,6 @@
 /** The system calls that Node does not offer. */
 import { closeSync } from 'node:fs';
-import { SystemError } from '../errors.js';
+import { SystemError } from '../base/errors.js';
 import {
   errno,
   lazyFunction,

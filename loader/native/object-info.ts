@@ -1,5 +1,5 @@
 /** Maps, programs and BTF by kernel id. Offsets are those of <linux/bpf.h>, a stable ABI. */
-import { unless } from '../errors.js';
+import { unless } from '../base/errors.js';
 import { addressOf } from './ffi.js';
 import { statusCall } from './libbpf.js';
 import { Descriptor, u32 } from './libc.js';

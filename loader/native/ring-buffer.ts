@@ -1,5 +1,5 @@
 /** Reads a BPF ring buffer in place: it is mapped once, and no record costs a native call. */
-import { Cleanup } from '../cleanup.js';
+import { Cleanup } from '../base/cleanup.js';
 import type { BpfMap } from './bpf-map.js';
 import { memoryAt } from './ffi.js';
 import { getpagesize, mmap, munmap } from './libc.js';

@@ -1,9 +1,9 @@
 /** Cgroups of the v2 hierarchy, wherever that is mounted. */
 import { constants, existsSync, fstatSync, openSync, statfsSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
-import { CwndError, unless } from '../errors.js';
-import { mountsOf } from '../mounts.js';
+import { CwndError, unless } from '../base/errors.js';
 import { Descriptor } from '../native/libc.js';
+import { mountsOf } from '../system/mounts.js';
 
 const CGROUP2_MAGIC = 0x63677270;
 

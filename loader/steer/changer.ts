@@ -1,12 +1,12 @@
 /** Runs the iterators of bpf/steer/switch.bpf.c. */
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
-import type { EncodedFilter } from '../filter.js';
-import { identityFiller, type Identity } from '../flow-records.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { BpfObject } from '../native/bpf-object.js';
 import type { BpfIterator } from '../native/bpf-program.js';
-import type { Netns } from '../netns.js';
+import type { Netns } from '../system/netns.js';
+import type { EncodedFilter } from '../watch/filter.js';
+import { identityFiller, type Identity } from '../watch/flow-records.js';
 
 /**
  * If a record does not fit in the kernel's buffer, the program is run on that socket again, and

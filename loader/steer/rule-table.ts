@@ -1,17 +1,17 @@
 /** The rules in the kernel: the maps of bpf/steer/rules.bpf.c, on each cgroup that has any. */
+import { NAME_SIZE } from '../algorithm/names.js';
+import { Cleanup } from '../base/cleanup.js';
+import { required } from '../base/errors.js';
 import { Btf } from '../btf/btf.js';
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
-import { Cleanup } from '../cleanup.js';
-import { required } from '../errors.js';
-import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../filter.js';
-import { NAME_SIZE } from '../names.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { cString, u32 } from '../native/libc.js';
 import { loadedBtf } from '../native/object-info.js';
+import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../watch/filter.js';
 import type { Cgroup } from './cgroup.js';
-import { attachHook, findHooks, Hook } from './hooks.js';
+import { attachHook, findHooks, Hook } from './cgroup-hooks.js';
 
 export interface RuleSpec {
   /** A kernel name. */

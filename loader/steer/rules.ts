@@ -1,11 +1,11 @@
 /** Rules choose the algorithm of new connections, outgoing and accepted. */
-import { CwndError, usageError } from '../errors.js';
-import { encodeFilter, type Filter } from '../filter.js';
-import { requireBpf } from '../kernel.js';
-import { hostLock } from '../lock.js';
-import { Netns } from '../netns.js';
-import { requireCapability } from '../privilege.js';
-import { Registry } from '../registry.js';
+import { CwndError, usageError } from '../base/errors.js';
+import { Registry } from '../registry/registry.js';
+import { requireBpf } from '../system/kernel.js';
+import { hostLock } from '../system/lock.js';
+import { Netns } from '../system/netns.js';
+import { requireCapability } from '../system/privilege.js';
+import { encodeFilter, type Filter } from '../watch/filter.js';
 import { Cgroup } from './cgroup.js';
 import { RuleTable, type RuleSpec, type StoredRule } from './rule-table.js';
 

@@ -1,14 +1,14 @@
 /** Puts bpf/steer/options.bpf.c on a cgroup, for each parameter that has a socket option. */
+import type { Parameter } from '../algorithm/declarations.js';
+import { ONE } from '../algorithm/fields.js';
+import { Cleanup } from '../base/cleanup.js';
+import { required } from '../base/errors.js';
 import { Image } from '../btf/image.js';
-import { Cleanup } from '../cleanup.js';
-import type { Parameter } from '../declarations.js';
-import { required } from '../errors.js';
-import { ONE } from '../fields.js';
 import { BpfObject } from '../native/bpf-object.js';
-import type { Registration } from '../registry.js';
+import type { Registration } from '../registry/registry.js';
 import type { Cgroup } from './cgroup.js';
-import { attachHook, findHooks, type Hook } from './hooks.js';
-import { enableOwnParams } from './set.js';
+import { attachHook, findHooks, type Hook } from './cgroup-hooks.js';
+import { enableOwnParams } from './tune.js';
 
 export function optionParams(params: readonly Parameter[] | undefined): Parameter[] {
   return params?.filter(({ socket_option }) => socket_option !== undefined) ?? [];

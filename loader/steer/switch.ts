@@ -1,15 +1,15 @@
 /** Moves connections to another algorithm. They keep their window. */
 import { constants } from 'node:os';
-import { SystemError } from '../errors.js';
-import { encodeFilter } from '../filter.js';
-import type { Identity } from '../flow-records.js';
-import type { WatchOptions } from '../flows.js';
-import { requireBpf } from '../kernel.js';
-import { hostLock } from '../lock.js';
-import { KERNEL_PREFIX } from '../names.js';
-import { Netns } from '../netns.js';
-import { requireCapability } from '../privilege.js';
-import { Registry } from '../registry.js';
+import { KERNEL_PREFIX } from '../algorithm/names.js';
+import { SystemError } from '../base/errors.js';
+import { Registry } from '../registry/registry.js';
+import { requireBpf } from '../system/kernel.js';
+import { hostLock } from '../system/lock.js';
+import { Netns } from '../system/netns.js';
+import { requireCapability } from '../system/privilege.js';
+import { encodeFilter } from '../watch/filter.js';
+import type { Identity } from '../watch/flow-records.js';
+import type { WatchOptions } from '../watch/flows.js';
 import { Changer, type Change } from './changer.js';
 
 export interface SwitchOptions extends WatchOptions {

@@ -1,10 +1,10 @@
 // The system's clang builds the package. These tests add the newest that it offers.
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { Loaded } from '#dist/loader/loaded.js';
+import { prepare } from '#dist/loader/algorithm/prepare.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
-import { packagePath } from '#dist/loader/paths.js';
-import { prepare } from '#dist/loader/prepare.js';
+import { Loaded } from '#dist/loader/registry/loaded.js';
 import { cwnd, expectRefusal, run, scratch } from '../support/cli.js';
 
 const NEWEST = packagePath('.cache/tools/usr/bin/clang-newest');

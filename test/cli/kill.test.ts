@@ -1,7 +1,7 @@
 // Kills each changing command with SIGKILL, just before each of its changes in turn.
 import { expect, test } from 'vitest';
 import { addRule, attach, detachAll, status, switchFlows } from 'cwnd';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { cwnd, eventually, scratch } from '../support/cli.js';
 import {
   algorithmOf,

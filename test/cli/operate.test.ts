@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { expect, onTestFinished, test } from 'vitest';
 import { addRule, attach, status } from 'cwnd';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { cwnd, eventually, expectRefusal, json, run, scratch, start } from '../support/cli.js';
 import {
   algorithmOf,

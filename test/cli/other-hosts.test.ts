@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { labChecks } from '#dist/lab/doctor.js';
 import { externalBuiltins } from '#dist/lab/virtual/guest-files.js';
 import { imageIn } from '#dist/lab/virtual/kernel.js';
-import { requireProgram } from '#dist/loader/programs.js';
+import { requireProgram } from '#dist/loader/system/subprocess.js';
 import { cwnd, expectRefusal, scratch, withMounts } from '../support/cli.js';
 
 const LAB = ['lab', 'run', '--flow', 'reno'];

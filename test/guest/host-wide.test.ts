@@ -3,8 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { addRule, apply, attach, detach, detachAll, setDefault, status, tryDefault } from 'cwnd';
-import { Netns } from '#dist/loader/netns.js';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
+import { Netns } from '#dist/loader/system/netns.js';
 import { eventually, run, scratch } from '../support/cli.js';
 import {
   algorithmOf,

@@ -2,18 +2,18 @@ import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { attach, attachAll, detach, doctor, flows, listAlgorithms, status } from 'cwnd';
-import { Loaded } from '#dist/loader/loaded.js';
+import { prepare } from '#dist/loader/algorithm/prepare.js';
 import { u32 } from '#dist/loader/native/libc.js';
-import { prepare } from '#dist/loader/prepare.js';
-import { withRegistration } from '#dist/loader/registry.js';
+import { Loaded } from '#dist/loader/registry/loaded.js';
+import { withRegistration } from '#dist/loader/registry/registry.js';
 import { eventually, fixture, run, scratch } from '../support/cli.js';
 import {
   available,
-  lossyLoopback,
   connection,
   currentDefault,
   inGuest,
   isolated,
+  lossyLoopback,
   send,
   watchForLeaks,
 } from '../support/host.js';

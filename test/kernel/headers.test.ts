@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { attach, flows } from 'cwnd';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { Kind } from '#dist/loader/btf/btf.js';
-import { kernelBtf } from '#dist/loader/kernel.js';
-import { packagePath } from '#dist/loader/paths.js';
-import { withRegistration } from '#dist/loader/registry.js';
+import { withRegistration } from '#dist/loader/registry/registry.js';
+import { kernelBtf } from '#dist/loader/system/kernel.js';
 import { eventually, run, scratch } from '../support/cli.js';
 import { connection, isolated, lossyLoopback, send, slowLoopback } from '../support/host.js';
 

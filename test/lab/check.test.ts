@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { cwnd, json, scratch } from '../support/cli.js';
 
 const EXAMPLE = packagePath('examples/mine.bpf.c');

@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { unless } from '#dist/loader/errors.js';
-import { packagePath } from '#dist/loader/paths.js';
+import { unless } from '#dist/loader/base/errors.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import {
   AS_NOBODY,
   cwnd,

@@ -11,7 +11,7 @@ import {
 } from '#dist/lab/virtual/guest-files.js';
 import { bootArguments } from '#dist/lab/virtual/machine.js';
 import { Qemu } from '#dist/lab/virtual/qemu.js';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { disposing, untilExit } from './guest.js';
 import { findKernels } from './kernels.js';
 

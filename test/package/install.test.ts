@@ -13,7 +13,7 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { packagePath } from '#dist/loader/paths.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { fixture, run } from '../support/cli.js';
 import { algorithmOf, available, connection, isolated, send } from '../support/host.js';
 

@@ -8,11 +8,11 @@ import { detachAll, status } from 'cwnd';
 import { selectAlgorithm } from '#dist/lab/traffic/sockets.js';
 import { Image } from '#dist/loader/btf/image.js';
 import { Layout } from '#dist/loader/btf/layout.js';
-import { mountsOf } from '#dist/loader/mounts.js';
 import { BpfMap, mapIds } from '#dist/loader/native/bpf-map.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { BpfProgram, programIds } from '#dist/loader/native/bpf-program.js';
 import { cString, getsockopt, setns, u32 } from '#dist/loader/native/libc.js';
+import { mountsOf } from '#dist/loader/system/mounts.js';
 import { run } from './cli.js';
 
 export const inGuest = process.env.CWND_TEST_GUEST === '1';

@@ -3,7 +3,7 @@ import { readlinkSync } from 'node:fs';
 import { BpfMap } from '#dist/loader/native/bpf-map.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { BpfIterator, BpfProgram } from '#dist/loader/native/bpf-program.js';
-import { Netns } from '#dist/loader/netns.js';
+import { Netns } from '#dist/loader/system/netns.js';
 
 /** Everything through which the loader changes the kernel. */
 const CHANGES = [

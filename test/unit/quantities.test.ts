@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { parseBuffer, parseBytes, parseLoss, parseRate } from '#dist/lab/scenario/quantities.js';
-import { formatPrefix, parsePrefix } from '#dist/loader/filter.js';
-import { prepare } from '#dist/loader/prepare.js';
-import { parseDuration } from '#dist/loader/units.js';
+import { prepare } from '#dist/loader/algorithm/prepare.js';
+import { parseDuration } from '#dist/loader/input/units.js';
+import { formatPrefix, parsePrefix } from '#dist/loader/watch/filter.js';
 
 test.each([
   [

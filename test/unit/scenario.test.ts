@@ -4,8 +4,8 @@ import { loadClaim } from '#dist/lab/claims/claim.js';
 import { claimIds } from '#dist/lab/claims/files.js';
 import { Document } from '#dist/lab/scenario/document.js';
 import { makePlan } from '#dist/lab/scenario/plan.js';
-import { packagePath } from '#dist/loader/paths.js';
-import { readConfig } from '#dist/loader/steer/config.js';
+import { packagePath } from '#dist/loader/base/paths.js';
+import { readConfig } from '#dist/loader/host/config.js';
 import { fixture, scratch } from '../support/cli.js';
 
 const plan = (path) => makePlan(Document.fromFile(path));

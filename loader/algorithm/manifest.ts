@@ -1,0 +1,45 @@
+/**
+ * What cwnd notes about something that it puts in the kernel. The note is a map bound to that
+ * thing's programs, so it lives exactly as long as they do. Its first four bytes are the layout
+ * version, in this and every later release; JSON follows.
+ */
+import { BpfMap, MapType } from '../native/bpf-map.js';
+import { cString, u32 } from '../native/libc.js';
+
+export const MANIFEST_MAP = 'cwnd_manifest';
+/** Covers the manifest, the maps that go with it, the tags in BTF and the flow's log. */
+const LAYOUT = 1;
+
+/** Room for the longest path. */
+const MANIFEST_SIZE = 8192;
+
+/** The manifest of an algorithm. */
+export interface Manifest {
+  algorithm: string;
+  /** SHA-256 of the object file, before any parameter was set. */
+  digest: string;
+  allow_unprivileged: boolean;
+}
+
+export function writeManifest(map: BpfMap, manifest: object): void {
+  map.set(Buffer.concat([u32(LAYOUT), Buffer.from(JSON.stringify(manifest))]));
+}
+
+export function createManifest(manifest: object, name = MANIFEST_MAP): BpfMap {
+  const map = BpfMap.create({
+    type: MapType.array,
+    name,
+    keySize: 4,
+    valueSize: MANIFEST_SIZE,
+    maxEntries: 1,
+  });
+  writeManifest(map, manifest);
+  return map;
+}
+
+/** The manifest is left out if it has a layout that this release does not know. */
+export function readManifest(map: BpfMap): { layout: number; manifest?: unknown } {
+  const value = map.get() ?? u32(0);
+  const layout = value.readUInt32LE();
+  return layout === LAYOUT ? { layout, manifest: JSON.parse(cString(value, 4)) } : { layout };
+}

@@ -1,0 +1,142 @@
+/** The file that `cwnd apply` reads. All that can be checked without the kernel is checked here. */
+import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
+import { isFilePath, openAlgorithm } from '../algorithm/catalogue.js';
+import { checkName } from '../algorithm/names.js';
+import { prepareImage, type Prepared } from '../algorithm/prepare.js';
+import { Image } from '../btf/image.js';
+import {
+  atKey,
+  flag,
+  formatKey,
+  KeyError,
+  parsed,
+  placed,
+  readToml,
+  scalar,
+  table,
+  validate,
+  type KeyPath,
+  type Locator,
+} from '../input/toml-file.js';
+import { MAX_RULES, type RuleOptions } from '../steer/rules.js';
+import { parsePort, parsePrefix } from '../watch/filter.js';
+import { checkHasOptions } from './attach.js';
+
+const CONFIG_FORMAT = 1;
+const MAX_ALGORITHMS = 64;
+
+const prefix = parsed((text) => (parsePrefix(text), text));
+
+const algorithmSchema = table({
+  name: z.string(),
+  as: parsed(checkName).optional(),
+  params: z.record(z.string(), scalar).default({}),
+  allow_unprivileged: flag.default(false),
+  socket_options: z.string().optional(),
+});
+
+const ruleSchema = table({
+  cc: z.string(),
+  src: prefix.optional(),
+  dst: prefix.optional(),
+  sport: parsed(parsePort).optional(),
+  dport: parsed(parsePort).optional(),
+  cgroup: z.string().default('/'),
+  all_netns: flag.default(false),
+  override: flag.default(false),
+});
+
+const configSchema = table({
+  format: formatKey(CONFIG_FORMAT),
+  default: z.string().optional(),
+  algorithm: z
+    .array(algorithmSchema, 'write each as [[algorithm]]')
+    .max(MAX_ALGORITHMS, `the limit is ${MAX_ALGORITHMS} algorithms`)
+    .default([]),
+  rule: z
+    .array(ruleSchema, 'write each as [[rule]]')
+    .max(MAX_RULES, `the limit is ${MAX_RULES} rules`)
+    .default([]),
+});
+
+export interface Config {
+  default: string | undefined;
+  algorithms: { prepared: Prepared; socketOptions: string | undefined }[];
+  rules: (RuleOptions & { cc: string; cgroup: string })[];
+  locate: Locator;
+}
+
+function prepareAlgorithm(
+  raw: z.infer<typeof algorithmSchema>,
+  path: KeyPath,
+  directory: string,
+  defaultName: string | undefined,
+): Prepared {
+  const { bytes, label } = atKey([...path, 'name'], () =>
+    openAlgorithm(isFilePath(raw.name) ? resolve(directory, raw.name) : raw.name),
+  );
+  const attempt = (params: typeof raw.params, isDefault = false): Prepared =>
+    prepareImage(new Image(Buffer.from(bytes), label), {
+      as: raw.as,
+      params,
+      allowUnprivileged: raw.allow_unprivileged,
+      default: isDefault,
+    });
+  let prepared: Prepared;
+  try {
+    prepared = atKey([...path, 'params'], () => attempt(raw.params));
+  } catch (error) {
+    // The message names the parameter at fault, and so finds its line.
+    const key = Object.keys(raw.params).find(
+      (name) => error instanceof KeyError && error.message.split(/[\s="]+/).includes(name),
+    );
+    throw key && error instanceof KeyError
+      ? new KeyError([...error.path, key], error.message, error.cure)
+      : error;
+  }
+  if (raw.socket_options !== undefined)
+    atKey([...path, 'socket_options'], () => checkHasOptions(prepared));
+  return defaultName !== undefined &&
+    [prepared.name, prepared.name.replace(/^bpf_/, '')].includes(defaultName)
+    ? attempt(raw.params, true)
+    : prepared;
+}
+
+export function readConfig(file: string): Config {
+  const { table: document, locate } = readToml(file);
+  return placed(locate, () => {
+    if (Object.keys(document).length === 0) {
+      // Applying it would detach everything, and an empty file is far more often an accident.
+      throw new KeyError(
+        [],
+        'the file is empty',
+        'To have nothing attached, write just: format = 1',
+      );
+    }
+    const raw = validate(configSchema, document);
+    const names = new Set<string>();
+    const algorithms = raw.algorithm.map((each, i) => {
+      const prepared = prepareAlgorithm(each, ['algorithm', i], dirname(file), raw.default);
+      if (names.has(prepared.name))
+        throw new KeyError(
+          ['algorithm', i],
+          `${prepared.name} is here twice`,
+          'Give one another name with "as".',
+        );
+      names.add(prepared.name);
+      return { prepared, socketOptions: each.socket_options };
+    });
+    const rules = raw.rule.map(({ cc, cgroup, all_netns: allNetns, override, ...filter }, i) => {
+      if (Object.keys(filter).length === 0 && cgroup === '/') {
+        throw new KeyError(
+          ['rule', i],
+          'this rule matches every connection',
+          'Give it a filter or a cgroup; for all of them, write dst = "::/0".',
+        );
+      }
+      return { cc, cgroup, allNetns, override, filter };
+    });
+    return { default: raw.default, algorithms, rules, locate };
+  });
+}

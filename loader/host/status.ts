@@ -1,0 +1,75 @@
+import type { Values } from '../algorithm/fields.js';
+import { Cleanup } from '../base/cleanup.js';
+import { monotonicUs } from '../base/clock.js';
+import { Registry, type Registration } from '../registry/registry.js';
+import { readDefault } from '../steer/default-sysctl.js';
+import { findTrials } from '../steer/default-trial.js';
+import { listRules, type Rule } from '../steer/rules.js';
+import { optionCgroups } from '../steer/socket-options.js';
+import { requireBpf } from '../system/kernel.js';
+import { Netns } from '../system/netns.js';
+import { countFlows } from '../watch/flows.js';
+
+export interface AttachedStatus {
+  name: string;
+  /** Null if it was attached by a release whose layout this one cannot read. */
+  algorithm: string | null;
+  params: Values;
+  /** Connections that run it, in all namespaces. */
+  flows: number;
+  allow_unprivileged: boolean | null;
+  /** The cgroups whose programs can use its socket options. */
+  socket_options: string[];
+  layout: number;
+}
+
+export interface Status {
+  attached: AttachedStatus[];
+  /** The namespace's default algorithm. */
+  default: string;
+  /** Set while that default is on trial. */
+  revert: { to: string; after_us: number } | null;
+  rules: Rule[];
+  /** No longer registered, but still run by connections or still this namespace's default. */
+  draining: AttachedStatus[];
+  /** BPF algorithms that cwnd did not attach. */
+  others: string[];
+}
+
+function describe(registration: Registration): AttachedStatus {
+  const { name, manifest, registered, layout = 0 } = registration;
+  return {
+    name,
+    algorithm: manifest?.algorithm ?? null,
+    params: registration.params(),
+    flows: registered ? countFlows(registration) : (registration.counters()?.flows ?? 0),
+    allow_unprivileged: manifest?.allow_unprivileged ?? null,
+    socket_options: optionCgroups(registration),
+    layout,
+  };
+}
+
+export function status(options: { netns?: string | undefined } = {}): Status {
+  using netns = Netns.open(options.netns);
+  requireBpf('see what is attached');
+  using registry = new Registry();
+  using cleanup = new Cleanup();
+  const current = readDefault(netns);
+  const trial = findTrials(cleanup).find(
+    (each) => each.netns === netns.inode && each.name === current,
+  );
+  const ours = registry.all.filter((each) => each.ours);
+  return {
+    attached: ours.filter((each) => each.registered).map(describe),
+    default: current,
+    revert: trial
+      ? { to: trial.previous, after_us: Math.max(trial.deadline_us - monotonicUs(), 0) }
+      : null,
+    rules: listRules(),
+    draining: ours
+      .filter((each) => !each.registered)
+      .map(describe)
+      .filter(({ name, flows }) => flows > 0 || (name === current && !registry.find(name))),
+    others: registry.registered.filter((each) => !each.ours).map((each) => each.name),
+  };
+}

@@ -1,0 +1,179 @@
+/** TOML that remembers where each key was, so that a wrong one is refused with its place. */
+import { getStaticTOMLValue, ParseError, parseTOML, type AST } from 'toml-eslint-parser';
+import { z } from 'zod';
+import { CwndError } from '../base/errors.js';
+import { suggest } from '../base/suggest.js';
+import { readUserText } from './user-file.js';
+
+const MAX_BYTES = 1 << 20;
+
+export type KeyPath = readonly PropertyKey[];
+export type Table = Record<string, unknown>;
+
+/** Says where a key came from: "wan.toml:7: link.rate", or a flag such as "--rate". */
+export type Locator = (path: KeyPath) => { place: string; isFlag: boolean };
+
+export interface TomlFile {
+  table: Table;
+  locate: Locator;
+}
+
+/** A fault at a key. validate() gives it its place. */
+export class KeyError extends Error {
+  constructor(
+    readonly path: KeyPath,
+    message: string,
+    readonly cure?: string,
+  ) {
+    super(message);
+  }
+}
+
+export function isTable(value: unknown): value is Table {
+  return (
+    typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date)
+  );
+}
+
+/** "flow.2.rtt": people count from 1. */
+export function keyName(path: KeyPath): string {
+  return path.map((key) => String(typeof key === 'number' ? key + 1 : key)).join('.');
+}
+
+function recordLines(node: AST.TOMLNode, path: KeyPath, lines: Map<string, number>): void {
+  const note = (at: KeyPath): void => {
+    for (let length = at.length; length > 0; length--) {
+      const name = keyName(at.slice(0, length));
+      if (!lines.has(name)) lines.set(name, node.loc.start.line);
+    }
+  };
+  if (node.type === 'TOMLKeyValue') {
+    const inner = [...path, ...getStaticTOMLValue(node.key)];
+    if (inner.includes('__proto__')) throw new KeyError(inner, 'this cannot be a key');
+    note(inner);
+    recordLines(node.value, inner, lines);
+  } else if (node.type === 'TOMLArray') {
+    node.elements.forEach((element, i) => recordLines(element, [...path, i], lines));
+  } else {
+    const inner = node.type === 'TOMLTable' ? node.resolvedKey : path;
+    if (inner.includes('__proto__')) throw new KeyError(inner, 'this cannot be a key');
+    note(inner);
+    for (const child of 'body' in node ? node.body : []) recordLines(child, inner, lines);
+  }
+}
+
+function syntaxError(file: string, text: string, error: ParseError): CwndError {
+  const line = text.split('\n')[error.lineNumber - 1] ?? '';
+  let cure = 'The file must be TOML.';
+  if (/[“”‘’]/.test(line)) cure = 'Use straight quotes, not curly ones.';
+  else if (/[^\S \t]/.test(line)) cure = 'The line has a special space: type it again.';
+  else if (/=\s*[^\s"'[{]/.test(line))
+    cure = 'Put text and values with units in quotes, as in "10ms".';
+  const place = `${file}:${error.lineNumber}:${error.column + 1}`;
+  return new CwndError('invalid', `${place}: ${error.message}`, { cure });
+}
+
+export function readToml(file: string): TomlFile {
+  const text = readUserText(file, MAX_BYTES);
+  const lines = new Map<string, number>();
+  const locate: Locator = (path) => {
+    const known = path.map((_, i) => lines.get(keyName(path.slice(0, i + 1)))).filter(Boolean);
+    const place = known.length > 0 ? `${file}:${known.at(-1) ?? 0}` : file;
+    return { place: path.length > 0 ? `${place}: ${keyName(path)}` : place, isFlag: false };
+  };
+  try {
+    const program = parseTOML(text, { tomlVersion: '1.0' });
+    placed(locate, () => recordLines(program.body[0], [], lines));
+    return { table: getStaticTOMLValue(program), locate };
+  } catch (error) {
+    if (error instanceof RangeError) throw new CwndError('invalid', `${file} is nested too deeply`);
+    throw error instanceof ParseError ? syntaxError(file, text, error) : error;
+  }
+}
+
+/** Runs `action`, and gives a KeyError from it its place. */
+export function placed<T>(locate: Locator, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof KeyError)) throw error;
+    const { place, isFlag } = locate(error.path);
+    throw new CwndError(isFlag ? 'usage' : 'invalid', `${place}: ${error.message}`, {
+      cure: error.cure,
+    });
+  }
+}
+
+/** Runs `action`, and blames an expected failure of it on the key at `path`. */
+export function atKey<T>(path: KeyPath, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    // A compiler's message has a place already, and a log that must not be lost.
+    if (error instanceof CwndError && !error.log)
+      throw new KeyError(path, error.message, error.cure);
+    throw error;
+  }
+}
+
+/** A value that `parse` reads from text. A bare number is taken as if it were quoted. */
+export function parsed<T>(parse: (text: string) => T): z.ZodType<T> {
+  return z
+    .union([z.string(), z.number()], 'expected text in quotes')
+    .transform((value, context) => {
+      try {
+        return parse(String(value));
+      } catch (error) {
+        if (!(error instanceof CwndError)) throw error;
+        context.addIssue({ code: 'custom', message: error.message, params: { cure: error.cure } });
+        return z.NEVER;
+      }
+    });
+}
+
+export const flag = z.union([z.boolean(), z.stringbool()], 'expected true or false');
+export const scalar = z.union([z.string(), z.number(), z.boolean()], 'expected a single value');
+
+export function oneOf<Name extends string>(names: readonly Name[]): z.ZodType<Name> {
+  const plain = (text: string): string => text.trim().toLowerCase().replace(/[-_ ]/g, '');
+  return parsed((text) => {
+    const name = names.find((each) => plain(each) === plain(text));
+    if (name) return name;
+    throw new CwndError('invalid', `"${text}" is not a choice`, { cure: suggest(text, names) });
+  });
+}
+
+/** A table that refuses unknown keys, and suggests the nearest known one. */
+export function table<Shape extends z.ZodRawShape>(
+  shape: Shape,
+): z.ZodObject<Shape, z.core.$strict> {
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? suggest(issue.keys[0] ?? '', Object.keys(shape), 'Known keys')
+        : 'expected a table',
+  });
+}
+
+/** Throws a KeyError for the first fault. An unknown key comes first: it often explains the rest. */
+export function validate<T>(schema: z.ZodType<T>, value: unknown, base: KeyPath = []): T {
+  const result = schema.safeParse(value, { reportInput: true });
+  if (result.success) return result.data;
+  const { issues } = result.error;
+  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
+  const path = [...base, ...(issue?.path ?? [])];
+  if (issue?.code === 'unrecognized_keys') {
+    throw new KeyError([...path, issue.keys[0] ?? ''], 'unknown key', issue.message);
+  }
+  if (issue?.code === 'custom')
+    throw new KeyError(path, issue.message, issue.params?.cure as string | undefined);
+  if (issue?.input === undefined) throw new KeyError(path, 'this key is required');
+  throw new KeyError(path, issue.message.replace(/^Invalid input: /, ''));
+}
+
+/** The `format` key that every file of ours may have. */
+export function formatKey(version: number): z.ZodType<number | undefined> {
+  return z
+    .literal(version, `this release reads only format ${version}, written without quotes`)
+    .optional();
+}

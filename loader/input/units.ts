@@ -1,0 +1,66 @@
+import { usageError } from '../base/errors.js';
+
+const MICROSECONDS = new Map<string, number>(
+  (
+    [
+      [1, 'us µs μs usec usecs microsecond microseconds'],
+      [1e3, 'ms msec msecs millisecond milliseconds'],
+      [1e6, 's sec secs second seconds'],
+      [6e7, 'm min mins minute minutes'],
+      [3.6e9, 'h hr hour hours'],
+    ] as const
+  ).flatMap(([size, names]) => names.split(' ').map((name) => [name, size] as const)),
+);
+
+export interface Quantity {
+  value: number;
+  /** As typed, so that "Mb" and "MB" stay apart. */
+  unit: string;
+}
+
+/** Splits "45 Mbps" into its number and unit. Undefined if it does not start with a number. */
+export function splitQuantity(text: string): Quantity | undefined {
+  const clean = text.normalize('NFKC').trim();
+  if (/^[\d.]+,\d/.test(clean)) {
+    throw usageError(
+      `the comma in "${clean}" could mark decimals or thousands`,
+      'Write decimals with a point, and no thousands separator.',
+    );
+  }
+  const match = /^\+?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\D*)$/i.exec(clean);
+  const value = Number(match?.[1]?.replaceAll('_', ''));
+  return Number.isFinite(value) ? { value, unit: match?.[2] ?? '' } : undefined;
+}
+
+/** A time such as "250ms" or "1.5 s", in microseconds. A bare number needs `bareUnit`. */
+export function parseDuration(text: string, bareUnit?: 'us' | 'ms' | 's'): number {
+  const quantity = splitQuantity(text);
+  if (quantity?.value === 0 && quantity.unit === '') return 0;
+  if (quantity?.unit === '' && !bareUnit) {
+    throw usageError(
+      `"${text}" has no unit`,
+      `Write ${quantity.value}ms or ${quantity.value}s, whichever you mean.`,
+    );
+  }
+  const size = MICROSECONDS.get(quantity?.unit.toLowerCase() || (bareUnit ?? ''));
+  if (!quantity || !size) {
+    throw usageError(`"${text}" is not a duration`, 'Write it like 500ms, 10s or 2m.');
+  }
+  return Math.round(quantity.value * size);
+}
+
+/** Three significant digits, with no exponent and no trailing zeros. */
+export function formatNumber(value: number): string {
+  return String(Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
+}
+
+export function formatDuration(us: number): string {
+  if (us >= 1e6) return `${formatNumber(us / 1e6)} s`;
+  return `${formatNumber(us / 1e3)} ms`;
+}
+
+export function formatRate(bitsPerSecond: number): string {
+  if (bitsPerSecond >= 1e9) return `${formatNumber(bitsPerSecond / 1e9)} Gbit/s`;
+  if (bitsPerSecond >= 1e6) return `${formatNumber(bitsPerSecond / 1e6)} Mbit/s`;
+  return `${formatNumber(bitsPerSecond / 1e3)} kbit/s`;
+}

@@ -1,0 +1,59 @@
+/** The one place where files that users write are read. */
+import { isUtf8 } from 'node:buffer';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
+
+export function fileError(verb: 'read' | 'write', path: string, error: unknown): unknown {
+  if (!errnoOf(error)) return error;
+  const cure =
+    errnoOf(error) === 'ENOSPC' ? 'Free some space.' : 'Check the path and its permissions.';
+  const code = errnoOf(error) === 'ENOENT' ? 'not_found' : 'failed';
+  return new CwndError(code, `cannot ${verb} ${path}: ${reasonOf(error)}`, { cure });
+}
+
+/** Stops at `maxBytes`, so that a huge file or an endless pipe is refused at once. */
+export function readUserFile(path: string, maxBytes: number): Buffer {
+  const chunks: Buffer[] = [];
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, 'r');
+    for (let total = 0; total <= maxBytes;) {
+      const chunk = Buffer.allocUnsafe(1 << 18);
+      const length = readSync(fd, chunk);
+      if (length === 0) return Buffer.concat(chunks);
+      chunks.push(chunk.subarray(0, length));
+      total += length;
+    }
+  } catch (error) {
+    throw fileError('read', path, error);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  throw new CwndError('invalid', `${path} is too large`, {
+    cure: `The limit is ${maxBytes / 2 ** 20} MiB.`,
+  });
+}
+
+/** By the byte-order mark, or failing that by the zero bytes that UTF-16 gives ASCII. */
+export function detectEncoding(start: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  const [a, b] = start;
+  if ((a === 0xff && b === 0xfe) || (a !== 0 && b === 0)) return 'utf-16le';
+  return (a === 0xfe && b === 0xff) || (a === 0 && b !== 0) ? 'utf-16be' : 'utf-8';
+}
+
+/** UTF-8 or UTF-16, with any line ending, as text with "\n" and no byte-order mark. */
+export function decodeText(path: string, bytes: Buffer): string {
+  const encoding = detectEncoding(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const damage =
+    encoding === 'utf-8' && !isUtf8(bytes) ? text.indexOf('\ufffd') : text.indexOf('\0');
+  if (damage < 0) return text;
+  const line = text.slice(0, damage).split('\n').length;
+  throw new CwndError('invalid', `${path}:${line}: this is not UTF-8 or UTF-16 text`, {
+    cure: 'Save the file as UTF-8.',
+  });
+}
+
+export function readUserText(path: string, maxBytes: number): string {
+  return decodeText(path, readUserFile(path, maxBytes));
+}

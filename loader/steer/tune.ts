@@ -1,0 +1,109 @@
+/** Changes parameters while flows run. */
+import { PARAMS_SECTION, type Parameter } from '../algorithm/declarations.js';
+import type { Values } from '../algorithm/fields.js';
+import { readParams, writeParams, type ParamStore, type Settings } from '../algorithm/params.js';
+import { CwndError, required, usageError } from '../base/errors.js';
+import { u32 } from '../native/libc.js';
+import { Registry, type Registration } from '../registry/registry.js';
+import { requireBpf } from '../system/kernel.js';
+import { hostLock } from '../system/lock.js';
+import { Netns } from '../system/netns.js';
+import { Changer } from './changer.js';
+
+export interface SetOptions {
+  /** Only for the flow with this id, for as long as its socket lives. */
+  flow?: number | undefined;
+  /** Where that flow is. */
+  netns?: string | undefined;
+}
+
+export interface Tuned {
+  name: string;
+  /** All of the algorithm's; with `flow`, just those that were set. */
+  params: Values;
+  flow?: number;
+}
+
+/** The map of flows' own values. From now on the algorithm looks in it. */
+export function enableOwnParams(registration: Registration): void {
+  registration.map('.data.own')?.set(u32(1));
+}
+
+function setForFlow(
+  registration: Registration,
+  chosen: readonly Parameter[],
+  store: ParamStore,
+  flow: number,
+  netns: Netns,
+): void {
+  const values = Buffer.alloc(4 * (Math.max(...chosen.map(({ slot = 0 }) => slot)) + 1));
+  let set = 0n;
+  for (const param of chosen) {
+    store(param)?.copy(values, 4 * (param.slot ?? 0));
+    set |= 1n << BigInt(param.slot ?? 0);
+  }
+  using changer = new Changer(
+    'set_own_params',
+    {},
+    required(registration.map('own_params'), 'own_params'),
+  );
+  const owner = required(registration.states, 'states').info.id;
+  const [change] = changer.run(netns, {
+    id: flow,
+    owner,
+    'params.set': set,
+    'params.values': values,
+  });
+  if (!change) {
+    throw new CwndError(
+      'not_found',
+      `no flow ${flow} runs ${registration.name} in ${netns.label}`,
+      {
+        cure: `cwnd flows --cc ${registration.name} lists those that do.`,
+      },
+    );
+  }
+  if (!change.changed)
+    throw new CwndError('failed', `the kernel has no memory for flow ${flow}'s values`);
+  enableOwnParams(registration);
+}
+
+/** Either every setting takes effect, or none does. */
+export function setParams(name: string, settings: Settings, options: SetOptions = {}): Tuned {
+  if (Object.keys(settings).length === 0)
+    throw usageError('there is nothing to set', 'Give KEY=VALUE.');
+  using netns = Netns.open(options.netns);
+  requireBpf('set parameters');
+  using lock = hostLock();
+  using registry = new Registry();
+  const registration = registry.get(name);
+  const { declarations } = registration;
+  if (!declarations) {
+    throw new CwndError(
+      'invalid',
+      `${registration.name} has no parameters that this cwnd can read`,
+      {
+        cure: 'It must be built on cwnd.h, and attached by this release or an earlier one.',
+      },
+    );
+  }
+  const part = declarations.params.find(
+    (param) => param.fixed && Object.hasOwn(settings, param.name),
+  );
+  if (part) {
+    throw usageError(
+      `${part.name} is chosen at attach`,
+      'Change it with cwnd attach --replace, which drops no connection.',
+    );
+  }
+  const { sections, store } = registration.paramStore();
+  const chosen = writeParams(declarations, store, settings);
+  const params = readParams(declarations.params, store);
+  if (options.flow === undefined) {
+    registration.map(PARAMS_SECTION)?.set(required(sections.get(PARAMS_SECTION), 'parameters'));
+    return { name: registration.name, params };
+  }
+  setForFlow(registration, chosen, store, options.flow, netns);
+  const own = Object.entries(params).filter(([key]) => Object.hasOwn(settings, key));
+  return { name: registration.name, params: Object.fromEntries(own), flow: options.flow };
+}

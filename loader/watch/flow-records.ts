@@ -1,0 +1,140 @@
+/** Decodes the parts that snapshots and traces share: who a flow is, and how it is doing. */
+import { NAME_SIZE } from '../algorithm/names.js';
+import type { Layout } from '../btf/layout.js';
+
+/** enum tcp_ca_state. */
+const CA_STATES = ['open', 'disorder', 'cwr', 'recovery', 'loss'] as const;
+
+/** enum limit. */
+const LIMITS = ['idle', 'application', 'send_buffer', 'receiver', 'cwnd', 'pacing'] as const;
+
+/** What ssthresh is until a flow first leaves slow start. */
+export const INFINITE_SSTHRESH = 0x7fffffff;
+
+export interface Identity {
+  src: string;
+  sport: number;
+  dst: string;
+  dport: number;
+  /** The kernel name of its algorithm. */
+  cc: string;
+}
+
+export interface Metrics {
+  /** In segments, like ssthresh and in_flight. */
+  cwnd: number;
+  ssthresh: number;
+  /** The latest sample. */
+  rtt_us: number;
+  srtt_us: number;
+  min_rtt_us: number;
+  in_flight: number;
+  /** Segments that have arrived beyond a hole. */
+  sacked: number;
+  /** Segments retransmitted so far. */
+  retransmits: number;
+  delivery_rate_bps: number;
+  bytes_acked: number;
+  /** Bytes in a segment. */
+  mss: number;
+  ca_state: (typeof CA_STATES)[number];
+  /** What keeps it from sending more. */
+  limited_by: (typeof LIMITS)[number];
+}
+
+/** What has reached the receiver. bytes_acked alone stalls at a hole for round trips, then jumps. */
+export function deliveredBytes({ bytes_acked, sacked, mss }: Metrics): number {
+  return bytes_acked + sacked * mss;
+}
+
+/** RFC 5952 text. An IPv4-mapped address is shown as the IPv4 address that is on the wire. */
+export function formatAddress(data: DataView, at: number): string {
+  if (!data.getUint32(at) && !data.getUint32(at + 4) && data.getUint32(at + 8) === 0xffff) {
+    const ip = data.getUint32(at + 12);
+    return `${ip >>> 24}.${(ip >>> 16) & 255}.${(ip >>> 8) & 255}.${ip & 255}`;
+  }
+  const groups = Array.from({ length: 8 }, (_, i) => data.getUint16(at + 2 * i).toString(16));
+  return new URL(`http://[${groups.join(':')}]`).hostname.slice(1, -1);
+}
+
+/** Flows share few addresses and names, so each 16-byte value is turned into text once. */
+function cached(decode: (data: DataView, at: number) => string): typeof decode {
+  const cache = new Map<number, { words: number[]; text: string }>();
+  return (data, at) => {
+    const a = data.getInt32(at, true);
+    const b = data.getInt32(at + 4, true);
+    const c = data.getInt32(at + 8, true);
+    const d = data.getInt32(at + 12, true);
+    const key = (Math.imul(a ^ Math.imul(b ^ Math.imul(c, 31), 31), 31) ^ d) >> 1;
+    const hit = cache.get(key);
+    if (hit?.words[0] === a && hit.words[1] === b && hit.words[2] === c && hit.words[3] === d) {
+      return hit.text;
+    }
+    if (cache.size >= 1 << 16) cache.clear();
+    const text = decode(data, at);
+    cache.set(key, { words: [a, b, c, d], text });
+    return text;
+  };
+}
+
+function decodeName(data: DataView, at: number): string {
+  const bytes = new Uint8Array(data.buffer, data.byteOffset + at, NAME_SIZE);
+  return String.fromCharCode(...bytes).replace(/\0.*/s, '');
+}
+
+/** Fills in the fields of a record that is being built. */
+export type Filler<Fields> = <T extends object>(
+  record: T,
+  data: DataView,
+  base: number,
+) => T & Fields;
+
+/** For a record with the members `ends` and `cc`. */
+export function identityFiller(layout: Layout): Filler<Identity> {
+  const [address, name] = [cached(formatAddress), cached(decodeName)];
+  const [src, dst, cc] = [
+    layout.offset('ends.src'),
+    layout.offset('ends.dst'),
+    layout.offset('cc'),
+  ];
+  const [sport, dport] = [layout.offset('ends.sport'), layout.offset('ends.dport')];
+  return <T extends object>(record: T, data: DataView, base: number) => {
+    const flow = record as T & Identity;
+    flow.src = address(data, base + src);
+    flow.sport = data.getUint16(base + sport, true);
+    flow.dst = address(data, base + dst);
+    flow.dport = data.getUint16(base + dport, true);
+    flow.cc = name(data, base + cc);
+    return flow;
+  };
+}
+
+/** For a record with the member `metrics`. */
+export function metricsFiller(layout: Layout): Filler<Metrics> {
+  const at = (name: string): number => layout.offset(`metrics.${name}`);
+  const [cwnd, ssthresh, inFlight] = [at('cwnd'), at('ssthresh'), at('in_flight')];
+  const [rtt, srtt, minRtt] = [at('rtt_us'), at('srtt_us'), at('min_rtt_us')];
+  const [mss, segments, interval] = [at('mss'), at('rate_segments'), at('rate_interval_us')];
+  const [retransmits, caState, limit] = [at('retransmits'), at('ca_state'), at('limit')];
+  const sacked = at('sacked');
+  const bytesAcked = layout.reader('metrics.bytes_acked');
+  return <T extends object>(record: T, data: DataView, base: number) => {
+    const flow = record as T & Metrics;
+    const bits = 8 * data.getUint32(base + mss, true) * data.getUint32(base + segments, true);
+    const us = data.getUint32(base + interval, true);
+    flow.cwnd = data.getUint32(base + cwnd, true);
+    flow.ssthresh = data.getUint32(base + ssthresh, true);
+    flow.rtt_us = data.getUint32(base + rtt, true);
+    flow.srtt_us = data.getUint32(base + srtt, true);
+    flow.min_rtt_us = data.getUint32(base + minRtt, true);
+    flow.in_flight = data.getUint32(base + inFlight, true);
+    flow.sacked = data.getUint32(base + sacked, true);
+    flow.retransmits = data.getUint32(base + retransmits, true);
+    flow.delivery_rate_bps = us === 0 ? 0 : Math.round((bits * 1e6) / us);
+    flow.bytes_acked = bytesAcked(data, base);
+    flow.mss = data.getUint32(base + mss, true);
+    flow.ca_state = CA_STATES[data.getUint32(base + caState, true)] ?? 'open';
+    flow.limited_by = LIMITS[data.getUint32(base + limit, true)] ?? 'idle';
+    return flow;
+  };
+}

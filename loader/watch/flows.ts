@@ -1,0 +1,133 @@
+import type { Declared, Values } from '../algorithm/fields.js';
+import { KERNEL_PREFIX } from '../algorithm/names.js';
+import { Cleanup } from '../base/cleanup.js';
+import { Owners, type Owner } from '../registry/owners.js';
+import type { Registration } from '../registry/registry.js';
+import { requireBpf } from '../system/kernel.js';
+import { Netns } from '../system/netns.js';
+import { encodeFilter, type EncodedFilter, type Filter } from './filter.js';
+import type { Identity, Metrics } from './flow-records.js';
+import { Snapshot } from './snapshot.js';
+
+export interface Flow extends Identity, Metrics {
+  /** The socket's cookie: unique until reboot, and shown by `ss -e` in hexadecimal as "sk:". */
+  id: number;
+  /** The socket's inode, as in /proc/PID/fd; 0 once no process has it open. */
+  inode: number;
+  /** The algorithm's own fields. Empty for one that was not built on cwnd.h. */
+  state: Values;
+}
+
+export interface WatchOptions {
+  filter?: Filter | undefined;
+  /** A name or a path. The default is the caller's namespace. */
+  netns?: string | undefined;
+}
+
+/** An object that is born with all its properties is built three times as fast. */
+function blankFlow(): Flow {
+  // prettier-ignore
+  return {
+    id: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
+    cwnd: 0, ssthresh: 0, rtt_us: 0, srtt_us: 0, min_rtt_us: 0, in_flight: 0, sacked: 0,
+    retransmits: 0, delivery_rate_bps: 0, bytes_acked: 0, mss: 0,
+    ca_state: 'open', limited_by: 'idle', inode: 0, state: {},
+  };
+}
+
+/** Lists connections again and again. It loads again only when a new algorithm turns up. */
+export class FlowReader implements Disposable {
+  readonly #netns: Netns;
+  readonly #filter: EncodedFilter;
+  readonly #owners = new Owners();
+  readonly #fields = new Map<string, readonly Declared[]>();
+  #snapshot: Snapshot;
+
+  constructor(options: WatchOptions = {}) {
+    using cleanup = new Cleanup();
+    this.#filter = encodeFilter(options.filter ?? {});
+    this.#netns = cleanup.use(Netns.open(options.netns));
+    requireBpf('list flows');
+    this.#owners.refresh();
+    this.#snapshot = new Snapshot(this.#filter, this.#owners.ids());
+    cleanup.move();
+  }
+
+  read(): Flow[] {
+    const flows: Flow[] = [];
+    const wanted = this.#pass((flow) => flows.push(flow));
+    if (!this.#load(wanted)) return flows;
+    flows.length = 0;
+    this.#pass((flow) => flows.push(flow));
+    return flows;
+  }
+
+  /** Like read(), but it keeps no flow in memory after its visit. */
+  forEach(visit: (flow: Flow) => void): void {
+    this.#owners.refresh();
+    // With more algorithms than slots, it takes a pass to learn which of them are in use.
+    const all = this.#owners.ids();
+    this.#load(all.length <= this.#snapshot.slots ? all : this.#pass(() => undefined));
+    this.#pass(visit);
+  }
+
+  /** False if the iterator can already read the state of these owners. */
+  #load(owners: readonly number[]): boolean {
+    if (this.#snapshot.covers(owners)) return false;
+    const snapshot = new Snapshot(this.#filter, owners);
+    this.#snapshot[Symbol.dispose]();
+    this.#snapshot = snapshot;
+    return true;
+  }
+
+  /** Units and help for the `state` of flows on `cc`, as of the last read. */
+  stateFields(cc: string): readonly Declared[] {
+    return this.#fields.get(cc) ?? [];
+  }
+
+  /** Returns the owners that it met, of those whose state can be read. */
+  #pass(visit: (flow: Flow) => void): number[] {
+    const { layout, identify, measure } = this.#snapshot;
+    const [idOf, inodeOf] = [layout.reader('id'), layout.reader('inode')];
+    const ownerAt = layout.offset('owner');
+    const met = new Map<number, Owner | undefined>();
+    this.#snapshot.forEach(this.#netns, (data, base, hasState) => {
+      const flow = blankFlow();
+      flow.id = idOf(data, base);
+      flow.inode = inodeOf(data, base);
+      identify(flow, data, base);
+      measure(flow, data, base);
+      const id = data.getUint32(base + ownerAt, true);
+      if (!met.has(id)) {
+        const owner = this.#owners.get(id);
+        met.set(id, owner);
+        if (owner) this.#fields.set(flow.cc, owner.state);
+      }
+      const owner = hasState ? met.get(id) : undefined;
+      if (owner) flow.state = owner.decodeState(data, base + layout.size);
+      visit(flow);
+    });
+    return [...met].flatMap(([id, owner]) => (owner ? id : []));
+  }
+
+  [Symbol.dispose](): void {
+    this.#snapshot[Symbol.dispose]();
+    this.#netns[Symbol.dispose]();
+  }
+}
+
+/** The TCP connections of a namespace, whichever algorithm they run. */
+export function flows(options: WatchOptions = {}): Flow[] {
+  using reader = new FlowReader(options);
+  return reader.read();
+}
+
+/** The connections that run an algorithm. One that keeps no count is looked for by name. */
+export function countFlows(registration: Registration): number {
+  const counters = registration.counters();
+  if (counters) return counters.flows;
+  using snapshot = new Snapshot(encodeFilter({ cc: KERNEL_PREFIX + registration.name }), []);
+  let count = 0;
+  Netns.forEach((netns) => snapshot.forEach(netns, () => count++));
+  return count;
+}

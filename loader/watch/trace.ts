@@ -1,0 +1,165 @@
+import { release } from 'node:os';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { Cleanup } from '../base/cleanup.js';
+import { monotonicUs } from '../base/clock.js';
+import { usageError } from '../base/errors.js';
+import { Image } from '../btf/image.js';
+import type { BpfMap } from '../native/bpf-map.js';
+import { BpfObject } from '../native/bpf-object.js';
+import { RingBuffer } from '../native/ring-buffer.js';
+import { Owners } from '../registry/owners.js';
+import { hasFunction, requireBpf } from '../system/kernel.js';
+import { Netns } from '../system/netns.js';
+import { encodeFilter } from './filter.js';
+import type { WatchOptions } from './flows.js';
+import { traceDecoder, type TraceDecoder } from './trace-decoder.js';
+import {
+  TRACE_FORMAT,
+  type HeaderRecord,
+  type StreamRecord,
+  type SummaryRecord,
+} from './trace-records.js';
+
+const DEFAULT_INTERVAL_US = 10_000;
+/** 190,000 samples: what a million a second leave in ten polls. */
+const DEFAULT_BUFFER_BYTES = 16 << 20;
+const POLL_MS = 20;
+/** Small enough that a batch dies young in the garbage collector. */
+const BATCH_RECORDS = 2048;
+
+export interface TraceOptions extends WatchOptions {
+  /** The least time between two samples of a flow; 0 for every ACK. Events are never thinned. */
+  intervalUs?: number | undefined;
+  /** Begin each flow with the last few decisions that it made before. Their times are negative. */
+  earlierEvents?: boolean | undefined;
+  /** The size of the kernel's buffer: a power of two, of at least a page. */
+  bufferBytes?: number | undefined;
+}
+
+/** Unknown until it has been tried. */
+let tracesFunctions: boolean | undefined;
+
+/** With the cheaper way to follow closing flows, if this kernel allows it. */
+function loadTracer({ bytes, label }: Image, bufferBytes: number): BpfObject {
+  const load = (closing: string): BpfObject =>
+    new BpfObject(bytes, {
+      label,
+      programs: ['on_segment', 'on_retransmit', 'on_state', closing],
+      mapSizes: { records: bufferBytes },
+    });
+  if (tracesFunctions === false) return load('on_transmit');
+  try {
+    using cleanup = new Cleanup();
+    const object = cleanup.use(load('on_closing'));
+    // A kernel without ftrace loads it, and refuses only this.
+    if (!tracesFunctions) object.program('on_closing').attachTracepoint()[Symbol.dispose]();
+    tracesFunctions = true;
+    cleanup.move();
+    return object;
+  } catch {
+    const object = load('on_transmit');
+    tracesFunctions = false;
+    return object;
+  }
+}
+
+/** Streams samples and events from the moment that it is made until it is stopped or disposed. */
+export class Trace implements Disposable {
+  readonly header: HeaderRecord;
+  /** monotonicUs() when time_us was 0. */
+  readonly startUs: number;
+  readonly #ring: RingBuffer;
+  readonly #dropped: BpfMap;
+  readonly #decode: TraceDecoder;
+  readonly #links = new Cleanup();
+  readonly #cleanup: Cleanup;
+  #records = 0;
+  #stopUs: number | undefined;
+
+  constructor(options: TraceOptions = {}) {
+    using cleanup = new Cleanup();
+    const { intervalUs = DEFAULT_INTERVAL_US, bufferBytes = DEFAULT_BUFFER_BYTES } = options;
+    if (!Number.isSafeInteger(intervalUs) || intervalUs < 0) {
+      throw usageError(`${intervalUs} is not an interval`, 'Give whole microseconds, or 0.');
+    }
+    const filter = encodeFilter(options.filter ?? {});
+    const netns = cleanup.use(Netns.open(options.netns));
+    requireBpf('trace flows');
+
+    const image = Image.builtIn('watch/trace', 'the tracer');
+    image.set('filter', filter);
+    image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
+    const object = cleanup.use(loadTracer(image, bufferBytes));
+    const owners = new Owners();
+    owners.refresh();
+
+    this.#ring = cleanup.use(new RingBuffer(object.map('records')));
+    this.#dropped = object.map('.data.dropped');
+
+    this.startUs = monotonicUs();
+    this.#decode = traceDecoder(image.btf, owners, this.startUs, options.earlierEvents ?? false);
+    this.header = {
+      type: 'header',
+      format: TRACE_FORMAT,
+      start: new Date().toISOString(),
+      kernel: release(),
+      interval_us: intervalUs,
+    };
+    const settings = {
+      since_us: options.earlierEvents ? 0 : this.startUs,
+      interval_us: intervalUs,
+      netns: netns.inode,
+    };
+    object.map('.data.settings').set(image.layoutOf('settings').build(settings));
+    cleanup.use(this.#links);
+    for (const name of object.programNames()) {
+      this.#links.use(object.program(name).attachTracepoint());
+    }
+    this.#cleanup = cleanup.move();
+  }
+
+  /** The records that are waiting, up to `limit`. It does not wait for more. */
+  poll(limit = Infinity): StreamRecord[] {
+    const records: StreamRecord[] = [];
+    this.#ring.consume((data, base) => records.push(this.#decode(data, base)), limit);
+    this.#records += records.length;
+    return records;
+  }
+
+  /**
+   * Yields records until `signal` aborts or stop() is called, and then those still in the buffer.
+   * While the consumer is busy, records wait in the kernel; past its buffer they are dropped.
+   */
+  async *batches(signal?: AbortSignal): AsyncGenerator<StreamRecord[], void> {
+    signal?.addEventListener('abort', () => this.stop(), { once: true });
+    if (signal?.aborted) this.stop();
+    for (;;) {
+      const stopped = this.#stopUs !== undefined;
+      const batch = this.poll(BATCH_RECORDS);
+      if (batch.length > 0) yield batch;
+      if (batch.length === BATCH_RECORDS) await setImmediate();
+      else if (stopped) return;
+      else await setTimeout(POLL_MS);
+    }
+  }
+
+  /** The kernel stops producing. What it has produced can still be read. */
+  stop(): void {
+    this.#stopUs ??= monotonicUs();
+    this.#links[Symbol.dispose]();
+  }
+
+  /** The totals so far. */
+  summary(): SummaryRecord {
+    return {
+      type: 'summary',
+      duration_us: (this.#stopUs ?? monotonicUs()) - this.startUs,
+      records: this.#records,
+      dropped: Number(this.#dropped.get()?.readBigUInt64LE() ?? 0),
+    };
+  }
+
+  [Symbol.dispose](): void {
+    this.#cleanup[Symbol.dispose]();
+  }
+}
