@@ -4,6 +4,8 @@ export default {
   input: { cwnd: './dist/cli/main.js' },
   platform: 'node',
   external: /^[^./]/,
+  // So that a command loads only what it uses of a folder's entry point.
+  treeshake: { moduleSideEffects: false },
   output: {
     dir: 'dist/bin',
     format: 'cjs',

@@ -1,5 +1,4 @@
-import { attach } from '../loader/host/attach.js';
-import { detach } from '../loader/host/detach.js';
+import { attach, detach } from '../loader/host/index.js';
 
 /** Attaches an algorithm under a name of the benchmark's, until the result is disposed. */
 export function attached(algorithm: string): { name: string } & Disposable {

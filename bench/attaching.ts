@@ -1,8 +1,8 @@
 /** Attaching, beside bpftool. */
 import { writeFileSync } from 'node:fs';
-import { compile } from '../loader/algorithm/compile.js';
-import { Image } from '../loader/btf/image.js';
-import { withRegistration } from '../loader/registry/registry.js';
+import { compile } from '../loader/algorithm/index.js';
+import { Image } from '../loader/btf/index.js';
+import { withRegistration } from '../loader/registry/index.js';
 import { compare, ratio, type Figure } from './figure.js';
 import { commandMs, CWND, EMPTY_NODE } from './processes.js';
 import { Scratch } from './scratch.js';

@@ -1,6 +1,6 @@
 /** Holds connections until its input ends. After a line of input, they all send once a second. */
 import { readSync, writeSync } from 'node:fs';
-import { Netns } from '../loader/system/netns.js';
+import { Netns } from '../loader/system/index.js';
 import { Connections } from './loopback.js';
 
 const SLICES = 20;

@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
-import { requireProgram } from '../loader/system/subprocess.js';
+import { requireProgram } from '../loader/system/index.js';
 import { attached } from './attached.js';
 import { Crowd } from './crowd.js';
 import { quantile, type Figure } from './figure.js';

@@ -1,7 +1,7 @@
 /** Each algorithm's cost for an ACK and for a flow. It needs a kernel that does nothing else. */
 import { readFileSync } from 'node:fs';
-import { algorithmNames } from '../loader/algorithm/catalogue.js';
-import { Cleanup } from '../loader/base/cleanup.js';
+import { algorithmNames } from '../loader/algorithm/index.js';
+import { Cleanup } from '../loader/base/index.js';
 import { attached } from './attached.js';
 import type { Figure } from './figure.js';
 import { Connections } from './loopback.js';

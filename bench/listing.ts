@@ -1,5 +1,5 @@
 /** Listing flows, beside ss. They all run our CUBIC, so that each has state to decode. */
-import { FlowReader } from '../loader/watch/flows.js';
+import { FlowReader } from '../loader/watch/index.js';
 import { attached } from './attached.js';
 import { Crowd } from './crowd.js';
 import { compare, ratio, timeMs, type Figure } from './figure.js';

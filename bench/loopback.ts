@@ -1,9 +1,9 @@
 /** Connections over the loopback of a private namespace, made and driven by plain system calls. */
 import { batch } from '../lab/network/iproute.js';
 import { bindTo, connectTo, openSocket, selectAlgorithm } from '../lab/traffic/sockets.js';
-import { Cleanup } from '../loader/base/cleanup.js';
-import { Descriptor, systemCall } from '../loader/native/libc.js';
-import { Netns } from '../loader/system/netns.js';
+import { Cleanup } from '../loader/base/index.js';
+import { Descriptor, systemCall } from '../loader/native/index.js';
+import { Netns } from '../loader/system/index.js';
 
 const F_SETFL = 4;
 

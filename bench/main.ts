@@ -2,9 +2,8 @@
 import { availableParallelism, cpus, release } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { Interrupt, Interrupted } from '../cli/interrupt.js';
-import { CwndError, usageError } from '../loader/base/errors.js';
-import { suggest } from '../loader/base/suggest.js';
-import { requireBpf } from '../loader/system/kernel.js';
+import { CwndError, suggest, usageError } from '../loader/base/index.js';
+import { requireBpf } from '../loader/system/index.js';
 import { attaching } from './attaching.js';
 import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';

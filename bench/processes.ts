@@ -1,8 +1,8 @@
 /** Other processes: how long they take, and what they use. */
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../loader/base/paths.js';
-import { requireProgram } from '../loader/system/subprocess.js';
+import { packagePath } from '../loader/base/index.js';
+import { requireProgram } from '../loader/system/index.js';
 import { timeMs } from './figure.js';
 
 export const CWND = [process.execPath, packagePath('dist/bin/cwnd.cjs')] as const;

@@ -1,6 +1,6 @@
 /** Our algorithms beside the kernel's, and a traced flow beside an untraced one. */
-import { algorithmNames } from '../loader/algorithm/catalogue.js';
-import { Trace } from '../loader/watch/trace.js';
+import { algorithmNames } from '../loader/algorithm/index.js';
+import { Trace } from '../loader/watch/index.js';
 import { attached } from './attached.js';
 import { compare, ratio, type Figure } from './figure.js';
 import { Transfers, type Workload } from './transfer.js';

@@ -1,9 +1,9 @@
 /** A transfer that only the processor limits: one thread writes, carries and reads it. */
 import { batch } from '../lab/network/iproute.js';
 import { Option, setOption } from '../lab/traffic/sockets.js';
-import { required } from '../loader/base/errors.js';
-import { getsockopt, quietCall, u32 } from '../loader/native/libc.js';
-import type { Netns } from '../loader/system/netns.js';
+import { required } from '../loader/base/index.js';
+import { getsockopt, quietCall, u32 } from '../loader/native/index.js';
+import type { Netns } from '../loader/system/index.js';
 import { timeMs } from './figure.js';
 import { Connections, createLoopback } from './loopback.js';
 

@@ -4,8 +4,8 @@ import { findKernel } from '../lab/virtual/find-kernel.js';
 import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/virtual/guest-files.js';
 import { patienceMs, virtualTimeArguments } from '../lab/virtual/machine.js';
 import { Qemu } from '../lab/virtual/qemu.js';
-import { algorithmNames } from '../loader/algorithm/catalogue.js';
-import { packagePath } from '../loader/base/paths.js';
+import { algorithmNames } from '../loader/algorithm/index.js';
+import { packagePath } from '../loader/base/index.js';
 import type { Figure } from './figure.js';
 
 const MAIN = 'dist/bench/guest-main.js';

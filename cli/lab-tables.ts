@@ -2,7 +2,7 @@
 import { linkPrefix } from '../lab/results/metrics.js';
 import type { Estimate, LabResult, Point, Verdict } from '../lab/results/result.js';
 import { FRAME_BYTES, type Link } from '../lab/scenario/scenario.js';
-import { formatDuration, formatNumber, formatRate } from '../loader/input/units.js';
+import { formatDuration, formatNumber, formatRate } from '../loader/input/index.js';
 import { formatTable, type Column } from './table.js';
 import { asText, formatSettings, plural, supportsUnicode } from './text.js';
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /** The entry point, and the only place that decides the exit status. */
 import { CommanderError } from 'commander';
-import { CwndError, errnoOf, reasonOf } from '../loader/base/errors.js';
+import { CwndError, errnoOf, reasonOf } from '../loader/base/index.js';
 import { Interrupted } from './interrupt.js';
 import { createProgram } from './program.js';
 import { asText, asTextLines } from './text.js';

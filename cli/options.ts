@@ -1,9 +1,8 @@
 /** Options that several commands share. */
-import { CwndError, usageError } from '../loader/base/errors.js';
-import { parseDuration } from '../loader/input/units.js';
-import { Netns } from '../loader/system/netns.js';
-import type { Filter } from '../loader/watch/filter.js';
-import type { WatchOptions } from '../loader/watch/flows.js';
+import { CwndError, usageError } from '../loader/base/index.js';
+import { parseDuration } from '../loader/input/index.js';
+import { Netns } from '../loader/system/index.js';
+import type { Filter, WatchOptions } from '../loader/watch/index.js';
 
 export interface CommonOptions {
   json?: boolean;

@@ -1,7 +1,7 @@
 /** The command line. Each command's code is loaded only when it runs. */
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { packagePath } from '../loader/base/paths.js';
+import { packagePath } from '../loader/base/index.js';
 import { addHostCommands } from './grammar/host.js';
 import { addLabCommands } from './grammar/lab.js';
 import { addShellCommands } from './grammar/shell.js';

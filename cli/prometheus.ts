@@ -1,10 +1,8 @@
 /** The figures that `cwnd metrics` serves. */
 import { Counter, exponentialBuckets, Gauge, Histogram, Registry as Metrics } from 'prom-client';
-import { Cleanup } from '../loader/base/cleanup.js';
-import { Registry } from '../loader/registry/registry.js';
-import { FlowReader, type WatchOptions } from '../loader/watch/flows.js';
-import { Trace } from '../loader/watch/trace.js';
-import type { StreamRecord } from '../loader/watch/trace-records.js';
+import { Cleanup } from '../loader/base/index.js';
+import { Registry } from '../loader/registry/index.js';
+import { FlowReader, Trace, type StreamRecord, type WatchOptions } from '../loader/watch/index.js';
 
 /** Further algorithms share the label "other", so that no host can make series without end. */
 const MAX_ALGORITHMS = 64;

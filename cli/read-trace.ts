@@ -1,6 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { TraceFile } from '../loader/watch/trace-file.js';
-import type { TraceRecord } from '../loader/watch/trace-records.js';
+import type { TraceFile, TraceRecord } from '../loader/watch/index.js';
 import { note } from './output.js';
 import { Progress } from './progress.js';
 

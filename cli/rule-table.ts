@@ -1,4 +1,4 @@
-import type { Rule } from '../loader/steer/rules.js';
+import type { Rule } from '../loader/steer/index.js';
 import { formatTable } from './table.js';
 
 export function ruleTable(rules: readonly Rule[]): string[] {

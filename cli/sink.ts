@@ -7,8 +7,8 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { usageError } from '../loader/base/errors.js';
-import { fileError } from '../loader/input/user-file.js';
+import { usageError } from '../loader/base/index.js';
+import { fileError } from '../loader/input/index.js';
 
 /** A file, or stdout. A write waits for a slow reader, so that nothing piles up in memory. */
 export class Sink implements Disposable {

@@ -1,7 +1,7 @@
 /** Text on its way to a terminal. */
 import { createRequire } from 'node:module';
 import type picocolors from 'picocolors';
-import type { Identity } from '../loader/watch/flow-records.js';
+import type { Identity } from '../loader/watch/index.js';
 
 /** Control characters, and the marks that reorder or break a line. */
 const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;

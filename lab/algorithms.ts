@@ -1,11 +1,9 @@
 /** Attaches a scenario's algorithms under names of their own, leaving the host's alone. */
-import { isFilePath } from '../loader/algorithm/catalogue.js';
-import { prepareImage } from '../loader/algorithm/prepare.js';
-import { Cleanup } from '../loader/base/cleanup.js';
-import { required } from '../loader/base/errors.js';
-import { Image } from '../loader/btf/image.js';
-import { attachPrepared } from '../loader/host/attach.js';
-import { Registry } from '../loader/registry/registry.js';
+import { isFilePath, prepareImage } from '../loader/algorithm/index.js';
+import { Cleanup, required } from '../loader/base/index.js';
+import { Image } from '../loader/btf/index.js';
+import { attachPrepared } from '../loader/host/index.js';
+import { Registry } from '../loader/registry/index.js';
 import type { Job } from './engine.js';
 import type { FlowSpec } from './scenario/scenario.js';
 

@@ -3,9 +3,9 @@ import { accessSync, constants, existsSync, mkdirSync, openSync } from 'node:fs'
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { CwndError, reasonOf } from '../loader/base/errors.js';
-import { Descriptor } from '../loader/native/libc.js';
-import { tryLock } from '../loader/system/lock.js';
+import { CwndError, reasonOf } from '../loader/base/index.js';
+import { Descriptor } from '../loader/native/index.js';
+import { tryLock } from '../loader/system/index.js';
 
 /** Where a part of the cache is, whether or not it exists. */
 export function cachePath(part: string): string {

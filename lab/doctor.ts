@@ -1,10 +1,8 @@
 /** What the demo and the lab need, beyond what attaching and watching do. */
-import { openAlgorithm } from '../loader/algorithm/catalogue.js';
-import { CwndError } from '../loader/base/errors.js';
-import { packagePath } from '../loader/base/paths.js';
-import { check, type Check } from '../loader/host/doctor.js';
-import { Netns } from '../loader/system/netns.js';
-import { requireProgram } from '../loader/system/subprocess.js';
+import { openAlgorithm } from '../loader/algorithm/index.js';
+import { CwndError, packagePath } from '../loader/base/index.js';
+import { check, type Check } from '../loader/host/index.js';
+import { Netns, requireProgram } from '../loader/system/index.js';
 import { hasQdisc } from './network/iproute.js';
 import { LinkPrograms } from './network/link-programs.js';
 import { createTun } from './network/tun.js';

@@ -1,7 +1,7 @@
 /** One run of a scenario on the kernel that this process runs on. Both engines and the demo use it. */
 import { release } from 'node:os';
-import { Cleanup } from '../loader/base/cleanup.js';
-import { Trace } from '../loader/watch/trace.js';
+import { Cleanup } from '../loader/base/index.js';
+import { Trace } from '../loader/watch/index.js';
 import { Algorithms } from './algorithms.js';
 import type { Job } from './engine.js';
 import { Network } from './network/network.js';

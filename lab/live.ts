@@ -1,9 +1,7 @@
 /** The live engine: a scenario in namespaces of this host, in real time. */
 import { release } from 'node:os';
-import { CwndError } from '../loader/base/errors.js';
-import { requireBpf } from '../loader/system/kernel.js';
-import { Netns } from '../loader/system/netns.js';
-import { requireCapability } from '../loader/system/privilege.js';
+import { CwndError } from '../loader/base/index.js';
+import { Netns, requireBpf, requireCapability } from '../loader/system/index.js';
 import type { Engine } from './engine.js';
 import { runExperiment } from './experiment.js';
 import { hasQdisc } from './network/iproute.js';

@@ -1,6 +1,10 @@
 /** All that was seen during a run, with times in microseconds from its start. */
-import { deliveredBytes } from '../loader/watch/flow-records.js';
-import type { EventRecord, SampleRecord, StreamRecord } from '../loader/watch/trace-records.js';
+import {
+  deliveredBytes,
+  type EventRecord,
+  type SampleRecord,
+  type StreamRecord,
+} from '../loader/watch/index.js';
 import { emptySample, type LinkSample } from './network/link-sample.js';
 import type { Transfer } from './traffic/source.js';
 

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { CwndError, required, unless } from '../loader/base/errors.js';
+import { CwndError, required, unless } from '../loader/base/index.js';
 import { cacheDirectory } from './cache.js';
 import type { Engine, Notify } from './engine.js';
 import { inParallel } from './parallel.js';

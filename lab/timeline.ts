@@ -1,4 +1,4 @@
-import { monotonicUs } from '../loader/base/clock.js';
+import { monotonicUs } from '../loader/base/index.js';
 
 /** An experiment's clock, and what is to happen at set times on it. */
 export class Timeline implements Disposable {

@@ -1,6 +1,5 @@
-import { parseSettings } from '../../loader/algorithm/params.js';
-import type { AttachOptions } from '../../loader/algorithm/prepare.js';
-import { attachAll, type Attached } from '../../loader/host/attach.js';
+import { parseSettings, type AttachOptions } from '../../loader/algorithm/index.js';
+import { attachAll, type Attached } from '../../loader/host/index.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, plural } from '../text.js';

@@ -1,7 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { usageError } from '../../loader/base/errors.js';
-import { packagePath } from '../../loader/base/paths.js';
-import { suggest } from '../../loader/base/suggest.js';
+import { packagePath, suggest, usageError } from '../../loader/base/index.js';
 import { SHELLS } from '../completion/shells.js';
 
 export function run(shell: string): void {

@@ -1,6 +1,6 @@
-import { usageError } from '../../loader/base/errors.js';
-import { formatDuration } from '../../loader/input/units.js';
-import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/set-default.js';
+import { usageError } from '../../loader/base/index.js';
+import { formatDuration } from '../../loader/input/index.js';
+import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/index.js';
 import { durationFlag, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText } from '../text.js';

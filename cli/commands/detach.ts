@@ -1,6 +1,6 @@
-import { usageError } from '../../loader/base/errors.js';
-import { detach, detachAll, type Detached } from '../../loader/host/detach.js';
-import type { RestoredDefault } from '../../loader/steer/default-sysctl.js';
+import { usageError } from '../../loader/base/index.js';
+import { detach, detachAll, type Detached } from '../../loader/host/index.js';
+import type { RestoredDefault } from '../../loader/steer/index.js';
 import { checkNetns, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, plural } from '../text.js';

@@ -1,7 +1,7 @@
 import { labChecks } from '../../lab/doctor.js';
-import { CwndError } from '../../loader/base/errors.js';
-import { doctor, type Check } from '../../loader/host/doctor.js';
-import { Netns } from '../../loader/system/netns.js';
+import { CwndError } from '../../loader/base/index.js';
+import { doctor, type Check } from '../../loader/host/index.js';
+import { Netns } from '../../loader/system/index.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { formatTable } from '../table.js';

@@ -1,5 +1,5 @@
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { TraceFile } from '../../loader/watch/trace-file.js';
+import { Cleanup } from '../../loader/base/index.js';
+import { TraceFile } from '../../loader/watch/index.js';
 import { csvEncoder } from '../formats/csv.js';
 import type { Encoder } from '../formats/encoder.js';
 import { PerfettoEncoder } from '../formats/perfetto.js';

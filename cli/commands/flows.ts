@@ -1,6 +1,5 @@
-import { formatDuration } from '../../loader/input/units.js';
-import { INFINITE_SSTHRESH } from '../../loader/watch/flow-records.js';
-import { FlowReader, type Flow } from '../../loader/watch/flows.js';
+import { formatDuration } from '../../loader/input/index.js';
+import { FlowReader, INFINITE_SSTHRESH, type Flow } from '../../loader/watch/index.js';
 import { watchOptions, type FilterOptions } from '../options.js';
 import { note, printJson, printLines, toJson } from '../output.js';
 import type { Column } from '../table.js';

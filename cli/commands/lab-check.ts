@@ -1,6 +1,6 @@
 import { checkAlgorithms } from '../../lab/check/check.js';
 import { CHECKS, type KernelChecks } from '../../lab/check/checks.js';
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { parseJobs, withProgress } from '../lab-session.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { mergeShards } from '../../lab/results/assemble.js';
 import { readResult, writeJson } from '../../lab/results/files.js';
 import { claimDirectory, RESULT_FILE, resultFiles } from '../../lab/sweep.js';
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { presentResult } from '../lab-session.js';
 import type { CommonOptions } from '../options.js';
 import { note } from '../output.js';

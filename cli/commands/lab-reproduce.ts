@@ -3,7 +3,7 @@ import { loadClaim } from '../../lab/claims/claim.js';
 import { claimIds } from '../../lab/claims/files.js';
 import { judgeClaim, type JudgedClaim, type JudgedFigure } from '../../lab/claims/judge.js';
 import { runSweep } from '../../lab/sweep.js';
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { openEngine, parseJobs, withProgress, type EngineOptions } from '../lab-session.js';
 import { formatMetric } from '../lab-tables.js';
 import { note, printResult } from '../output.js';

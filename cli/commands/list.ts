@@ -1,9 +1,9 @@
 import {
   describeAlgorithm,
+  describeRange,
   listAlgorithms,
   type AlgorithmInfo,
-} from '../../loader/algorithm/catalogue.js';
-import { describeRange } from '../../loader/algorithm/params.js';
+} from '../../loader/algorithm/index.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { formatTable } from '../table.js';

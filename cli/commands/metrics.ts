@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { isIP, type AddressInfo } from 'node:net';
-import { CwndError, reasonOf, usageError } from '../../loader/base/errors.js';
+import { CwndError, reasonOf, usageError } from '../../loader/base/index.js';
 import { Interrupt } from '../interrupt.js';
 import { watchOptions, type FilterOptions } from '../options.js';
 import { note } from '../output.js';

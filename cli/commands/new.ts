@@ -1,8 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { algorithmNames } from '../../loader/algorithm/catalogue.js';
-import { CwndError, errnoOf, usageError } from '../../loader/base/errors.js';
-import { packagePath } from '../../loader/base/paths.js';
-import { fileError } from '../../loader/input/user-file.js';
+import { algorithmNames } from '../../loader/algorithm/index.js';
+import { CwndError, errnoOf, packagePath, usageError } from '../../loader/base/index.js';
+import { fileError } from '../../loader/input/index.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { readResult } from '../../lab/results/files.js';
-import { CwndError, usageError } from '../../loader/base/errors.js';
-import { TraceFile } from '../../loader/watch/trace-file.js';
+import { CwndError, usageError } from '../../loader/base/index.js';
+import { TraceFile } from '../../loader/watch/index.js';
 import { Interrupt } from '../interrupt.js';
 import { note } from '../output.js';
 import { readTrace } from '../read-trace.js';

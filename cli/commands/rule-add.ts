@@ -1,5 +1,5 @@
-import { usageError } from '../../loader/base/errors.js';
-import { addRule, type RuleOptions } from '../../loader/steer/rules.js';
+import { usageError } from '../../loader/base/index.js';
+import { addRule, type RuleOptions } from '../../loader/steer/index.js';
 import { filterOf, hasFilter, type FilterOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { ruleTable } from '../rule-table.js';

@@ -1,4 +1,4 @@
-import { listRules } from '../../loader/steer/rules.js';
+import { listRules } from '../../loader/steer/index.js';
 import { checkNetns, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { ruleTable } from '../rule-table.js';

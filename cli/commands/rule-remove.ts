@@ -1,4 +1,4 @@
-import { removeRules } from '../../loader/steer/rules.js';
+import { removeRules } from '../../loader/steer/index.js';
 import { checkNetns, countFlag, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 

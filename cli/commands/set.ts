@@ -1,5 +1,5 @@
-import { parseSettings } from '../../loader/algorithm/params.js';
-import { setParams } from '../../loader/steer/tune.js';
+import { parseSettings } from '../../loader/algorithm/index.js';
+import { setParams } from '../../loader/steer/index.js';
 import { countFlag, type CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, formatSettings } from '../text.js';

@@ -1,5 +1,5 @@
-import { status, type Status } from '../../loader/host/status.js';
-import { formatDuration } from '../../loader/input/units.js';
+import { status, type Status } from '../../loader/host/index.js';
+import { formatDuration } from '../../loader/input/index.js';
 import type { CommonOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { ruleTable } from '../rule-table.js';

@@ -1,5 +1,5 @@
-import { CwndError, usageError } from '../../loader/base/errors.js';
-import { switchFlows, type Switched } from '../../loader/steer/switch.js';
+import { CwndError, usageError } from '../../loader/base/index.js';
+import { switchFlows, type Switched } from '../../loader/steer/index.js';
 import { countFlag, hasFilter, watchOptions, type FilterOptions } from '../options.js';
 import { printResult } from '../output.js';
 import { asText, describeFlow, plural } from '../text.js';

@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { usageError } from '../../loader/base/errors.js';
+import { usageError } from '../../loader/base/index.js';
 import { plainTable } from '../dashboard/flow-table.js';
 import { LiveSource } from '../dashboard/live-source.js';
 import { ReplaySource } from '../dashboard/replay-source.js';

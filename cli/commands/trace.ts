@@ -1,8 +1,6 @@
-import { usageError } from '../../loader/base/errors.js';
-import { parseDuration } from '../../loader/input/units.js';
-import { StateSampler } from '../../loader/watch/state-sampler.js';
-import { Trace } from '../../loader/watch/trace.js';
-import type { TraceRecord } from '../../loader/watch/trace-records.js';
+import { usageError } from '../../loader/base/index.js';
+import { parseDuration } from '../../loader/input/index.js';
+import { StateSampler, Trace, type TraceRecord } from '../../loader/watch/index.js';
 import { csvEncoder } from '../formats/csv.js';
 import { jsonLine } from '../formats/jsonl.js';
 import { Interrupt } from '../interrupt.js';

@@ -2,9 +2,14 @@
 import type { Option } from 'commander';
 import { claimIds } from '../../lab/claims/files.js';
 import { SERIES } from '../../lab/virtual/debian.js';
-import { algorithmNames, describeAlgorithm } from '../../loader/algorithm/catalogue.js';
-import { availableNames, KERNEL_PREFIX, PREFIX } from '../../loader/algorithm/names.js';
-import { namedNamespaces } from '../../loader/system/netns.js';
+import {
+  algorithmNames,
+  availableNames,
+  describeAlgorithm,
+  KERNEL_PREFIX,
+  PREFIX,
+} from '../../loader/algorithm/index.js';
+import { namedNamespaces } from '../../loader/system/index.js';
 import { SHELLS } from './shells.js';
 
 export interface Choice {

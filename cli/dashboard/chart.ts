@@ -1,5 +1,5 @@
 /** A line chart with axes. In Braille a cell has two dots across and four down; in ASCII, one. */
-import { formatNumber } from '../../loader/input/units.js';
+import { formatNumber } from '../../loader/input/index.js';
 import type { Paint, Theme } from './theme.js';
 
 export interface Series {

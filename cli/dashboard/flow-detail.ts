@@ -1,7 +1,7 @@
 /** One flow up close, or two on the same charts. */
-import { describeValue } from '../../loader/algorithm/fields.js';
-import { formatDuration, formatRate } from '../../loader/input/units.js';
-import { INFINITE_SSTHRESH } from '../../loader/watch/flow-records.js';
+import { describeValue } from '../../loader/algorithm/index.js';
+import { formatDuration, formatRate } from '../../loader/input/index.js';
+import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { formatEndpoint } from '../text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
 import type { Size } from './screen.js';

@@ -1,5 +1,5 @@
 /** The table of flows, and the totals above it. */
-import { formatDuration, formatNumber, formatRate } from '../../loader/input/units.js';
+import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
 import { formatTable, widthOf } from '../table.js';
 import { asText, formatEndpoint, plural } from '../text.js';
 import type { Theme } from './theme.js';

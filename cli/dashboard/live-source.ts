@@ -1,13 +1,10 @@
 /** Flows from the kernel. The table needs only snapshots; a followed flow is traced too. */
-import type { Declared } from '../../loader/algorithm/fields.js';
-import { availableNames, KERNEL_PREFIX } from '../../loader/algorithm/names.js';
-import { monotonicUs } from '../../loader/base/clock.js';
-import { CwndError } from '../../loader/base/errors.js';
-import { Registry } from '../../loader/registry/registry.js';
-import { switchFlows } from '../../loader/steer/switch.js';
-import { socketHolders } from '../../loader/system/processes.js';
-import { FlowReader, type Flow, type WatchOptions } from '../../loader/watch/flows.js';
-import { Trace } from '../../loader/watch/trace.js';
+import { availableNames, KERNEL_PREFIX, type Declared } from '../../loader/algorithm/index.js';
+import { CwndError, monotonicUs } from '../../loader/base/index.js';
+import { Registry } from '../../loader/registry/index.js';
+import { switchFlows } from '../../loader/steer/index.js';
+import { socketHolders } from '../../loader/system/index.js';
+import { FlowReader, Trace, type Flow, type WatchOptions } from '../../loader/watch/index.js';
 import type { FlowSource } from './source.js';
 import { TrackedFlow } from './tracked-flow.js';
 

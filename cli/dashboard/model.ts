@@ -1,5 +1,5 @@
 /** What the user has chosen on the dashboard, and what each key does to that. */
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { matchesSearch, SORTS } from './flow-table.js';
 import type { FlowSource } from './source.js';
 import type { TrackedFlow } from './tracked-flow.js';

@@ -1,11 +1,15 @@
 /** Flows from a trace file, at the speed that they were recorded. Going back reads it again. */
-import type { Declared } from '../../loader/algorithm/fields.js';
-import { monotonicUs } from '../../loader/base/clock.js';
-import { filterMatcher, type Filter } from '../../loader/watch/filter.js';
-import type { Identity } from '../../loader/watch/flow-records.js';
-import type { Flow } from '../../loader/watch/flows.js';
-import { TraceFile } from '../../loader/watch/trace-file.js';
-import type { FlowRecord, TraceRecord } from '../../loader/watch/trace-records.js';
+import type { Declared } from '../../loader/algorithm/index.js';
+import { monotonicUs } from '../../loader/base/index.js';
+import {
+  filterMatcher,
+  TraceFile,
+  type Filter,
+  type Flow,
+  type FlowRecord,
+  type Identity,
+  type TraceRecord,
+} from '../../loader/watch/index.js';
 import type { FlowSource, Playback } from './source.js';
 import { HISTORY_US, TrackedFlow } from './tracked-flow.js';
 

@@ -1,4 +1,4 @@
-import { Cleanup } from '../../loader/base/cleanup.js';
+import { Cleanup } from '../../loader/base/index.js';
 import { Model } from './model.js';
 import { Screen } from './screen.js';
 import type { FlowSource } from './source.js';

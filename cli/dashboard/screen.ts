@@ -1,6 +1,6 @@
 /** The terminal as a full screen: whole frames in, keys out, and everything put back afterwards. */
 import { emitKeypressEvents, type Key } from 'node:readline';
-import { Cleanup } from '../../loader/base/cleanup.js';
+import { Cleanup } from '../../loader/base/index.js';
 
 /** Alternate screen, no cursor, no wrapping. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[2J';

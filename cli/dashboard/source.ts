@@ -1,6 +1,6 @@
 /** Where the dashboard's flows come from: the kernel, or a trace file. */
-import type { Declared } from '../../loader/algorithm/fields.js';
-import type { Flow } from '../../loader/watch/flows.js';
+import type { Declared } from '../../loader/algorithm/index.js';
+import type { Flow } from '../../loader/watch/index.js';
 import type { TrackedFlow } from './tracked-flow.js';
 
 export interface Playback {

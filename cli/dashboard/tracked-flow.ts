@@ -1,5 +1,4 @@
-import { deliveredBytes, type Metrics } from '../../loader/watch/flow-records.js';
-import type { Flow } from '../../loader/watch/flows.js';
+import { deliveredBytes, type Flow, type Metrics } from '../../loader/watch/index.js';
 
 /** How far back the charts go. */
 export const HISTORY_US = 60e6;

@@ -1,5 +1,5 @@
 /** Lays out a whole frame. */
-import { formatRate } from '../../loader/input/units.js';
+import { formatRate } from '../../loader/input/index.js';
 import { formatEndpoint, plural } from '../text.js';
 import { drawDetail } from './flow-detail.js';
 import { drawFlows, drawTotals, linesPerFlow, SORTS } from './flow-table.js';

@@ -1,4 +1,4 @@
-import type { TraceRecord } from '../../loader/watch/trace-records.js';
+import type { TraceRecord } from '../../loader/watch/index.js';
 
 /** Turns a trace into another format, a record at a time. */
 export interface Encoder {

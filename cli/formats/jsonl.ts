@@ -1,4 +1,4 @@
-import type { TraceRecord } from '../../loader/watch/trace-records.js';
+import type { TraceRecord } from '../../loader/watch/index.js';
 import { toJson } from '../output.js';
 
 /** Nearly every record is a sample, and a template writes one in half the time of JSON.stringify. */

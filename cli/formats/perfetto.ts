@@ -1,6 +1,9 @@
 /** The Trace Event Format of Chrome, which Perfetto opens. Each flow is a process with counters. */
-import { INFINITE_SSTHRESH } from '../../loader/watch/flow-records.js';
-import type { SampleRecord, TraceRecord } from '../../loader/watch/trace-records.js';
+import {
+  INFINITE_SSTHRESH,
+  type SampleRecord,
+  type TraceRecord,
+} from '../../loader/watch/index.js';
 import { toJson } from '../output.js';
 import { describeFlow } from '../text.js';
 import type { Encoder } from './encoder.js';

@@ -2,8 +2,12 @@
  * qlog 0.3 in its JSON form, with one trace for each flow. Samples become the recovery events of
  * QUIC's schema, which qvis plots: windows in bytes, and times in milliseconds.
  */
-import { INFINITE_SSTHRESH } from '../../loader/watch/flow-records.js';
-import type { SampleRecord, StreamRecord, TraceRecord } from '../../loader/watch/trace-records.js';
+import {
+  INFINITE_SSTHRESH,
+  type SampleRecord,
+  type StreamRecord,
+  type TraceRecord,
+} from '../../loader/watch/index.js';
 import { toJson } from '../output.js';
 import { describeFlow } from '../text.js';
 import type { Encoder } from './encoder.js';

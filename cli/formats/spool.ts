@@ -1,8 +1,8 @@
 import { mkdtempSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileError } from '../../loader/input/user-file.js';
-import { Descriptor } from '../../loader/native/libc.js';
+import { fileError } from '../../loader/input/index.js';
+import { Descriptor } from '../../loader/native/index.js';
 
 const HELD_CHARACTERS = 4 << 20;
 

@@ -1,6 +1,6 @@
 /** A section's charts, as Vega-Lite. Users' text goes in only as data, never into an expression. */
 import { buckets, increase } from '../../lab/results/series.js';
-import { INFINITE_SSTHRESH } from '../../loader/watch/flow-records.js';
+import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { unitOf } from '../lab-tables.js';
 import { asText } from '../text.js';
 import type { Line, Mark, Section, Sweep } from './section.js';

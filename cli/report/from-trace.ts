@@ -1,14 +1,14 @@
 /** Boils a trace of any length down to what its charts need. */
 import { addSample, emptySamples, type FlowEvent } from '../../lab/recording.js';
 import { downsample } from '../../lab/results/series.js';
-import { formatDuration, formatRate } from '../../loader/input/units.js';
-import { deliveredBytes } from '../../loader/watch/flow-records.js';
-import type {
-  EventRecord,
-  HeaderRecord,
-  SampleRecord,
-  TraceRecord,
-} from '../../loader/watch/trace-records.js';
+import { formatDuration, formatRate } from '../../loader/input/index.js';
+import {
+  deliveredBytes,
+  type EventRecord,
+  type HeaderRecord,
+  type SampleRecord,
+  type TraceRecord,
+} from '../../loader/watch/index.js';
 import { formatTable } from '../table.js';
 import { describeFlow, plural } from '../text.js';
 import { MOST_LINES, POINTS_A_LINE, type Section } from './section.js';

@@ -1,5 +1,5 @@
 /** Runs the checks of each algorithm in a guest of each kernel. It needs no privilege. */
-import { CwndError, required } from '../../loader/base/errors.js';
+import { CwndError, required } from '../../loader/base/index.js';
 import { placed } from '../../loader/input/toml-file.js';
 import type { Job, Notify } from '../engine.js';
 import { qdiscsOf } from '../network/qdiscs.js';

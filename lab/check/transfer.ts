@@ -2,8 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Server, Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
-import { monotonicUs } from '../../loader/base/clock.js';
-import { CwndError, reasonOf } from '../../loader/base/errors.js';
+import { CwndError, monotonicUs, reasonOf } from '../../loader/base/index.js';
 import type { Route } from '../network/network.js';
 import { descriptorOf, dial, inspect, listen } from '../traffic/sockets.js';
 

@@ -1,11 +1,10 @@
 /** The checks themselves. They run in a guest, and each makes sure that its hardship did occur. */
 import { setTimeout } from 'node:timers/promises';
-import { availableNames } from '../../loader/algorithm/names.js';
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { CwndError, required } from '../../loader/base/errors.js';
-import { detach } from '../../loader/host/detach.js';
-import { Registry } from '../../loader/registry/registry.js';
-import { switchFlows } from '../../loader/steer/switch.js';
+import { availableNames } from '../../loader/algorithm/index.js';
+import { Cleanup, CwndError, required } from '../../loader/base/index.js';
+import { detach } from '../../loader/host/index.js';
+import { Registry } from '../../loader/registry/index.js';
+import { switchFlows } from '../../loader/steer/index.js';
 import { Algorithms } from '../algorithms.js';
 import type { Job } from '../engine.js';
 import { VIRTUAL_SLACK_US } from '../experiment.js';

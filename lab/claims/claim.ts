@@ -1,7 +1,6 @@
 /** A published claim: a scenario file with a [claim] table that says what should come out. */
 import { z } from 'zod';
-import { usageError } from '../../loader/base/errors.js';
-import { suggest } from '../../loader/base/suggest.js';
+import { suggest, usageError } from '../../loader/base/index.js';
 import { atKey, oneOf, placed, scalar, table, validate } from '../../loader/input/toml-file.js';
 import { appliesTo } from '../results/expectations.js';
 import type { Point } from '../results/result.js';

@@ -1,6 +1,6 @@
 /** The claims that ship. Completion lists them too, without loading what parses them. */
 import { readdirSync } from 'node:fs';
-import { packagePath } from '../../loader/base/paths.js';
+import { packagePath } from '../../loader/base/index.js';
 
 const DIRECTORY = 'scenarios/claims';
 

@@ -1,8 +1,7 @@
 /** Runs ip and tc inside a namespace. */
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
-import { CwndError } from '../../loader/base/errors.js';
-import type { Netns } from '../../loader/system/netns.js';
-import { requireProgram, runProgram } from '../../loader/system/subprocess.js';
+import { CwndError } from '../../loader/base/index.js';
+import { requireProgram, runProgram, type Netns } from '../../loader/system/index.js';
 
 export function batch(netns: Netns, program: 'ip' | 'tc', commands: readonly string[]): void {
   if (commands.length === 0) return;

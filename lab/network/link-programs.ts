@@ -1,13 +1,14 @@
 /** Loads bpf/lab/link.bpf.c, which loses packets and meters queues. */
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { Image } from '../../loader/btf/image.js';
-import { Layout, viewOf } from '../../loader/btf/layout.js';
-import type { BpfMap } from '../../loader/native/bpf-map.js';
-import { BpfObject } from '../../loader/native/bpf-object.js';
-import type { BpfProgram } from '../../loader/native/bpf-program.js';
-import { u32 } from '../../loader/native/libc.js';
-import { RingBuffer } from '../../loader/native/ring-buffer.js';
-import type { Netns } from '../../loader/system/netns.js';
+import { Cleanup } from '../../loader/base/index.js';
+import { Image, Layout, viewOf } from '../../loader/btf/index.js';
+import {
+  BpfObject,
+  RingBuffer,
+  u32,
+  type BpfMap,
+  type BpfProgram,
+} from '../../loader/native/index.js';
+import type { Netns } from '../../loader/system/index.js';
 import { seededRandom } from '../random.js';
 import type { Link } from '../scenario/scenario.js';
 import { emptySample, LINK_SAMPLE_FIELDS, type LinkSample } from './link-sample.js';

@@ -1,7 +1,6 @@
 /** A scenario's network while it runs: its timed changes, and the readings of its links. */
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { required } from '../../loader/base/errors.js';
-import type { Netns } from '../../loader/system/netns.js';
+import { Cleanup, required } from '../../loader/base/index.js';
+import type { Netns } from '../../loader/system/index.js';
 import {
   baseRttAt,
   linksOf,

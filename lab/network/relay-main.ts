@@ -4,8 +4,8 @@
  * stdout, and it ends with its input. Stage n reads descriptor 3 + 2n and writes the next one.
  */
 import { StringDecoder } from 'node:string_decoder';
-import { monotonicUs } from '../../loader/base/clock.js';
-import { quietCall } from '../../loader/native/libc.js';
+import { monotonicUs } from '../../loader/base/index.js';
+import { quietCall } from '../../loader/native/index.js';
 import type { RelayCommand, RelayReport } from './relay.js';
 import { DelayStage, TraceStage, type Stage } from './stages.js';
 

@@ -2,9 +2,8 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { setPriority } from 'node:os';
 import { createInterface } from 'node:readline';
-import { CwndError, required } from '../../loader/base/errors.js';
-import { packagePath } from '../../loader/base/paths.js';
-import type { Descriptor } from '../../loader/native/libc.js';
+import { CwndError, packagePath, required } from '../../loader/base/index.js';
+import type { Descriptor } from '../../loader/native/index.js';
 import type { LinkSample } from './link-sample.js';
 import type { DelayConfig, TraceConfig } from './stages.js';
 

@@ -1,6 +1,6 @@
 /** The sysctls of the lab's own namespaces. */
-import { CwndError, errnoOf, reasonOf, unless } from '../../loader/base/errors.js';
-import type { Netns } from '../../loader/system/netns.js';
+import { CwndError, errnoOf, reasonOf, unless } from '../../loader/base/index.js';
+import type { Netns } from '../../loader/system/index.js';
 import { baseRttAt, type Scenario } from '../scenario/scenario.js';
 
 /** Left as the kernel has them unless a scenario sets them, but they shape results. */

@@ -1,8 +1,7 @@
 import { constants, openSync } from 'node:fs';
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { CwndError, reasonOf } from '../../loader/base/errors.js';
-import { Descriptor, systemCall, u32 } from '../../loader/native/libc.js';
-import type { Netns } from '../../loader/system/netns.js';
+import { Cleanup, CwndError, reasonOf } from '../../loader/base/index.js';
+import { Descriptor, systemCall, u32 } from '../../loader/native/index.js';
+import type { Netns } from '../../loader/system/index.js';
 
 const TUNSETIFF = 0x400454ca;
 const TUNSETIFINDEX = 0x400454da;

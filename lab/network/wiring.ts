@@ -1,8 +1,7 @@
 /** Builds the topology of topology.ts from namespaces, devices and qdiscs. */
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { required } from '../../loader/base/errors.js';
-import type { Descriptor } from '../../loader/native/libc.js';
-import { Netns } from '../../loader/system/netns.js';
+import { Cleanup, required } from '../../loader/base/index.js';
+import type { Descriptor } from '../../loader/native/index.js';
+import { Netns } from '../../loader/system/index.js';
 import { baseRttAt, linksOf, type Link, type Scenario } from '../scenario/scenario.js';
 import { batch, hasQdisc } from './iproute.js';
 import { FIRST_IFINDEX } from './link-programs.js';

@@ -1,5 +1,5 @@
 /** Puts runs together into a result, whether they were just run or come from shards. */
-import { CwndError, required } from '../../loader/base/errors.js';
+import { CwndError, required } from '../../loader/base/index.js';
 import { verdictsOf } from './expectations.js';
 import { summarize } from './metrics.js';
 import { RESULT_FORMAT, type LabResult, type Point, type Run } from './result.js';

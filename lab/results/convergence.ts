@@ -1,7 +1,14 @@
 /** How long a bulk flow takes to reach its share (Kühlewind 4.1.2). */
 import type { FlowSamples } from '../recording.js';
-import { baseRttAt, FRAME_BYTES, linksOf, SEGMENT_BYTES, settingAt } from '../scenario/scenario.js';
-import type { FlowSpec, Scenario } from '../scenario/scenario.js';
+import {
+  baseRttAt,
+  FRAME_BYTES,
+  linksOf,
+  SEGMENT_BYTES,
+  settingAt,
+  type FlowSpec,
+  type Scenario,
+} from '../scenario/scenario.js';
 import { increase, indexAfter, sum } from './series.js';
 
 /** The last time in the flow's life that a flow started or stopped or a link changed. */

@@ -2,8 +2,8 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { z } from 'zod';
-import { CwndError, reasonOf } from '../../loader/base/errors.js';
-import { fileError, readUserText } from '../../loader/input/user-file.js';
+import { CwndError, reasonOf } from '../../loader/base/index.js';
+import { fileError, readUserText } from '../../loader/input/index.js';
 import { RESULT_FORMAT, type LabResult } from './result.js';
 
 /** The longest string that V8 can hold. */

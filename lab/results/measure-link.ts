@@ -6,8 +6,9 @@ import {
   FRAME_BYTES,
   linksOf,
   TRACE_PACKET_BYTES,
+  type Link,
+  type Scenario,
 } from '../scenario/scenario.js';
-import type { Link, Scenario } from '../scenario/scenario.js';
 import type { LinkResult } from './result.js';
 import { buckets, increase, indexAfter, mean, rounded, sum } from './series.js';
 

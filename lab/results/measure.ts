@@ -1,5 +1,5 @@
 /** From a recording to a run's figures. */
-import { required } from '../../loader/base/errors.js';
+import { required } from '../../loader/base/index.js';
 import type { FlowEvent, FlowRecording, Recording } from '../recording.js';
 import { SEGMENT_BYTES, type FlowSpec, type Scenario } from '../scenario/scenario.js';
 import { convergenceUs } from './convergence.js';

@@ -1,6 +1,6 @@
 /** Mahimahi's link traces: on each line, a time in milliseconds at which one packet may leave. */
-import { CwndError } from '../../loader/base/errors.js';
-import { readUserText } from '../../loader/input/user-file.js';
+import { CwndError } from '../../loader/base/index.js';
+import { readUserText } from '../../loader/input/index.js';
 import { LIMITS } from './limits.js';
 
 export function readLinkTrace(path: string): number[] {

@@ -1,5 +1,6 @@
 /** Everything that a scenario file asks to be run: each point of its sweep, some number of times. */
-import { suggest } from '../../loader/base/suggest.js';
+import { suggest } from '../../loader/base/index.js';
+import { parseDuration } from '../../loader/input/index.js';
 import {
   atKey,
   KeyError,
@@ -8,7 +9,6 @@ import {
   validate,
   type KeyPath,
 } from '../../loader/input/toml-file.js';
-import { parseDuration } from '../../loader/input/units.js';
 import { appliesTo } from '../results/expectations.js';
 import { metricNames } from '../results/metrics.js';
 import type { Expectation, Point } from '../results/result.js';

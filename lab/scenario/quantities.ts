@@ -1,6 +1,6 @@
 /** Rates, sizes and shares as people type them. What could mean two things is refused. */
-import { usageError } from '../../loader/base/errors.js';
-import { splitQuantity } from '../../loader/input/units.js';
+import { usageError } from '../../loader/base/index.js';
+import { splitQuantity } from '../../loader/input/index.js';
 
 const PREFIXES: Partial<Record<string, number>> = {
   '': 1,

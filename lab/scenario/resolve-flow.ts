@@ -1,8 +1,12 @@
 /** Checks a flow's keys against each other, and expands `count` and `direction`. */
 import type { z } from 'zod';
-import { checkName, KERNEL_PREFIX } from '../../loader/algorithm/names.js';
-import { parseSettings, type Settings } from '../../loader/algorithm/params.js';
-import { usageError } from '../../loader/base/errors.js';
+import {
+  checkName,
+  KERNEL_PREFIX,
+  parseSettings,
+  type Settings,
+} from '../../loader/algorithm/index.js';
+import { usageError } from '../../loader/base/index.js';
 import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
 import type { Algorithm, FlowSpec } from './scenario.js';
 import { flowSchema } from './schema.js';

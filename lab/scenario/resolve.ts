@@ -1,9 +1,12 @@
 /** From a document with no sweep left in it to a scenario that can be run. */
 import { isAbsolute, join } from 'node:path';
-import { isFilePath, openAlgorithm } from '../../loader/algorithm/catalogue.js';
-import type { Settings } from '../../loader/algorithm/params.js';
-import { prepareImage } from '../../loader/algorithm/prepare.js';
-import { Image } from '../../loader/btf/image.js';
+import {
+  isFilePath,
+  openAlgorithm,
+  prepareImage,
+  type Settings,
+} from '../../loader/algorithm/index.js';
+import { Image } from '../../loader/btf/index.js';
 import { KeyError, scalar, validate } from '../../loader/input/toml-file.js';
 import { pathsOf } from '../network/topology.js';
 import { flatten, type Document } from './document.js';

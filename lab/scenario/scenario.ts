@@ -1,5 +1,5 @@
 /** A scenario with every unit resolved and every default filled in. Results record this form. */
-import type { Settings } from '../../loader/algorithm/params.js';
+import type { Settings } from '../../loader/algorithm/index.js';
 
 /** A full-size packet with its Ethernet header, which is what rates and buffers count. */
 export const FRAME_BYTES = 1514;

@@ -1,8 +1,8 @@
 /** The keys of a scenario file, and the type of each. */
 import { z } from 'zod';
-import { usageError } from '../../loader/base/errors.js';
+import { usageError } from '../../loader/base/index.js';
+import { formatDuration, formatRate, parseDuration } from '../../loader/input/index.js';
 import { flag, formatKey, oneOf, parsed, scalar, table } from '../../loader/input/toml-file.js';
-import { formatDuration, formatRate, parseDuration } from '../../loader/input/units.js';
 import { LIMITS } from './limits.js';
 import {
   parseBuffer,

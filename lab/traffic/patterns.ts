@@ -1,7 +1,7 @@
 /** The kinds of traffic. Each function starts one at the timeline's present. */
 import type { Socket } from 'node:net';
-import { required } from '../../loader/base/errors.js';
-import { quietCall } from '../../loader/native/libc.js';
+import { required } from '../../loader/base/index.js';
+import { quietCall } from '../../loader/native/index.js';
 import { FRAME_BYTES, type FlowSpec } from '../scenario/scenario.js';
 import { bindTo, connectTo, descriptorOf, openSocket, Option, setOption } from './sockets.js';
 import type { Source } from './source.js';

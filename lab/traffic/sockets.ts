@@ -3,8 +3,7 @@
  * given to Node.
  */
 import { createServer, Socket, type Server } from 'node:net';
-import { Cleanup } from '../../loader/base/cleanup.js';
-import { CwndError, errnoOf, unless } from '../../loader/base/errors.js';
+import { Cleanup, CwndError, errnoOf, unless } from '../../loader/base/index.js';
 import {
   cString,
   Descriptor,
@@ -12,8 +11,8 @@ import {
   socket,
   systemCall,
   u32,
-} from '../../loader/native/libc.js';
-import type { Netns } from '../../loader/system/netns.js';
+} from '../../loader/native/index.js';
+import type { Netns } from '../../loader/system/index.js';
 
 const AF_INET = 2;
 const TYPES = { tcp: 1, udp: 2 } as const;

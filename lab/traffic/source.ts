@@ -1,6 +1,6 @@
 /** What every kind of traffic is given, and what it gives back. */
 import type { Socket } from 'node:net';
-import { Cleanup } from '../../loader/base/cleanup.js';
+import { Cleanup } from '../../loader/base/index.js';
 import type { Route } from '../network/network.js';
 import type { Random } from '../random.js';
 import type { FlowSpec } from '../scenario/scenario.js';

@@ -1,7 +1,7 @@
 /** Resumes a saved guest with a job, and hears what it has to say. */
 import { openSync, readSync, writeFileSync } from 'node:fs';
-import { CwndError } from '../../loader/base/errors.js';
-import { Descriptor } from '../../loader/native/libc.js';
+import { CwndError } from '../../loader/base/index.js';
+import { Descriptor } from '../../loader/native/index.js';
 import type { Kernel } from './kernel.js';
 import { patienceMs, resume } from './machine.js';
 import { decodeMessage, type GuestMessage } from './protocol.js';

@@ -14,8 +14,8 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { CwndError, unless, usageError } from '../../loader/base/errors.js';
-import { findProgram, requireProgram, runProgram } from '../../loader/system/subprocess.js';
+import { CwndError, unless, usageError } from '../../loader/base/index.js';
+import { findProgram, requireProgram, runProgram } from '../../loader/system/index.js';
 import type { Notify } from '../engine.js';
 
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';

@@ -1,7 +1,7 @@
 /** Debian's kernels, fetched into the cache. */
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { cacheDirectory, cachePath, whileLocked } from '../cache.js';
 import type { Notify } from '../engine.js';
 import { DebianArchive, type Mirrors } from './debian-archive.js';

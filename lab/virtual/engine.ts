@@ -1,8 +1,7 @@
 /** The virtual engine: each run resumes a saved guest, in virtual time. It needs no privilege. */
 import { availableParallelism, totalmem } from 'node:os';
-import { CwndError, required } from '../../loader/base/errors.js';
-import { suggest } from '../../loader/base/suggest.js';
-import { requireProgram } from '../../loader/system/subprocess.js';
+import { CwndError, required, suggest } from '../../loader/base/index.js';
+import { requireProgram } from '../../loader/system/index.js';
 import type { Engine, Job, Notify, RunControl } from '../engine.js';
 import { qdiscsOf } from '../network/qdiscs.js';
 import type { Outcome } from '../results/result.js';

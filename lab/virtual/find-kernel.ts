@@ -1,8 +1,8 @@
 /** From what --kernel says to a kernel: a path, the cache, Debian, or this host's own. */
 import { existsSync } from 'node:fs';
 import { release } from 'node:os';
-import { CwndError, usageError } from '../../loader/base/errors.js';
-import { findProgram } from '../../loader/system/subprocess.js';
+import { CwndError, usageError } from '../../loader/base/index.js';
+import { findProgram } from '../../loader/system/index.js';
 import type { Notify } from '../engine.js';
 import { cachedKernel, fetchKernel, SERIES } from './debian.js';
 import { debianMirrors, type Mirrors } from './debian-archive.js';

@@ -3,10 +3,9 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { CwndError } from '../../loader/base/errors.js';
-import { packagePath } from '../../loader/base/paths.js';
-import { libbpfVersion } from '../../loader/native/libbpf.js';
-import { requireProgram, runProgram } from '../../loader/system/subprocess.js';
+import { CwndError, packagePath } from '../../loader/base/index.js';
+import { libbpfVersion } from '../../loader/native/index.js';
+import { requireProgram, runProgram } from '../../loader/system/index.js';
 import type { Files } from './cpio.js';
 import type { Modules } from './modules.js';
 

@@ -4,7 +4,7 @@
  */
 import { openSync, writeFileSync, writeSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { CwndError } from '../../loader/base/errors.js';
+import { CwndError } from '../../loader/base/index.js';
 import { runChecks } from '../check/trials.js';
 import type { Job } from '../engine.js';
 import { runExperiment } from '../experiment.js';

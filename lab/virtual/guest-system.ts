@@ -1,7 +1,7 @@
 /** Inside a guest, where Node is process 1: what an init system would otherwise do. */
 import { constants, mkdirSync, openSync, readFileSync, readSync } from 'node:fs';
-import { CwndError, reasonOf, unless } from '../../loader/base/errors.js';
-import { Descriptor, systemCall } from '../../loader/native/libc.js';
+import { CwndError, reasonOf, unless } from '../../loader/base/index.js';
+import { Descriptor, systemCall } from '../../loader/native/index.js';
 import { OOPS, WARNING } from './console.js';
 
 /** TAINT_DIE and TAINT_WARN. */

@@ -1,9 +1,9 @@
 /** A kernel to boot: its image and its modules. */
 import { accessSync, constants, existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { CwndError, errnoOf, unless } from '../../loader/base/errors.js';
-import { readUserFile } from '../../loader/input/user-file.js';
-import { cString } from '../../loader/native/libc.js';
+import { CwndError, errnoOf, unless } from '../../loader/base/index.js';
+import { readUserFile } from '../../loader/input/index.js';
+import { cString } from '../../loader/native/index.js';
 import { Modules } from './modules.js';
 
 const LAYOUTS = 'Give a series, a vmlinuz file, or a directory that is laid out like a root.';

@@ -12,7 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { runProgram } from '../../loader/system/subprocess.js';
+import { runProgram } from '../../loader/system/index.js';
 import { cacheDirectory, whileLocked } from '../cache.js';
 import type { Notify } from '../engine.js';
 import { Document } from '../scenario/document.js';

@@ -2,9 +2,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { unless } from '../../loader/base/errors.js';
-import { cString } from '../../loader/native/libc.js';
-import { runProgram } from '../../loader/system/subprocess.js';
+import { unless } from '../../loader/base/index.js';
+import { cString } from '../../loader/native/index.js';
+import { runProgram } from '../../loader/system/index.js';
 
 const MODULE_FILE = /\.ko(\.(xz|zst|gz))?$/;
 

@@ -1,6 +1,6 @@
 /** For doctor: every step of the virtual engine that can be tried without a download or a boot. */
 import { statSync } from 'node:fs';
-import { requireProgram, runProgram } from '../../loader/system/subprocess.js';
+import { requireProgram, runProgram } from '../../loader/system/index.js';
 import { cachePath, checkCache } from '../cache.js';
 import { requireEmulator, requireModules } from './engine.js';
 import { locateKernel } from './find-kernel.js';

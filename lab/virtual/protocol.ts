@@ -1,8 +1,8 @@
 /** What passes between the host and a guest. The job goes in by fw_cfg, and messages out by UART. */
 import { openSync, readSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { CwndError, type ErrorCode } from '../../loader/base/errors.js';
-import { Descriptor, u32 } from '../../loader/native/libc.js';
+import { CwndError, type ErrorCode } from '../../loader/base/index.js';
+import { Descriptor, u32 } from '../../loader/native/index.js';
 import type { CheckResult } from '../check/checks.js';
 import type { Job } from '../engine.js';
 import type { Outcome } from '../results/result.js';

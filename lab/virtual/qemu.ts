@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
-import { CwndError, unless } from '../../loader/base/errors.js';
-import { findProgram, requireProgram } from '../../loader/system/subprocess.js';
+import { CwndError, unless } from '../../loader/base/index.js';
+import { findProgram, requireProgram } from '../../loader/system/index.js';
 import { causeOnConsole, hasPanicked } from './console.js';
 
 export const QEMU = 'qemu-system-x86_64';

@@ -1,5 +1,5 @@
 /**
- * A default on trial. A watchdog process (watchdog-main.ts) holds a map that describes the trial,
+ * A default on trial. A process (trial-watchdog-main.ts) holds a map that describes the trial,
  * so the map exists exactly while someone will act on it. Writing to the map calls it off.
  */
 import { createManifest, readManifest, writeManifest } from '../algorithm/manifest.js';

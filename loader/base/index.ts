@@ -1,0 +1,14 @@
+/** What every layer uses: errors, clean-up, the clock and the paths of this package. */
+export { Cleanup } from './cleanup.js';
+export { monotonicUs } from './clock.js';
+export {
+  CwndError,
+  errnoOf,
+  reasonOf,
+  required,
+  unless,
+  usageError,
+  type ErrorCode,
+} from './errors.js';
+export { packagePath } from './paths.js';
+export { suggest } from './suggest.js';

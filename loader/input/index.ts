@@ -1,0 +1,6 @@
+/**
+ * What users type and save. toml-file.ts is an entry point of its own, as its parsers are slow to
+ * load.
+ */
+export { formatDuration, formatNumber, formatRate, parseDuration, splitQuantity } from './units.js';
+export { fileError, readUserFile, readUserText } from './user-file.js';

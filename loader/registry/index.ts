@@ -1,0 +1,2 @@
+/** What is attached, as the kernel tells it. */
+export { Registry, withRegistration } from './registry.js';

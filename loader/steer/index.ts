@@ -1,0 +1,6 @@
+/** Which connections get which algorithm, and with which parameters. */
+export type { RestoredDefault } from './default-sysctl.js';
+export { addRule, listRules, removeRules, type Rule, type RuleOptions } from './rules.js';
+export { confirmDefault, setDefault, tryDefault } from './set-default.js';
+export { switchFlows, type Switched } from './switch.js';
+export { setParams } from './tune.js';

@@ -1,0 +1,16 @@
+/** Flows and traces, with their records and files. */
+export { filterMatcher, type Filter } from './filter.js';
+export { deliveredBytes, INFINITE_SSTHRESH, type Identity, type Metrics } from './flow-records.js';
+export { FlowReader, type Flow, type WatchOptions } from './flows.js';
+export { StateSampler } from './state-sampler.js';
+export { Trace } from './trace.js';
+export { TraceFile } from './trace-file.js';
+export {
+  SAMPLE_FIELDS,
+  type EventRecord,
+  type FlowRecord,
+  type HeaderRecord,
+  type SampleRecord,
+  type StreamRecord,
+  type TraceRecord,
+} from './trace-records.js';
