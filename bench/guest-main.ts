@@ -1,6 +1,6 @@
 /** Process 1 of the benchmark's guest. It writes a line of JSON for each figure. */
 import { openSync, writeFileSync } from 'node:fs';
-import { loadModules, mountSystem } from '../lab/virtual/guest-system.js';
+import { loadModules, mountSystem } from '../lab/engines/virtual/guest-system.js';
 import { systemCall } from '../loader/native/index.js';
 import { footprint } from './footprint.js';
 import { throughput } from './throughput.js';

@@ -1,7 +1,7 @@
 /** npm run bench [-- NAME...]. docs/performance.md explains the method. */
 import { availableParallelism, cpus, release } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import { Interrupt, Interrupted } from '../cli/interrupt.js';
+import { Interrupt, Interrupted } from '../cli/session/interrupt.js';
 import { CwndError, suggest, usageError } from '../loader/base/index.js';
 import { requireBpf } from '../loader/system/index.js';
 import { attaching } from './attaching.js';

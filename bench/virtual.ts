@@ -1,9 +1,9 @@
 /** Runs guest-main.ts in virtual time, where a nanosecond is an instruction. */
-import { writeCpio } from '../lab/virtual/cpio.js';
-import { findKernel } from '../lab/virtual/find-kernel.js';
-import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/virtual/guest-files.js';
-import { patienceMs, virtualTimeArguments } from '../lab/virtual/machine.js';
-import { Qemu } from '../lab/virtual/qemu.js';
+import { writeCpio } from '../lab/engines/virtual/cpio.js';
+import { findKernel } from '../lab/engines/virtual/find-kernel.js';
+import { addModules, GUEST_PACKAGE, guestFiles } from '../lab/engines/virtual/guest-files.js';
+import { patienceMs, virtualTimeArguments } from '../lab/engines/virtual/machine.js';
+import { Qemu } from '../lab/engines/virtual/qemu.js';
 import { algorithmNames } from '../loader/algorithm/index.js';
 import { packagePath } from '../loader/base/index.js';
 import type { Figure } from './figure.js';

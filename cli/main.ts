@@ -2,9 +2,9 @@
 /** The entry point, and the only place that decides the exit status. */
 import { CommanderError } from 'commander';
 import { CwndError, errnoOf, reasonOf } from '../loader/base/index.js';
-import { Interrupted } from './interrupt.js';
-import { createProgram } from './program.js';
-import { asText, asTextLines } from './text.js';
+import { createProgram } from './grammar/program.js';
+import { Interrupted } from './session/interrupt.js';
+import { asText, asTextLines } from './terminal/text.js';
 
 const FAILURE = 1;
 const USAGE = 2;

@@ -1,7 +1,7 @@
 import { apply, type ApplyOptions } from '../../loader/host/apply.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText, plural } from '../text.js';
+import type { CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText, plural } from '../terminal/text.js';
 
 export function run(file: string, options: CommonOptions & ApplyOptions): void {
   const steps = apply(file, options);

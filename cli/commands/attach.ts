@@ -1,8 +1,8 @@
 import { parseSettings, type AttachOptions } from '../../loader/algorithm/index.js';
 import { attachAll, type Attached } from '../../loader/host/index.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText, plural } from '../text.js';
+import type { CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText, plural } from '../terminal/text.js';
 
 type Options = CommonOptions & Omit<AttachOptions, 'params'> & { set?: string[] };
 

@@ -2,8 +2,8 @@
 import type { Command } from 'commander';
 import { choicesAt } from '../completion/position.js';
 import { FILES } from '../completion/values.js';
-import { printLines } from '../output.js';
-import { asText } from '../text.js';
+import { printLines } from '../terminal/output.js';
+import { asText } from '../terminal/text.js';
 
 /** A shell puts a choice on the command line as it is, and anyone may have named a namespace. */
 const PLAIN_WORD = /^[\w.+:=@-]+$/;

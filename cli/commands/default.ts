@@ -1,9 +1,9 @@
 import { usageError } from '../../loader/base/index.js';
 import { formatDuration } from '../../loader/input/index.js';
 import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/index.js';
-import { durationFlag, type CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText } from '../text.js';
+import { durationFlag, type CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText } from '../terminal/text.js';
 
 export async function run(
   name: string | undefined,

@@ -1,19 +1,19 @@
-import { demoPlan } from '../../lab/demo.js';
-import { runExperiment } from '../../lab/experiment.js';
-import { liveEngine } from '../../lab/live.js';
+import { liveEngine } from '../../lab/engines/live.js';
+import { runExperiment } from '../../lab/experiment/experiment.js';
 import type { Outcome } from '../../lab/results/result.js';
 import type { Scenario } from '../../lab/scenario/scenario.js';
+import { demoPlan } from '../../lab/sweep/demo.js';
 import { required } from '../../loader/base/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { LiveSource } from '../dashboard/live-source.js';
 import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';
-import { Interrupt } from '../interrupt.js';
-import { describeLink } from '../lab-tables.js';
-import { durationFlag, type CommonOptions } from '../options.js';
-import { note, printResult } from '../output.js';
-import { formatTable } from '../table.js';
-import { formatPercent } from '../text.js';
+import { durationFlag, type CommonOptions } from '../flags/common.js';
+import { Interrupt } from '../session/interrupt.js';
+import { describeLink } from '../tables/results.js';
+import { formatTable } from '../tables/table.js';
+import { note, printResult } from '../terminal/output.js';
+import { formatPercent } from '../terminal/text.js';
 
 interface DemoFlow {
   algorithm: string;

@@ -1,9 +1,9 @@
 import { usageError } from '../../loader/base/index.js';
 import { detach, detachAll, type Detached } from '../../loader/host/index.js';
 import type { RestoredDefault } from '../../loader/steer/index.js';
-import { checkNetns, type CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText, plural } from '../text.js';
+import { checkNetns, type CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText, plural } from '../terminal/text.js';
 
 function undone(rules: readonly number[], restored: readonly RestoredDefault[]): string[] {
   return [

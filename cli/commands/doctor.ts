@@ -1,10 +1,10 @@
-import { labChecks } from '../../lab/doctor.js';
+import { labChecks } from '../../lab/engines/doctor.js';
 import { CwndError } from '../../loader/base/index.js';
 import { doctor, type Check } from '../../loader/host/index.js';
 import { Netns } from '../../loader/system/index.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { formatTable } from '../table.js';
+import type { CommonOptions } from '../flags/common.js';
+import { formatTable } from '../tables/table.js';
+import { printResult } from '../terminal/output.js';
 
 function describe(checks: readonly Check[]): string[] {
   const rows = checks.flatMap(({ name, status, required, detail, cure }) => [

@@ -4,10 +4,10 @@ import { csvEncoder } from '../formats/csv.js';
 import type { Encoder } from '../formats/encoder.js';
 import { PerfettoEncoder } from '../formats/perfetto.js';
 import { QlogEncoder } from '../formats/qlog.js';
+import { Sink } from '../formats/sink.js';
 import { Spool } from '../formats/spool.js';
-import { Interrupt } from '../interrupt.js';
-import { readTrace } from '../read-trace.js';
-import { Sink } from '../sink.js';
+import { Interrupt } from '../session/interrupt.js';
+import { readTrace } from '../session/read-trace.js';
 
 const ENCODERS = {
   csv: (): Encoder => ({ encode: csvEncoder() }),

@@ -1,9 +1,9 @@
 import { formatDuration } from '../../loader/input/index.js';
 import { FlowReader, INFINITE_SSTHRESH, type Flow } from '../../loader/watch/index.js';
-import { watchOptions, type FilterOptions } from '../options.js';
-import { note, printJson, printLines, toJson } from '../output.js';
-import type { Column } from '../table.js';
-import { formatEndpoint, formatSettings } from '../text.js';
+import { watchOptions, type FilterOptions } from '../flags/common.js';
+import type { Column } from '../tables/table.js';
+import { note, printJson, printLines, toJson } from '../terminal/output.js';
+import { formatEndpoint, formatSettings } from '../terminal/text.js';
 
 const COLUMNS: Column<Flow>[] = [
   { title: 'ID', cell: (flow) => flow.id, right: true },
@@ -49,7 +49,7 @@ export async function run(options: FilterOptions): Promise<void> {
     return;
   }
   const found = reader.read();
-  const { formatTable } = await import('../table.js');
+  const { formatTable } = await import('../tables/table.js');
   printLines(formatTable(COLUMNS, found));
   if (found.length === 0) note('no connection matches');
 }

@@ -1,11 +1,12 @@
-import { checkAlgorithms } from '../../lab/check/check.js';
 import { CHECKS, type KernelChecks } from '../../lab/check/checks.js';
+import { checkAlgorithms } from '../../lab/engines/virtual/check.js';
 import { CwndError } from '../../loader/base/index.js';
-import { parseJobs, withProgress } from '../lab-session.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { formatTable } from '../table.js';
-import { asText, plural } from '../text.js';
+import type { CommonOptions } from '../flags/common.js';
+import { parseJobs } from '../flags/lab.js';
+import { withProgress } from '../session/lab.js';
+import { formatTable } from '../tables/table.js';
+import { printResult } from '../terminal/output.js';
+import { asText, plural } from '../terminal/text.js';
 
 type Row = KernelChecks & { cc: string };
 

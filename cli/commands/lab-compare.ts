@@ -1,5 +1,6 @@
 import { Document } from '../../lab/scenario/document.js';
-import { applyFlags, runDocument, withSweep, type LabOptions } from '../lab-session.js';
+import { applyFlags, withSweep, type LabOptions } from '../flags/lab.js';
+import { runDocument } from '../session/lab.js';
 
 export async function run(specs: string[], options: LabOptions): Promise<void> {
   const document = applyFlags(Document.fromTable({ flow: {} }), options);

@@ -2,11 +2,11 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { mergeShards } from '../../lab/results/assemble.js';
 import { readResult, writeJson } from '../../lab/results/files.js';
-import { claimDirectory, RESULT_FILE, resultFiles } from '../../lab/sweep.js';
+import { claimDirectory, RESULT_FILE, resultFiles } from '../../lab/sweep/sweep.js';
 import { CwndError } from '../../loader/base/index.js';
-import { presentResult } from '../lab-session.js';
-import type { CommonOptions } from '../options.js';
-import { note } from '../output.js';
+import type { CommonOptions } from '../flags/common.js';
+import { presentResult } from '../session/lab.js';
+import { note } from '../terminal/output.js';
 
 const isDirectory = (path: string): boolean =>
   statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;

@@ -2,12 +2,14 @@ import { join } from 'node:path';
 import { loadClaim } from '../../lab/claims/claim.js';
 import { claimIds } from '../../lab/claims/files.js';
 import { judgeClaim, type JudgedClaim, type JudgedFigure } from '../../lab/claims/judge.js';
-import { runSweep } from '../../lab/sweep.js';
+import { openEngine } from '../../lab/engines/open.js';
+import { runSweep } from '../../lab/sweep/sweep.js';
 import { CwndError } from '../../loader/base/index.js';
-import { openEngine, parseJobs, withProgress, type EngineOptions } from '../lab-session.js';
-import { formatMetric } from '../lab-tables.js';
-import { note, printResult } from '../output.js';
-import { formatTable } from '../table.js';
+import { parseJobs, type EngineOptions } from '../flags/lab.js';
+import { withProgress } from '../session/lab.js';
+import { formatMetric } from '../tables/results.js';
+import { formatTable } from '../tables/table.js';
+import { note, printResult } from '../terminal/output.js';
 
 interface Options extends EngineOptions {
   full?: boolean;

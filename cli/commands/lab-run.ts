@@ -1,5 +1,6 @@
 import { Document } from '../../lab/scenario/document.js';
-import { applyFlags, flowTable, runDocument, type LabOptions } from '../lab-session.js';
+import { applyFlags, flowTable, type LabOptions } from '../flags/lab.js';
+import { runDocument } from '../session/lab.js';
 
 export async function run(
   file: string | undefined,

@@ -4,10 +4,10 @@ import {
   listAlgorithms,
   type AlgorithmInfo,
 } from '../../loader/algorithm/index.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { formatTable } from '../table.js';
-import { asText, formatSettings } from '../text.js';
+import type { CommonOptions } from '../flags/common.js';
+import { formatTable } from '../tables/table.js';
+import { printResult } from '../terminal/output.js';
+import { asText, formatSettings } from '../terminal/text.js';
 
 function withCondition({ help, with: condition }: { help: string; with?: string }): string {
   return condition ? `${help} [with ${condition}]` : help;

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { isIP, type AddressInfo } from 'node:net';
 import { CwndError, reasonOf, usageError } from '../../loader/base/index.js';
-import { Interrupt } from '../interrupt.js';
-import { watchOptions, type FilterOptions } from '../options.js';
-import { note } from '../output.js';
-import { Exporter } from '../prometheus.js';
-import { formatEndpoint } from '../text.js';
+import { watchOptions, type FilterOptions } from '../flags/common.js';
+import { Exporter } from '../formats/prometheus.js';
+import { Interrupt } from '../session/interrupt.js';
+import { note } from '../terminal/output.js';
+import { formatEndpoint } from '../terminal/text.js';
 
 /** With no address it is loopback: serving the network must be asked for outright. */
 function parseListen(text: string): { host: string; port: number } {

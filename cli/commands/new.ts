@@ -2,8 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { algorithmNames } from '../../loader/algorithm/index.js';
 import { CwndError, errnoOf, packagePath, usageError } from '../../loader/base/index.js';
 import { fileError } from '../../loader/input/index.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
+import type { CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
 
 export function run(given: string, options: CommonOptions): void {
   const name = given.replace(/(\.bpf)?\.c$/, '');

@@ -3,12 +3,12 @@ import { basename, join } from 'node:path';
 import { readResult } from '../../lab/results/files.js';
 import { CwndError, usageError } from '../../loader/base/index.js';
 import { TraceFile } from '../../loader/watch/index.js';
-import { Interrupt } from '../interrupt.js';
-import { note } from '../output.js';
-import { readTrace } from '../read-trace.js';
+import { Sink } from '../formats/sink.js';
 import { resultSections } from '../report/from-result.js';
 import { TraceDigest, traceSection } from '../report/from-trace.js';
-import { Sink } from '../sink.js';
+import { Interrupt } from '../session/interrupt.js';
+import { readTrace } from '../session/read-trace.js';
+import { note } from '../terminal/output.js';
 
 /** Undefined if it is not a trace, and so may be a result. */
 function openTrace(path: string): TraceFile | undefined {

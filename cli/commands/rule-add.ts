@@ -1,8 +1,8 @@
 import { usageError } from '../../loader/base/index.js';
 import { addRule, type RuleOptions } from '../../loader/steer/index.js';
-import { filterOf, hasFilter, type FilterOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { ruleTable } from '../rule-table.js';
+import { filterOf, hasFilter, type FilterOptions } from '../flags/common.js';
+import { ruleTable } from '../tables/rules.js';
+import { printResult } from '../terminal/output.js';
 
 export function run(name: string, options: FilterOptions & Omit<RuleOptions, 'filter'>): void {
   if (!hasFilter(options) && options.cgroup === undefined) {

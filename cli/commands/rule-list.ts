@@ -1,7 +1,7 @@
 import { listRules } from '../../loader/steer/index.js';
-import { checkNetns, type CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { ruleTable } from '../rule-table.js';
+import { checkNetns, type CommonOptions } from '../flags/common.js';
+import { ruleTable } from '../tables/rules.js';
+import { printResult } from '../terminal/output.js';
 
 export function run(options: CommonOptions): void {
   checkNetns(options);

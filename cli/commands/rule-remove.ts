@@ -1,6 +1,6 @@
 import { removeRules } from '../../loader/steer/index.js';
-import { checkNetns, countFlag, type CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
+import { checkNetns, countFlag, type CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
 
 export function run(ids: string[], options: CommonOptions): void {
   checkNetns(options);

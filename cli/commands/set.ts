@@ -1,8 +1,8 @@
 import { parseSettings } from '../../loader/algorithm/index.js';
 import { setParams } from '../../loader/steer/index.js';
-import { countFlag, type CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText, formatSettings } from '../text.js';
+import { countFlag, type CommonOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText, formatSettings } from '../terminal/text.js';
 
 export function run(
   name: string,

@@ -1,10 +1,10 @@
 import { status, type Status } from '../../loader/host/index.js';
 import { formatDuration } from '../../loader/input/index.js';
-import type { CommonOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { ruleTable } from '../rule-table.js';
-import { formatTable } from '../table.js';
-import { asText, formatSettings, plural } from '../text.js';
+import type { CommonOptions } from '../flags/common.js';
+import { ruleTable } from '../tables/rules.js';
+import { formatTable } from '../tables/table.js';
+import { printResult } from '../terminal/output.js';
+import { asText, formatSettings, plural } from '../terminal/text.js';
 
 function describe({ attached, draining, others, rules, revert, default: name }: Status): string[] {
   const table = formatTable(

@@ -1,8 +1,8 @@
 import { CwndError, usageError } from '../../loader/base/index.js';
 import { switchFlows, type Switched } from '../../loader/steer/index.js';
-import { countFlag, hasFilter, watchOptions, type FilterOptions } from '../options.js';
-import { printResult } from '../output.js';
-import { asText, describeFlow, plural } from '../text.js';
+import { countFlag, hasFilter, watchOptions, type FilterOptions } from '../flags/common.js';
+import { printResult } from '../terminal/output.js';
+import { asText, describeFlow, plural } from '../terminal/text.js';
 
 interface Options extends FilterOptions {
   flow?: string;

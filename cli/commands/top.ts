@@ -6,9 +6,9 @@ import { ReplaySource } from '../dashboard/replay-source.js';
 import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';
 import type { FlowSource } from '../dashboard/source.js';
-import { Interrupt } from '../interrupt.js';
-import { durationFlag, filterOf, watchOptions, type FilterOptions } from '../options.js';
-import { note, printLines, toJson } from '../output.js';
+import { durationFlag, filterOf, watchOptions, type FilterOptions } from '../flags/common.js';
+import { Interrupt } from '../session/interrupt.js';
+import { note, printLines, toJson } from '../terminal/output.js';
 
 interface Options extends FilterOptions {
   replay?: string;

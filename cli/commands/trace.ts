@@ -1,13 +1,13 @@
 import { usageError } from '../../loader/base/index.js';
 import { parseDuration } from '../../loader/input/index.js';
 import { StateSampler, Trace, type TraceRecord } from '../../loader/watch/index.js';
+import { durationFlag, forFlag, watchOptions, type FilterOptions } from '../flags/common.js';
 import { csvEncoder } from '../formats/csv.js';
 import { jsonLine } from '../formats/jsonl.js';
-import { Interrupt } from '../interrupt.js';
-import { durationFlag, forFlag, watchOptions, type FilterOptions } from '../options.js';
-import { note } from '../output.js';
-import { Sink } from '../sink.js';
-import { plural } from '../text.js';
+import { Sink } from '../formats/sink.js';
+import { Interrupt } from '../session/interrupt.js';
+import { note } from '../terminal/output.js';
+import { plural } from '../terminal/text.js';
 
 interface Options extends FilterOptions {
   every: string;

@@ -1,7 +1,7 @@
 /** The values of arguments and options. A shell asks as its user, so none may need privilege. */
 import type { Option } from 'commander';
 import { claimIds } from '../../lab/claims/files.js';
-import { SERIES } from '../../lab/virtual/debian.js';
+import { SERIES } from '../../lab/engines/virtual/debian.js';
 import {
   algorithmNames,
   availableNames,

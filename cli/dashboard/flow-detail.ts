@@ -2,7 +2,7 @@
 import { describeValue } from '../../loader/algorithm/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
-import { formatEndpoint } from '../text.js';
+import { formatEndpoint } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
 import type { Size } from './screen.js';
 import type { FlowSource } from './source.js';

@@ -1,7 +1,7 @@
 /** The table of flows, and the totals above it. */
 import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
-import { formatTable, widthOf } from '../table.js';
-import { asText, formatEndpoint, plural } from '../text.js';
+import { formatTable, widthOf } from '../tables/table.js';
+import { asText, formatEndpoint, plural } from '../terminal/text.js';
 import type { Theme } from './theme.js';
 import { phaseOf, type TrackedFlow } from './tracked-flow.js';
 

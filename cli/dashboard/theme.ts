@@ -1,6 +1,6 @@
 /** What the terminal can show, and text cut to fit it. */
-import { pad, widthOf } from '../table.js';
-import { asText, colorsFor, supportsUnicode, type Colors } from '../text.js';
+import { pad, widthOf } from '../tables/table.js';
+import { asText, colorsFor, supportsUnicode, type Colors } from '../terminal/text.js';
 
 const UNICODE = {
   sparks: '▁▂▃▄▅▆▇█',

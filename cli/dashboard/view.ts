@@ -1,6 +1,6 @@
 /** Lays out a whole frame. */
 import { formatRate } from '../../loader/input/index.js';
-import { formatEndpoint, plural } from '../text.js';
+import { formatEndpoint, plural } from '../terminal/text.js';
 import { drawDetail } from './flow-detail.js';
 import { drawFlows, drawTotals, linesPerFlow, SORTS } from './flow-table.js';
 import type { Model, Overlay } from './model.js';

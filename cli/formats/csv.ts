@@ -1,6 +1,6 @@
 /** A trace as one table (RFC 4180). Each row says which flow it is about, so it can be filtered. */
 import { SAMPLE_FIELDS, type FlowRecord, type TraceRecord } from '../../loader/watch/index.js';
-import { asText } from '../text.js';
+import { asText } from '../terminal/text.js';
 
 const IDENTITY = ['src', 'sport', 'dst', 'dport', 'cc'] as const;
 const METRICS = [...SAMPLE_FIELDS.number, ...SAMPLE_FIELDS.string];

@@ -1,5 +1,5 @@
 import type { TraceRecord } from '../../loader/watch/index.js';
-import { toJson } from '../output.js';
+import { toJson } from '../terminal/output.js';
 
 /** Nearly every record is a sample, and a template writes one in half the time of JSON.stringify. */
 export function jsonLine(record: TraceRecord): string {

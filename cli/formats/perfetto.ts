@@ -4,8 +4,8 @@ import {
   type SampleRecord,
   type TraceRecord,
 } from '../../loader/watch/index.js';
-import { toJson } from '../output.js';
-import { describeFlow } from '../text.js';
+import { toJson } from '../terminal/output.js';
+import { describeFlow } from '../terminal/text.js';
 import type { Encoder } from './encoder.js';
 
 const COUNTERS: [name: string, value: (sample: SampleRecord) => number | undefined][] = [

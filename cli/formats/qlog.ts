@@ -8,8 +8,8 @@ import {
   type StreamRecord,
   type TraceRecord,
 } from '../../loader/watch/index.js';
-import { toJson } from '../output.js';
-import { describeFlow } from '../text.js';
+import { toJson } from '../terminal/output.js';
+import { describeFlow } from '../terminal/text.js';
 import type { Encoder } from './encoder.js';
 import type { Spool } from './spool.js';
 

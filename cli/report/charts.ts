@@ -1,8 +1,8 @@
 /** A section's charts, as Vega-Lite. Users' text goes in only as data, never into an expression. */
 import { buckets, increase } from '../../lab/results/series.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
-import { unitOf } from '../lab-tables.js';
-import { asText } from '../text.js';
+import { unitOf } from '../tables/results.js';
+import { asText } from '../terminal/text.js';
 import type { Line, Mark, Section, Sweep } from './section.js';
 
 export type Chart = Record<string, unknown>;

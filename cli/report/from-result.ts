@@ -1,8 +1,8 @@
 /** A lab result as the sections of a report. */
 import type { LabResult, Point, Run } from '../../lab/results/result.js';
 import { downsample } from '../../lab/results/series.js';
-import { resultTables } from '../lab-tables.js';
-import { formatSettings } from '../text.js';
+import { resultTables } from '../tables/results.js';
+import { formatSettings } from '../terminal/text.js';
 import { MOST_LINES, POINTS_A_LINE, type Section, type Sweep } from './section.js';
 
 const SWEPT_METRICS = {

@@ -1,5 +1,5 @@
 /** Boils a trace of any length down to what its charts need. */
-import { addSample, emptySamples, type FlowEvent } from '../../lab/recording.js';
+import { addSample, emptySamples, type FlowEvent } from '../../lab/results/recording.js';
 import { downsample } from '../../lab/results/series.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import {
@@ -9,8 +9,8 @@ import {
   type SampleRecord,
   type TraceRecord,
 } from '../../loader/watch/index.js';
-import { formatTable } from '../table.js';
-import { describeFlow, plural } from '../text.js';
+import { formatTable } from '../tables/table.js';
+import { describeFlow, plural } from '../terminal/text.js';
 import { MOST_LINES, POINTS_A_LINE, type Section } from './section.js';
 
 /** Flows that are followed in case they turn out to be among the largest. */

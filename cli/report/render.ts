@@ -1,6 +1,6 @@
 /** Draws a report. The page has no script and refers to nothing outside itself. */
 import type { TopLevelSpec } from 'vega-lite';
-import { asText } from '../text.js';
+import { asText } from '../terminal/text.js';
 import { chartsOf, type Chart } from './charts.js';
 import type { Section } from './section.js';
 

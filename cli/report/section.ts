@@ -1,5 +1,5 @@
 /** What a report shows, whether it came from traces or from the lab. */
-import type { FlowEvent, FlowSamples } from '../../lab/recording.js';
+import type { FlowEvent, FlowSamples } from '../../lab/results/recording.js';
 import type { Estimate, LinkResult } from '../../lab/results/result.js';
 
 /** More lines than this on one chart cannot be told apart. */

@@ -5,7 +5,7 @@ import { atKey, oneOf, placed, scalar, table, validate } from '../../loader/inpu
 import { appliesTo } from '../results/expectations.js';
 import type { Point } from '../results/result.js';
 import { Document } from '../scenario/document.js';
-import { makePlan, parseBound, type Plan } from '../scenario/plan.js';
+import { makePlan, parseBound, type Plan } from '../sweep/plan.js';
 import { claimIds, claimPath } from './files.js';
 
 const settings = z.record(z.string(), scalar);

@@ -9,7 +9,7 @@ import {
   type BpfProgram,
 } from '../../loader/native/index.js';
 import type { Netns } from '../../loader/system/index.js';
-import { seededRandom } from '../random.js';
+import { seededRandom } from '../base/random.js';
 import type { Link } from '../scenario/scenario.js';
 import { emptySample, LINK_SAMPLE_FIELDS, type LinkSample } from './link-sample.js';
 

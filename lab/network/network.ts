@@ -1,6 +1,7 @@
 /** A scenario's network while it runs: its timed changes, and the readings of its links. */
 import { Cleanup, required } from '../../loader/base/index.js';
 import type { Netns } from '../../loader/system/index.js';
+import type { Timeline } from '../base/timeline.js';
 import {
   baseRttAt,
   linksOf,
@@ -9,13 +10,12 @@ import {
   type LinkChange,
   type Scenario,
 } from '../scenario/scenario.js';
-import type { Timeline } from '../timeline.js';
+import { pathKey, type Path } from '../scenario/topology.js';
 import { TcSession } from './iproute.js';
 import { LinkPrograms } from './link-programs.js';
 import type { LinkSample } from './link-sample.js';
 import { forwardTbf } from './qdiscs.js';
 import { Relay, type RelayReport } from './relay.js';
-import { pathKey, type Path } from './topology.js';
 import { Wiring } from './wiring.js';
 
 /** Where a flow's two ends are. */

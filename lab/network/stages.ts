@@ -1,5 +1,5 @@
 /** What the relay can do to packets: delay them, or let them go when a trace says so. */
-import { seededRandom, type Random } from '../random.js';
+import { seededRandom, type Random } from '../base/random.js';
 import { TRACE_PACKET_BYTES } from '../scenario/scenario.js';
 import { emptySample, type LinkSample } from './link-sample.js';
 

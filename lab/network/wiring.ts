@@ -3,12 +3,12 @@ import { Cleanup, required } from '../../loader/base/index.js';
 import type { Descriptor } from '../../loader/native/index.js';
 import { Netns } from '../../loader/system/index.js';
 import { baseRttAt, linksOf, type Link, type Scenario } from '../scenario/scenario.js';
+import { pathsOf, routerCommands, senderCommands, type Path } from '../scenario/topology.js';
 import { batch, hasQdisc } from './iproute.js';
 import { FIRST_IFINDEX } from './link-programs.js';
 import { forwardTbf, netemOptions, queueOptions, tbfOptions } from './qdiscs.js';
 import type { RelayStage } from './relay.js';
 import { configureNamespace, tcpSysctls } from './sysctls.js';
-import { pathsOf, routerCommands, senderCommands, type Path } from './topology.js';
 import { createTun } from './tun.js';
 
 /** With one address at both ends and no ARP, a route needs no gateway. One segment a packet. */

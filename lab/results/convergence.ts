@@ -1,5 +1,4 @@
 /** How long a bulk flow takes to reach its share (Kühlewind 4.1.2). */
-import type { FlowSamples } from '../recording.js';
 import {
   baseRttAt,
   FRAME_BYTES,
@@ -9,6 +8,7 @@ import {
   type FlowSpec,
   type Scenario,
 } from '../scenario/scenario.js';
+import type { FlowSamples } from './recording.js';
 import { increase, indexAfter, sum } from './series.js';
 
 /** The last time in the flow's life that a flow started or stopped or a link changed. */

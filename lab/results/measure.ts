@@ -1,9 +1,9 @@
 /** From a recording to a run's figures. */
 import { required } from '../../loader/base/index.js';
-import type { FlowEvent, FlowRecording, Recording } from '../recording.js';
 import { SEGMENT_BYTES, type FlowSpec, type Scenario } from '../scenario/scenario.js';
 import { convergenceUs } from './convergence.js';
 import { measureLink } from './measure-link.js';
+import type { FlowEvent, FlowRecording, Recording } from './recording.js';
 import type { FlowResult, Measurements } from './result.js';
 import {
   buckets,

@@ -1,6 +1,6 @@
 /** The result format. docs/lab.md defines each figure. */
-import type { Columns, FlowEvent, FlowSamples } from '../recording.js';
 import type { FlowSpec, Scenario } from '../scenario/scenario.js';
+import type { Columns, FlowEvent, FlowSamples } from './recording.js';
 
 export const RESULT_FORMAT = 1;
 

@@ -1,5 +1,5 @@
 /** Arithmetic on values over time. */
-import type { Columns } from '../recording.js';
+import type { Columns } from './recording.js';
 
 export function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);

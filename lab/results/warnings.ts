@@ -1,8 +1,8 @@
 /** Signs that a run measured its machine rather than its scenario. */
 import { readFileSync } from 'node:fs';
 import type { LinkSample } from '../network/link-sample.js';
-import type { Recording } from '../recording.js';
 import { capacityBytes, FRAME_BYTES, type Link, type Scenario } from '../scenario/scenario.js';
+import type { Recording } from './recording.js';
 
 const MOST_LATE = 0.05;
 const LEAST_RATE = 0.97;

@@ -8,7 +8,6 @@ import {
 } from '../../loader/algorithm/index.js';
 import { Image } from '../../loader/btf/index.js';
 import { KeyError, scalar, validate } from '../../loader/input/toml-file.js';
-import { pathsOf } from '../network/topology.js';
 import { flatten, type Document } from './document.js';
 import { LIMITS } from './limits.js';
 import { readLinkTrace } from './mahimahi.js';
@@ -16,6 +15,7 @@ import { resolveFlows } from './resolve-flow.js';
 import { resolveLink } from './resolve-link.js';
 import type { Scenario } from './scenario.js';
 import { documentSchema } from './schema.js';
+import { pathsOf } from './topology.js';
 
 /** The files that scenarios name, each read, compiled and checked once however large the sweep. */
 export class Inputs {

@@ -1,10 +1,10 @@
 /** What every kind of traffic is given, and what it gives back. */
 import type { Socket } from 'node:net';
 import { Cleanup } from '../../loader/base/index.js';
+import type { Random } from '../base/random.js';
+import type { Timeline } from '../base/timeline.js';
 import type { Route } from '../network/network.js';
-import type { Random } from '../random.js';
 import type { FlowSpec } from '../scenario/scenario.js';
-import type { Timeline } from '../timeline.js';
 import { dial, listen, type Endpoint } from './sockets.js';
 
 const ZEROES = Buffer.alloc(1 << 18);

@@ -1,5 +1,5 @@
 /** Web-like transfers: Poisson arrivals, with the sizes of Ha's Type I traffic (Table 4.1). */
-import { exponential, normal, type Random } from '../random.js';
+import { exponential, normal, type Random } from '../base/random.js';
 
 const BODY = { share: 0.93, logMean: 9.357, logDeviation: 1.328 };
 const TAIL = { shape: 1.1, minBytes: 133_000 };

@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
-import { createProgram } from '#dist/cli/program.js';
+import { createProgram } from '#dist/cli/grammar/program.js';
 import { cwnd, expectRefusal, MAIN, scratch } from '../support/cli.js';
 import { terminalRunning } from '../support/terminal.js';
 

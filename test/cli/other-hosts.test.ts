@@ -2,9 +2,9 @@
 import { chmodSync, mkdirSync, symlinkSync } from 'node:fs';
 import { release } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
-import { labChecks } from '#dist/lab/doctor.js';
-import { externalBuiltins } from '#dist/lab/virtual/guest-files.js';
-import { imageIn } from '#dist/lab/virtual/kernel.js';
+import { labChecks } from '#dist/lab/engines/doctor.js';
+import { externalBuiltins } from '#dist/lab/engines/virtual/guest-files.js';
+import { imageIn } from '#dist/lab/engines/virtual/kernel.js';
 import { requireProgram } from '#dist/loader/system/subprocess.js';
 import { cwnd, expectRefusal, scratch, withMounts } from '../support/cli.js';
 

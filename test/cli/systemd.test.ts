@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { DebianArchive, debianMirrors } from '#dist/lab/virtual/debian-archive.js';
+import { DebianArchive, debianMirrors } from '#dist/lab/engines/virtual/debian-archive.js';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { run, scratch } from '../support/cli.js';
 import { quiet } from '../support/lab.js';

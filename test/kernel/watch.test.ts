@@ -4,15 +4,15 @@ import { expect, onTestFinished, test } from 'vitest';
 import { attach, FlowReader, flows, Trace } from 'cwnd';
 import { eventually } from '../support/cli.js';
 import {
-  lossyLoopback,
-  slowLoopback,
   connection,
   dial,
   enter,
   isolated,
   listen,
+  lossyLoopback,
   makeNamespace,
   send,
+  slowLoopback,
 } from '../support/host.js';
 
 const here = isolated();

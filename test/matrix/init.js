@@ -1,12 +1,8 @@
 // Process 1 of a guest of the kernel matrix.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
-import {
-  kernelWarning,
-  loadModules,
-  mount,
-  mountSystem,
-} from '../../dist/lab/virtual/guest-system.js';
+import { kernelWarning } from '../../dist/lab/check/kernel-log.js';
+import { loadModules, mount, mountSystem } from '../../dist/lab/engines/virtual/guest-system.js';
 import { systemCall } from '../../dist/loader/native/libc.js';
 
 const job = JSON.parse(readFileSync('/job.json', 'utf8'));

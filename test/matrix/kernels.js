@@ -1,5 +1,5 @@
-import { SERIES } from '#dist/lab/virtual/debian.js';
-import { findKernel } from '#dist/lab/virtual/find-kernel.js';
+import { SERIES } from '#dist/lab/engines/virtual/debian.js';
+import { findKernel } from '#dist/lab/engines/virtual/find-kernel.js';
 
 let last;
 export const notify = (activity) => activity !== last && console.error((last = activity));

@@ -1,16 +1,16 @@
 // Runs the kernel tests in guests, from this checkout's build. It needs no privilege.
 //   node test/matrix/main.js [KERNEL...] [-- VITEST ARGUMENTS]
-import { inParallel } from '#dist/lab/parallel.js';
-import { writeCpio } from '#dist/lab/virtual/cpio.js';
-import { guestsAtOnce } from '#dist/lab/virtual/engine.js';
+import { inParallel } from '#dist/lab/base/parallel.js';
+import { writeCpio } from '#dist/lab/engines/virtual/cpio.js';
+import { guestsAtOnce } from '#dist/lab/engines/virtual/engine.js';
 import {
   addModules,
   GUEST_PACKAGE,
   guestFiles,
   NETWORK_MODULES,
-} from '#dist/lab/virtual/guest-files.js';
-import { bootArguments } from '#dist/lab/virtual/machine.js';
-import { Qemu } from '#dist/lab/virtual/qemu.js';
+} from '#dist/lab/engines/virtual/guest-files.js';
+import { bootArguments } from '#dist/lab/engines/virtual/machine.js';
+import { Qemu } from '#dist/lab/engines/virtual/qemu.js';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { disposing, untilExit } from './guest.js';
 import { findKernels } from './kernels.js';

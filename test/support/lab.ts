@@ -1,10 +1,10 @@
+import { liveEngine } from '#dist/lab/engines/live.js';
+import { cachedKernel } from '#dist/lab/engines/virtual/debian.js';
+import { virtualEngine } from '#dist/lab/engines/virtual/engine.js';
+import { findKernel } from '#dist/lab/engines/virtual/find-kernel.js';
 import { Document } from '#dist/lab/scenario/document.js';
-import { makePlan } from '#dist/lab/scenario/plan.js';
-import { liveEngine } from '#dist/lab/live.js';
-import { runSweep } from '#dist/lab/sweep.js';
-import { cachedKernel } from '#dist/lab/virtual/debian.js';
-import { virtualEngine } from '#dist/lab/virtual/engine.js';
-import { findKernel } from '#dist/lab/virtual/find-kernel.js';
+import { makePlan } from '#dist/lab/sweep/plan.js';
+import { runSweep } from '#dist/lab/sweep/sweep.js';
 
 export const quiet = { signal: new AbortController().signal, notify() {} };
 let virtual;

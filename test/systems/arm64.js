@@ -2,13 +2,13 @@
 //   node test/systems/arm64.js INITRAMFS FLAVOUR
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeCpio } from '#dist/lab/virtual/cpio.js';
-import { debianMirrors } from '#dist/lab/virtual/debian-archive.js';
-import { fetchKernel } from '#dist/lab/virtual/debian.js';
-import { addModules, NETWORK_MODULES } from '#dist/lab/virtual/guest-files.js';
-import { imageIn } from '#dist/lab/virtual/kernel.js';
-import { Modules } from '#dist/lab/virtual/modules.js';
-import { Qemu } from '#dist/lab/virtual/qemu.js';
+import { writeCpio } from '#dist/lab/engines/virtual/cpio.js';
+import { fetchKernel } from '#dist/lab/engines/virtual/debian.js';
+import { debianMirrors } from '#dist/lab/engines/virtual/debian-archive.js';
+import { addModules, NETWORK_MODULES } from '#dist/lab/engines/virtual/guest-files.js';
+import { imageIn } from '#dist/lab/engines/virtual/kernel.js';
+import { Modules } from '#dist/lab/engines/virtual/modules.js';
+import { Qemu } from '#dist/lab/engines/virtual/qemu.js';
 import { disposing, untilExit } from '../matrix/guest.js';
 import { notify } from '../matrix/kernels.js';
 

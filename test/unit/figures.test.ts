@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { seededRandom } from '#dist/lab/base/random.js';
 import { emptySample } from '#dist/lab/network/link-sample.js';
-import { seededRandom } from '#dist/lab/random.js';
-import { measureLink } from '#dist/lab/results/measure-link.js';
 import { jainIndex } from '#dist/lab/results/measure.js';
+import { measureLink } from '#dist/lab/results/measure-link.js';
 import { estimate } from '#dist/lab/results/metrics.js';
 import { downsample } from '#dist/lab/results/series.js';
 import { webArrivals } from '#dist/lab/traffic/web.js';

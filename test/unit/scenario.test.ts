@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { loadClaim } from '#dist/lab/claims/claim.js';
 import { claimIds } from '#dist/lab/claims/files.js';
 import { Document } from '#dist/lab/scenario/document.js';
-import { makePlan } from '#dist/lab/scenario/plan.js';
+import { makePlan } from '#dist/lab/sweep/plan.js';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { readConfig } from '#dist/loader/host/config.js';
 import { fixture, scratch } from '../support/cli.js';

@@ -1,0 +1,101 @@
+/** The flags of the lab's commands, and how they are laid over a scenario. */
+import { resolve } from 'node:path';
+import type { EngineChoice } from '../../lab/engines/open.js';
+import type { Document } from '../../lab/scenario/document.js';
+import type { Shard } from '../../lab/sweep/sweep.js';
+import { isFilePath, parseSettings } from '../../loader/algorithm/index.js';
+import { usageError } from '../../loader/base/index.js';
+import { placed, type Table } from '../../loader/input/toml-file.js';
+import { countFlag, forFlag, type CommonOptions } from './common.js';
+
+const FLAG_KEYS = {
+  rate: 'link.rate',
+  rtt: 'link.rtt',
+  buffer: 'link.buffer',
+  loss: 'link.loss',
+  queue: 'link.queue',
+  duration: 'duration',
+  warmup: 'warmup',
+  seed: 'seed',
+  runs: 'runs',
+} as const;
+
+/** In a SPEC, these are about the flow. Any other key is a parameter of its algorithm. */
+const FLOW_KEY = /^\s*(start|stop|size|rtt|count|direction)\s*=/;
+
+export interface EngineOptions extends CommonOptions, EngineChoice {
+  jobs?: string;
+}
+
+export interface LabOptions extends EngineOptions, Partial<Record<keyof typeof FLAG_KEYS, string>> {
+  set?: string[];
+  sweep?: string[];
+  shard?: string;
+  output?: string;
+}
+
+/** The [[flow]] table that a --flow SPEC stands for. */
+export function flowTable(spec: string, document: Document): Table {
+  const [name = '', ...pairs] = spec.split(',');
+  // A flag's path is relative to where we are, not to the scenario file.
+  const source = isFilePath(name) && document.directory !== '.' ? resolve(name) : name;
+  const own = forFlag('--flow', () => parseSettings(pairs.filter((pair) => FLOW_KEY.test(pair))));
+  return { cc: [source, ...pairs.filter((pair) => !FLOW_KEY.test(pair))].join(), ...own };
+}
+
+export function withSweep(
+  document: Document,
+  key: string,
+  values: string[],
+  place: string,
+): Document {
+  return document.withoutSweep(key).withSweep(key, values, { place, isFlag: true });
+}
+
+export function applyFlags(base: Document, options: LabOptions): Document {
+  let document = base;
+  const set = (key: string, value: string, place: string): void => {
+    const origin = { place, isFlag: true };
+    // A flag outranks the file, and so also the file's sweep of the same setting.
+    document = placed(
+      () => origin,
+      () => document.withoutSweep(key).with(key, value, origin),
+    );
+  };
+  for (const [flag, key] of Object.entries(FLAG_KEYS)) {
+    const value = options[flag as keyof typeof FLAG_KEYS];
+    // As with --duration on other commands, a bare number is seconds.
+    const unit = /^(duration|warmup)$/.test(flag) && /^[\d.]+$/.test(value ?? '') ? 's' : '';
+    if (value !== undefined) set(key, value + unit, `--${flag}`);
+  }
+  for (const [key, value] of Object.entries(
+    forFlag('--set', () => parseSettings(options.set ?? [])),
+  )) {
+    set(key, value, `--set ${key}`);
+  }
+  for (const [key, values] of Object.entries(
+    forFlag('--sweep', () => parseSettings(options.sweep ?? [])),
+  )) {
+    document = withSweep(
+      document,
+      key,
+      values.split(',').map((value) => value.trim()),
+      `--sweep ${key}`,
+    );
+  }
+  return document;
+}
+
+export function parseShard({ shard, output, json }: LabOptions): Shard | undefined {
+  if (shard === undefined) return undefined;
+  const [index = 0, count = 0] = /^(\d{1,6})\/(\d{1,6})$/.exec(shard)?.slice(1).map(Number) ?? [];
+  if (index < 1 || index > count)
+    throw usageError(`--shard: "${shard}" is not I/N`, 'Write it like 2/8, with I from 1 to N.');
+  if (output === undefined && !json)
+    throw usageError("a shard's result would be lost", 'Keep it with -o DIR or --json.');
+  return { index, count };
+}
+
+export function parseJobs(options: Pick<EngineOptions, 'jobs'>): number | undefined {
+  return countFlag('--jobs', options.jobs, 1024);
+}

@@ -1,0 +1,179 @@
+/** A lab result for the terminal. */
+import { linkPrefix } from '../../lab/results/metrics.js';
+import type { Estimate, LabResult, Point, Verdict } from '../../lab/results/result.js';
+import { FRAME_BYTES, type Link } from '../../lab/scenario/scenario.js';
+import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
+import { asText, formatSettings, plural, supportsUnicode } from '../terminal/text.js';
+import { formatTable, type Column } from './table.js';
+
+const SHARE = /(utilization|_rate|queue_fill_\w+)$/;
+
+export function describeLink(link: Link): string {
+  const bdp = (link.buffer_bytes * 8e6) / (link.rate_bps * link.rtt_us);
+  const packets =
+    link.buffer_packets ??
+    (Number.isFinite(bdp) ? undefined : Math.floor(link.buffer_bytes / FRAME_BYTES));
+  const model = link.loss_model === 'random' ? '' : `${link.loss_model} `;
+  return [
+    link.trace ? `${link.trace} (mean ${formatRate(link.rate_bps)})` : formatRate(link.rate_bps),
+    formatDuration(link.rtt_us),
+    packets === undefined ? `${formatNumber(bdp)} BDP` : plural(packets, 'packet'),
+    ...(link.queue === 'droptail' ? [] : [link.queue + (link.ecn ? ' with ECN' : '')]),
+    ...(link.loss > 0 ? [`${formatNumber(100 * link.loss)}% ${model}loss`] : []),
+  ].join(', ');
+}
+
+/** A metric's unit is in its name. Returns the factor to divide by, and the unit to show. */
+export function unitOf(metric: string, value: number): [number, string] {
+  if (SHARE.test(metric)) return [0.01, '%'];
+  if (metric.endsWith('_bps')) return value >= 1e6 ? [1e6, ' Mbit/s'] : [1e3, ' kbit/s'];
+  if (metric.endsWith('_us')) return value >= 1e6 ? [1e6, ' s'] : [1e3, ' ms'];
+  return [1, ''];
+}
+
+export function formatMetric(metric: string, value: number, ci95: number | null = null): string {
+  const [factor, unit] = unitOf(metric, value);
+  const shown = Math.abs(value / factor);
+  const whole = unit === '' && ci95 === null && Number.isInteger(value) && metric !== 'jain_index';
+  const digits = whole
+    ? 0
+    : shown >= 99.95 && unit !== '%'
+      ? 0
+      : shown >= 10
+        ? 1
+        : shown >= 0.1 || shown === 0
+          ? 2
+          : 3;
+  const interval =
+    ci95 === null ? '' : ` ${supportsUnicode() ? '±' : '+-'}${(ci95 / factor).toFixed(digits)}`;
+  return `${(value / factor).toFixed(digits)}${interval}${unit}`;
+}
+
+interface Row {
+  point: Point;
+  /** Counted from 1. */
+  number: number;
+  /** What the row's metrics start with. */
+  prefix: string;
+  cc?: string;
+}
+
+function metricColumn(
+  title: string,
+  metric: string,
+  prefixOf = (row: Row): string => `${row.prefix}.`,
+): Column<Row> {
+  const cell = (row: Row): string | undefined => {
+    const estimate: Estimate | undefined = row.point.summary[prefixOf(row) + metric];
+    return estimate && formatMetric(metric, estimate.mean, estimate.ci95);
+  };
+  return { title, cell, right: true };
+}
+
+/** Leaves out the columns that no row has a value for. */
+function tableOf(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
+  return formatTable(
+    columns.filter((column) => rows.some((row) => column.cell(row) !== undefined)),
+    rows,
+  );
+}
+
+function figureTables(points: readonly Point[]): string[] {
+  const swept = Object.keys(points[0]?.settings ?? {});
+  const settings = (keys: string[]): Column<Row>[] =>
+    keys.map((key) => ({
+      title: key === 'flow.cc' ? 'CC' : key,
+      cell: ({ point }) => String(point.settings[key]),
+    }));
+  const flows = points.flatMap((point) =>
+    point.scenario.flows.map(({ cc }, i) => ({
+      point,
+      number: i + 1,
+      prefix: `flow.${i + 1}`,
+      cc,
+    })),
+  );
+  const links = points.flatMap((point) =>
+    point.scenario.links.map((_, i) => ({ point, number: i + 1, prefix: linkPrefix(i) })),
+  );
+  const [manyFlows, manyLinks] = [flows.length > points.length, links.length > points.length];
+  const late = points.some(({ scenario }) => scenario.flows.some((flow) => flow.start_us > 0));
+  return [
+    ...tableOf(
+      [
+        ...settings(swept.filter((key) => key !== 'flow.cc')),
+        ...(manyFlows ? [{ title: 'FLOW', cell: (row: Row) => row.number }] : []),
+        { title: 'CC', cell: (row) => row.cc },
+        metricColumn('GOODPUT', 'goodput_bps'),
+        metricColumn('CWND', 'cwnd_mean'),
+        metricColumn('RTT P50', 'rtt_p50_us'),
+        metricColumn('RTT P95', 'rtt_p95_us'),
+        metricColumn('RETRANS', 'retransmit_rate'),
+        metricColumn('COMPLETION', 'completion_us'),
+        ...(late ? [metricColumn('CONVERGENCE', 'convergence_80_us')] : []),
+      ],
+      flows,
+    ),
+    '',
+    ...tableOf(
+      [
+        ...settings(swept),
+        ...(manyLinks ? [{ title: 'LINK', cell: (row: Row) => row.number }] : []),
+        metricColumn('UTILIZATION', 'utilization'),
+        metricColumn('LOSS', 'loss_rate'),
+        metricColumn('QUEUE MIN', 'queue_fill_min'),
+        metricColumn('MEAN', 'queue_fill_mean'),
+        metricColumn('MAX', 'queue_fill_max'),
+        metricColumn('DROPS/EVENT', 'drops_per_event'),
+        metricColumn('EVENT GAP', 'loss_event_distance_us'),
+        ...(manyFlows ? [metricColumn('JAIN', 'jain_index', () => '')] : []),
+      ],
+      links,
+    ),
+  ];
+}
+
+export function describeVerdict(
+  result: LabResult,
+  { metric, min, max, of, point, value, passed }: Verdict,
+): string {
+  const bounds = [
+    ...(min === undefined ? [] : [`at least ${formatMetric(metric, min)}`]),
+    ...(max === undefined ? [] : [`at most ${formatMetric(metric, max)}`]),
+  ].join(' and ');
+  const where = formatSettings(result.points[point]?.settings ?? {});
+  const found = value === null ? 'could not be measured' : `is ${formatMetric(metric, value)}`;
+  const which =
+    result.total_runs === result.points.length ? '' : of === 'mean' ? ' on average' : ' at worst';
+  return asText(
+    `${passed ? 'pass' : 'FAIL'}  ${metric} ${found}${which}; expected ${bounds}${where && ` (${where})`}`,
+  );
+}
+
+export function resultTables(result: LabResult): string[] {
+  const { scenario, points, total_runs: total } = result;
+  const runs = total / points.length;
+  const sameLinks = points.every(
+    (point) => JSON.stringify(point.scenario.links) === JSON.stringify(scenario.links),
+  );
+  const heading = [
+    ...(result.name ? [result.name] : []),
+    ...(sameLinks
+      ? scenario.links.map(
+          (link, i, all) => `link${all.length > 1 ? ` ${i + 1}` : ''}: ${describeLink(link)}`,
+        )
+      : []),
+    `Linux ${result.kernel}, ${result.engine} engine, ` +
+      (runs > 1
+        ? `mean and 95% interval of ${runs} runs from seed ${result.seed}`
+        : `seed ${result.seed}`),
+  ];
+  const verdicts = result.verdicts.map((verdict) => describeVerdict(result, verdict));
+  const ran = points.filter(({ summary }) => Object.keys(summary).length > 0);
+  return [
+    ...heading.map(asText),
+    '',
+    ...figureTables(ran),
+    ...(verdicts.length > 0 ? ['', ...verdicts] : []),
+  ];
+}

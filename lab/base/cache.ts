@@ -1,0 +1,52 @@
+/** Where the lab keeps kernels, booted guests and unfinished sweeps. All of it can be made again. */
+import { accessSync, constants, existsSync, mkdirSync, openSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { CwndError, reasonOf } from '../../loader/base/index.js';
+import { Descriptor } from '../../loader/native/index.js';
+import { tryLock } from '../../loader/system/index.js';
+
+/** Where a part of the cache is, whether or not it exists. */
+export function cachePath(part: string): string {
+  const { CWND_CACHE, XDG_CACHE_HOME } = process.env;
+  return resolve(CWND_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'cwnd'), part);
+}
+
+function cacheError(path: string, error: unknown): CwndError {
+  return new CwndError('failed', `cannot make the cache ${path}: ${reasonOf(error)}`, {
+    cure: 'Point CWND_CACHE at a directory that you can write to.',
+  });
+}
+
+export function cacheDirectory(part: string): string {
+  const path = cachePath(part);
+  try {
+    mkdirSync(path, { recursive: true });
+  } catch (error) {
+    throw cacheError(path, error);
+  }
+  return path;
+}
+
+/** Throws if that part could not be written. It makes nothing. */
+export function checkCache(part: string): void {
+  let nearest = cachePath(part);
+  while (!existsSync(nearest)) nearest = dirname(nearest);
+  try {
+    accessSync(`${nearest}/.`, constants.W_OK);
+  } catch (error) {
+    throw cacheError(cachePath(part), error);
+  }
+}
+
+/** Lets one process at a time fill an entry, as when the shards of a sweep all start at once. */
+export async function whileLocked<T>(
+  entry: string,
+  signal: AbortSignal,
+  fill: () => Promise<T>,
+): Promise<T> {
+  using file = new Descriptor(openSync(`${entry}.lock`, 'a'));
+  while (!tryLock(file)) await setTimeout(200, undefined, { signal });
+  return await fill();
+}

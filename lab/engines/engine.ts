@@ -1,0 +1,23 @@
+import type { Notify } from '../base/notify.js';
+import type { Job } from '../experiment/job.js';
+import type { Outcome } from '../results/result.js';
+import type { Scenario } from '../scenario/scenario.js';
+
+export interface RunControl {
+  /** Stops the run, which then rejects. */
+  signal: AbortSignal;
+  onProgress: (timeUs: number) => void;
+}
+
+export interface Engine {
+  name: 'virtual' | 'live';
+  /** The release of the kernel that it runs on. */
+  kernel: string;
+  /** How many runs may go at once, unless the user says. */
+  parallelism: number;
+  /** Throws if the kernel lacks something that the scenario needs. Boots nothing. */
+  check(scenario: Scenario): void;
+  /** Does what the runs share, once. */
+  prepare(signal: AbortSignal, notify: Notify): Promise<void>;
+  run(job: Job, control: RunControl): Promise<Outcome>;
+}

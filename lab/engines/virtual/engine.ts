@@ -1,0 +1,91 @@
+/** The virtual engine: each run resumes a saved guest, in virtual time. It needs no privilege. */
+import { availableParallelism, totalmem } from 'node:os';
+import { CwndError, required, suggest } from '../../../loader/base/index.js';
+import { requireProgram } from '../../../loader/system/index.js';
+import type { Notify } from '../../base/notify.js';
+import type { Job } from '../../experiment/job.js';
+import { qdiscsOf } from '../../network/qdiscs.js';
+import type { Outcome } from '../../results/result.js';
+import type { Scenario } from '../../scenario/scenario.js';
+import type { Engine, RunControl } from '../engine.js';
+import { converse } from './conversation.js';
+import { findKernel } from './find-kernel.js';
+import { requireX86 } from './guest-files.js';
+import type { Kernel } from './kernel.js';
+import { savedGuest } from './machine.js';
+import { encodeJob } from './protocol.js';
+import { QEMU } from './qemu.js';
+
+/** What one QEMU comes to on the host, with its translated code. */
+const GUEST_BYTES = 1 << 30;
+
+export function guestsAtOnce(): number {
+  return Math.max(1, Math.min(availableParallelism(), Math.floor(totalmem() / GUEST_BYTES)));
+}
+
+export function requireEmulator(): void {
+  requireX86();
+  requireProgram(QEMU);
+}
+
+/** Throws unless a guest of this kernel can run links that have these qdiscs. */
+export function requireModules(kernel: Kernel, qdiscs: readonly string[]): void {
+  const kinds = qdiscs.filter((kind) => !kind.endsWith('fifo')).map((kind) => `sch_${kind}`);
+  const missing = ['veth', 'cls_bpf', 'sch_ingress', 'qemu_fw_cfg', ...kinds].filter(
+    (name) => !kernel.modules.has(name),
+  );
+  if (missing.length === 0) return;
+  throw new CwndError('unsupported', `Linux ${kernel.release} lacks ${missing.join(', ')}`, {
+    cure: 'Use --kernel 6.12, install its extra modules, or build the kernel with them.',
+  });
+}
+
+export function checkScenario(kernel: Kernel, scenario: Scenario): void {
+  requireModules(kernel, qdiscsOf(scenario));
+  const known = kernel.modules.algorithms();
+  for (const { algorithm } of scenario.flows) {
+    if (!algorithm || !('kernel' in algorithm) || known.includes(algorithm.kernel)) continue;
+    throw new CwndError(
+      'usage',
+      `Linux ${kernel.release} has no congestion control "${algorithm.kernel}"`,
+      {
+        cure: suggest(algorithm.kernel, known),
+      },
+    );
+  }
+}
+
+async function runInGuest(
+  kernel: Kernel,
+  saved: string,
+  job: Job,
+  { signal, onProgress }: RunControl,
+): Promise<Outcome> {
+  let outcome: Outcome | undefined;
+  await converse({ kernel, saved, job: encodeJob('run', job), signal }, (message) => {
+    if ('timeUs' in message) onProgress(message.timeUs);
+    if ('outcome' in message) outcome = message.outcome;
+    return outcome !== undefined;
+  });
+  return required(outcome, 'outcome');
+}
+
+export async function virtualEngine(
+  choice: string | undefined,
+  signal: AbortSignal,
+  notify: Notify,
+): Promise<Engine> {
+  requireEmulator();
+  const kernel = await findKernel(choice, signal, notify);
+  let saved: string | undefined;
+  return {
+    name: 'virtual',
+    kernel: kernel.release,
+    parallelism: guestsAtOnce(),
+    check: (scenario) => checkScenario(kernel, scenario),
+    async prepare(...args) {
+      saved ??= await savedGuest(kernel, ...args);
+    },
+    run: (job, control) => runInGuest(kernel, required(saved, 'saved guest'), job, control),
+  };
+}

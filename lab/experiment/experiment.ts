@@ -1,0 +1,141 @@
+/** One run of a scenario on the kernel that this process runs on. Both engines and the demo use it. */
+import { release } from 'node:os';
+import { Cleanup } from '../../loader/base/index.js';
+import { Trace } from '../../loader/watch/index.js';
+import { seededRandom } from '../base/random.js';
+import { Timeline } from '../base/timeline.js';
+import { Network } from '../network/network.js';
+import { readSysctls } from '../network/sysctls.js';
+import { measureRun } from '../results/measure.js';
+import { Recording } from '../results/recording.js';
+import type { Outcome } from '../results/result.js';
+import { loadWarnings, processorTimes } from '../results/warnings.js';
+import { baseRttAt } from '../scenario/scenario.js';
+import { TRACED_PREFIX } from '../scenario/topology.js';
+import { PATTERNS } from '../traffic/patterns.js';
+import { Source } from '../traffic/source.js';
+import { Algorithms } from './algorithms.js';
+import type { Job } from './job.js';
+
+const FIRST_PORT = 5001;
+/** How late a link's timer may fire without costing it time. */
+export const VIRTUAL_SLACK_US = 30;
+const LIVE_SLACK_US = 1000;
+const COLLECT_US = 250_000;
+
+export interface ExperimentOptions {
+  /** In virtual time, timers are never late and a whole host can be watched for overload. */
+  virtual?: boolean;
+  /** Ends the run early. The figures then cover what was run. */
+  signal?: AbortSignal | undefined;
+  /** Called as traffic starts, with the namespace of the senders and each flow's kernel name. */
+  onStart?: (senders: string, names: string[]) => void;
+  onProgress?: ((timeUs: number) => void) | undefined;
+}
+
+function startTraffic(
+  network: Network,
+  algorithms: Algorithms,
+  timeline: Timeline,
+  seed: number,
+): Source[] {
+  return network.scenario.flows.map((spec, index) => {
+    const random = seededRandom(seed, `flow ${index}`);
+    // Flows that start in step can stay in step, and repeats would then all tell the same story.
+    const offsetUs = index === 0 ? 0 : random() * baseRttAt(network.scenario, spec, 0);
+    const source = new Source({
+      spec,
+      route: network.route(spec),
+      port: FIRST_PORT + index,
+      cc: algorithms.nameOf(spec),
+      timeline,
+      random,
+    });
+    source.at(spec.start_us + offsetUs, () => PATTERNS[spec.type](source));
+    if (spec.stop_us < network.scenario.duration_us) {
+      source.at(spec.stop_us, () => source[Symbol.dispose]());
+    }
+    return source;
+  });
+}
+
+/** Returns a function that moves what has been measured so far into `recording`. */
+function collector(
+  recording: Recording,
+  {
+    trace,
+    network,
+    sources,
+    timeline,
+  }: { trace: Trace; network: Network; sources: Source[]; timeline: Timeline },
+): () => void {
+  return () => {
+    const indexes = new Map(sources.map(({ id }, index) => [id, index]));
+    for (const record of trace.poll()) {
+      record.time_us += trace.startUs - timeline.startUs;
+      recording.addRecord(indexes.get(record.flow) ?? -1, record);
+    }
+    network.drain((link, sample) => {
+      recording.links[link]?.push({ ...sample, time_us: sample.time_us - timeline.startUs });
+    });
+    sources.forEach((source, index) => {
+      const flow = recording.flows[index];
+      flow?.transfers.push(...source.transfers.splice(0));
+      if (source.id !== undefined) return;
+      flow?.received.time_us.push(timeline.now());
+      flow?.received.bytes.push(source.receivedBytes);
+    });
+  };
+}
+
+export async function runExperiment(job: Job, options: ExperimentOptions): Promise<Outcome> {
+  const { scenario, seed } = job;
+  const { signal, virtual = false } = options;
+  using network = new Network(scenario, seed, virtual ? VIRTUAL_SLACK_US : LIVE_SLACK_US);
+  using algorithms = new Algorithms(job);
+  using trace = new Trace({
+    netns: network.senders.path,
+    filter: { dst: TRACED_PREFIX },
+    bufferBytes: scenario.flows.length > 16 ? 1 << 24 : 1 << 21,
+  });
+  await network.ready();
+
+  using timeline = new Timeline();
+  using cleanup = new Cleanup();
+  const before = processorTimes();
+  network.start(timeline);
+  const sources = startTraffic(network, algorithms, timeline, seed);
+  for (const source of sources) cleanup.use(source);
+  const recording = new Recording(scenario.flows.length, scenario.links.length);
+  const collect = collector(recording, { trace, network, sources, timeline });
+  timeline.every(COLLECT_US, () => {
+    collect();
+    options.onProgress?.(timeline.now());
+  });
+  const finished = new Promise<void>((resolve) => {
+    const stop = (): void => resolve();
+    timeline.at(scenario.duration_us, stop);
+    if (signal?.aborted) stop();
+    signal?.addEventListener('abort', stop);
+    cleanup.defer(() => signal?.removeEventListener('abort', stop));
+  });
+  options.onStart?.(
+    network.senders.path,
+    scenario.flows.map((flow) => algorithms.nameOf(flow)),
+  );
+  await Promise.race([finished, timeline.failure]);
+
+  const endUs = Math.min(timeline.now(), scenario.duration_us);
+  collect();
+  const warnings = loadWarnings(scenario, recording, {
+    lateShare: network.lateShare,
+    droppedRecords: trace.summary().dropped,
+    processorBefore: virtual ? before : undefined,
+  });
+  return {
+    kernel: release(),
+    sysctls: readSysctls(network.senders, scenario),
+    run: { seed, ...measureRun(scenario, recording, endUs) },
+    warnings,
+  };
+}

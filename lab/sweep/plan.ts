@@ -1,0 +1,158 @@
+/** Everything that a scenario file asks to be run: each point of its sweep, some number of times. */
+import { suggest } from '../../loader/base/index.js';
+import { parseDuration } from '../../loader/input/index.js';
+import {
+  atKey,
+  KeyError,
+  placed,
+  scalar,
+  validate,
+  type KeyPath,
+} from '../../loader/input/toml-file.js';
+import { appliesTo } from '../results/expectations.js';
+import { metricNames } from '../results/metrics.js';
+import type { Expectation, Point } from '../results/result.js';
+import { flatten, type Document } from '../scenario/document.js';
+import { LIMITS } from '../scenario/limits.js';
+import { parsePlain, parseRate } from '../scenario/quantities.js';
+import { Inputs, resolveScenario } from '../scenario/resolve.js';
+import { documentSchema, expectSchema } from '../scenario/schema.js';
+
+export type PlannedPoint = Pick<Point, 'settings' | 'scenario'>;
+
+export interface Plan {
+  name: string;
+  seed: number;
+  /** At each point. */
+  runs: number;
+  points: PlannedPoint[];
+  expect: Expectation[];
+  /** The object file of each algorithm, by its source. */
+  objects: Map<string, Buffer>;
+}
+
+interface Axis {
+  key: string;
+  path: KeyPath;
+  values: (string | number | boolean)[];
+}
+
+function axesOf(sweep: Record<string, unknown>): Axis[] {
+  return flatten(sweep).map(({ key, path: inner, value }) => {
+    const path = ['sweep', ...inner];
+    if (/^(format|name|seed|runs|sweep|expect)\b/.test(key)) {
+      throw new KeyError(path, 'this cannot be swept', 'For more seeds, raise runs.');
+    }
+    if (!Array.isArray(value) || value.length === 0) {
+      throw new KeyError(
+        path,
+        'expected a list of values',
+        'Write it like "link.loss" = ["0.1%", "1%"].',
+      );
+    }
+    return { key, path, values: value.map((each, i) => validate(scalar, each, [...path, i])) };
+  });
+}
+
+function pointsOf(
+  document: Document,
+  axes: readonly Axis[],
+  inputs: Inputs,
+  settings: Point['settings'] = {},
+): PlannedPoint[] {
+  const [axis, ...rest] = axes;
+  if (!axis)
+    return [
+      { settings, scenario: placed(document.locate, () => resolveScenario(document, inputs)) },
+    ];
+  const origin = document.locate(axis.path);
+  return axis.values.flatMap((value) => {
+    const next = placed(
+      () => origin,
+      () => document.with(axis.key, value, origin),
+    );
+    return pointsOf(next, rest, inputs, { ...settings, [axis.key]: value });
+  });
+}
+
+/** A bound is in its metric's unit: "120ms" for a time, "40mbit" for a rate. */
+export function parseBound(
+  metric: string,
+  bound: string | number | boolean | undefined,
+): number | undefined {
+  if (bound === undefined || typeof bound === 'number') return bound;
+  if (metric.endsWith('_us')) return parseDuration(String(bound));
+  return metric.endsWith('_bps') ? parseRate(String(bound)) : parsePlain(String(bound));
+}
+
+function resolveExpectation(
+  value: unknown,
+  path: KeyPath,
+  points: readonly PlannedPoint[],
+): Expectation {
+  const raw = validate(expectSchema, value, path);
+  const metric = raw.metric.replace(/^link\.1\./, 'link.');
+  const where = Object.fromEntries(
+    flatten(raw.where).map((each) => [each.key, validate(scalar, each.value, [...path, 'where'])]),
+  );
+  const chosen = points.filter(({ settings }) => appliesTo({ where }, settings));
+  if (chosen.length === 0) {
+    throw new KeyError(
+      [...path, 'where'],
+      'no point of the sweep has these settings',
+      'Write them as the sweep does.',
+    );
+  }
+  for (const { scenario } of chosen) {
+    const names = metricNames(scenario.links.length, scenario.flows.length);
+    if (names.includes(metric)) continue;
+    throw new KeyError(
+      [...path, 'metric'],
+      `there is no metric "${raw.metric}"`,
+      suggest(metric, names.slice(0, 30)),
+    );
+  }
+  const min = atKey([...path, 'min'], () => parseBound(metric, raw.min));
+  const max = atKey([...path, 'max'], () => parseBound(metric, raw.max));
+  if (min === undefined && max === undefined)
+    throw new KeyError(path, 'an expectation needs a min or a max');
+  if (!((min ?? -Infinity) <= (max ?? Infinity)))
+    throw new KeyError([...path, 'min'], 'min is above max');
+  return { metric, min, max, of: raw.of, where };
+}
+
+function checkTraceSize(points: readonly PlannedPoint[], runs: number): void {
+  const total = points.reduce(
+    (sum, { scenario: each }) => sum + (each.flows.length + each.links.length) * each.trace_points,
+    0,
+  );
+  if (total * runs <= LIMITS.tracePoints) return;
+  throw new KeyError(
+    ['trace_points'],
+    `the result would hold ${total * runs} trace points, and the limit is ${LIMITS.tracePoints}`,
+    'Lower trace_points (0 keeps no traces), or split the sweep.',
+  );
+}
+
+/** Checks all of it, so that nothing can turn out to be wrong once runs have begun. */
+export function makePlan(document: Document): Plan {
+  return placed(document.locate, () => {
+    const { name = '', seed, runs, sweep } = validate(documentSchema, document.table);
+    const axes = axesOf(sweep);
+    const total = axes.reduce((count, { values }) => count * values.length, runs);
+    if (total > LIMITS.runs) {
+      throw new KeyError(
+        ['sweep'],
+        `this comes to ${total} runs, and the limit is ${LIMITS.runs}`,
+        'Split the sweep.',
+      );
+    }
+    const inputs = new Inputs();
+    const points = pointsOf(document, axes, inputs);
+    checkTraceSize(points, runs);
+    const expect = document
+      .list('expect')
+      .map(({ value, path }) => resolveExpectation(value, path, points));
+    return { name, seed, runs, points, expect, objects: inputs.objects };
+  });
+}
