@@ -1,6 +1,6 @@
 /* The pure arithmetic, exported for comparison with floating point. */
-#include "growth/cubic_curve.h"
-#include "growth/highspeed.h"
+#include "algorithms/cubic/cubic_curve.h"
+#include "algorithms/highspeed/highspeed.h"
 
 static void *bpf_sk_storage_get(void *map, void *sk, void *value, u64 flags)
 {

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "parts/round_rtt.h"
+#include "mechanisms/round_rtt.h"
 
 /* The values that RFC 9406 4.3 recommends. */
 #define PP_MIN_THRESHOLD_US 4000

@@ -12,10 +12,10 @@
  */
 #pragma once
 
-#include "acwap.h"
-#include "loss/blast.h"
-#include "pacing.h"
-#include "start/start.h"
+#include "algorithms/acwap/acwap.h"
+#include "algorithms/blast/blast.h"
+#include "mechanisms/pacing.h"
+#include "start.h"
 
 enum loss_part {
 	LOSS_STANDARD,

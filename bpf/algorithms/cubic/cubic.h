@@ -13,7 +13,7 @@
 #pragma once
 
 #include "cubic_curve.h"
-#include "w_max.h"
+#include "algorithms/bic/w_max.h"
 
 PARAM(beta, ratio, 0.7, 0.1, 0.99, "share of the window kept after a loss; the thesis has 0.8");
 PARAM(c, ratio, 0.4, 0.01, 4, "steepness of the curve, in segments per second cubed");

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "parts/round_rtt.h"
+#include "mechanisms/round_rtt.h"
 
 AT_MOST(beta) PARAM(alpha, segments, 1, 0, 10000, "grow while no more than this is queued");
 PARAM(beta, segments, 3, 1, 10000, "shrink while at least this is queued");

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "ack_spacing.h"
-#include "parts/round_rtt.h"
+#include "mechanisms/ack_spacing.h"
+#include "mechanisms/round_rtt.h"
 
 #define VEGAS_START WITH("slow_start=vegas|vegas_star")
 

@@ -12,7 +12,7 @@
 #pragma once
 
 #include "blast_verdict.h"
-#include "prr.h"
+#include "mechanisms/prr.h"
 
 BLAST PARAM_FLAG(blast_pacing, true, "pace on a lossy path, lest bursts be taken for a queue");
 

@@ -2,11 +2,11 @@
 /* The choice of slow start. Only one runs, so they share their memory. */
 #pragma once
 
-#include "astart.h"
-#include "hystart.h"
-#include "hystart_pp.h"
-#include "limited.h"
-#include "vegas_start.h"
+#include "algorithms/astart/astart.h"
+#include "algorithms/hystart/hystart.h"
+#include "algorithms/hystart/hystart_pp.h"
+#include "mechanisms/limited.h"
+#include "algorithms/vegas/vegas_start.h"
 
 enum slow_start_part {
 	SLOW_START_STANDARD,
