@@ -9,31 +9,28 @@
  *   growth_on_ack()    sees every ACK
  *   growth_step()      the segments to add in a round trip, in fixed point
  *   growth_decrease()  the window after congestion
+ *
+ * start.h and loss.h say what a slow start and a loss response define, and choose among them.
  */
 #pragma once
 
 #include "algorithms/acwap/acwap.h"
-#include "algorithms/blast/blast.h"
+#include "loss.h"
 #include "mechanisms/pacing.h"
 #include "start.h"
 
-enum loss_part {
-	LOSS_STANDARD,
-	LOSS_BLAST
-};
 enum acwap_part {
 	ACWAP_OFF,
 	ACWAP_ON
 };
 
 /* Defined by COMPOSE(). */
-extern const volatile enum loss_part loss;
 extern const volatile enum acwap_part acwap;
 
 struct state {
 	struct growth growth;
 	union start start;
-	struct blast blast BLAST;
+	LOSS_STATE;
 	struct acwap acwap ACWAP;
 	struct growth undo_growth PRIVATE;
 	u64 credit;
@@ -53,16 +50,14 @@ INLINE u32 known_min_rtt_us(const struct state *s)
 INLINE void follow_pacing(struct tcp_sock *tp, struct state *s)
 {
 	pacing_set(tp, &s->paces,
-		   acwap == ACWAP_ON || (loss == LOSS_BLAST && blast_wants_pacing(tp, &s->blast)) ||
-			   start_wants_pacing(tp));
+		   acwap == ACWAP_ON || loss_wants_pacing(tp, &s->loss) || start_wants_pacing(tp));
 }
 
 INLINE void composed_init(struct tcp_sock *tp, struct state *s)
 {
 	s->min_rtt_us = inherited_min_rtt_us(tp);
 	start_init(tp, &s->start);
-	if (loss == LOSS_BLAST)
-		blast_init(tp, &s->blast);
+	loss_init(tp, &s->loss);
 	follow_pacing(tp, s);
 }
 
@@ -75,8 +70,7 @@ INLINE void composed_on_ack(struct tcp_sock *tp, struct state *s, u32 acked, u32
 {
 	if (rtt_us) {
 		s->min_rtt_us = min(s->min_rtt_us, rtt_us);
-		if (loss == LOSS_BLAST)
-			blast_path_sample(tp, &s->blast.path, rtt_us);
+		loss_on_rtt(tp, &s->loss, rtt_us);
 	}
 	growth_on_ack(tp, &s->growth, rtt_us);
 	start_on_ack(tp, &s->start, acked, rtt_us, known_min_rtt_us(s));
@@ -114,15 +108,15 @@ INLINE u32 shrink(struct tcp_sock *tp, struct state *s, u32 cwnd, u32 least)
 
 INLINE void composed_cong_avoid(struct tcp_sock *tp, struct state *s, u32 acked)
 {
-	if (loss == LOSS_STANDARD)
+	if (!loss_in_control())
 		grow(tp, s, acked);
 }
 
 INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
 {
 	s->undo_growth = s->growth;
-	/* BLAST needs the cause, which only the change of state that follows will tell. */
-	if (loss == LOSS_BLAST)
+	/* A response needs the cause, which only the change of state that follows will tell. */
+	if (loss_in_control())
 		return tp->snd_ssthresh;
 	return shrink(tp, s, tp->snd_cwnd, 0);
 }
@@ -130,38 +124,18 @@ INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
 INLINE void composed_undo(struct tcp_sock *tp, struct state *s)
 {
 	s->growth = s->undo_growth;
-	if (loss == LOSS_BLAST)
-		blast_cancel(&s->blast);
+	loss_undo(&s->loss);
 }
 
-INLINE void blast_decrease(struct tcp_sock *tp, struct state *s, u32 least)
+INLINE void shrink_if_asked(struct tcp_sock *tp, struct state *s, struct loss_decrease decrease)
 {
-	tp->snd_ssthresh = shrink(tp, s, tp->snd_cwnd, least);
-	blast_reduce(tp, &s->blast);
-}
-
-/* ECN, a full local queue and a timeout are congestion whatever the delay says. */
-INLINE void blast_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next)
-{
-	struct blast *b = &s->blast;
-
-	if (next == TCP_CA_CWR && !prr_active(&b->prr)) {
-		blast_decrease(tp, s, 0);
-	} else if (next == TCP_CA_Loss) {
-		/* Further timeouts of the same segment leave ssthresh alone (RFC 5681 3.1). */
-		if (b->cwnd && !prr_active(&b->prr))
-			tp->snd_ssthresh = shrink(tp, s, b->cwnd, 0);
-		b->cwnd = 0;
-		b->lost = tp->lost;
-		b->round_congested = true;
-		blast_cancel(b);
-	}
+	if (decrease.asked)
+		tp->snd_ssthresh = shrink(tp, s, decrease.cwnd, decrease.least);
 }
 
 INLINE void composed_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next)
 {
-	if (loss == LOSS_BLAST)
-		blast_set_state(tp, s, next);
+	shrink_if_asked(tp, s, loss_on_state(tp, &s->loss, next));
 	if (next != TCP_CA_Loss)
 		return;
 	/* After a timeout, what we knew of the path may no longer hold (Ha Fig. 5.2, 6.7). */
@@ -172,33 +146,20 @@ INLINE void composed_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca
 
 INLINE void composed_cwnd_event(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event)
 {
-	struct blast *b = &s->blast;
-
-	if (loss != LOSS_BLAST || event != CA_EVENT_TX_START || tp->packets_out)
-		return;
-	if (prr_active(&b->prr))
-		prr_finish(tp, &b->prr);
-	restart_after_idle(tp, excess(tp->tcp_mstamp, b->last_ack_us));
-	b->last_ack_us = tp->tcp_mstamp;
-	b->cwnd = tp->snd_cwnd;
+	loss_on_event(tp, &s->loss, event);
 }
 
 INLINE void composed_cong_control(struct tcp_sock *tp, struct state *s,
 				  const struct rate_sample *rs)
 {
-	struct blast *b = &s->blast;
-	u32 acked = rs->acked_sacked, least = 0;
+	u32 acked = rs->acked_sacked;
 
-	if (loss != LOSS_BLAST)
+	if (!loss_in_control())
 		return;
-	if (blast_congested(tp, b, acked, &least))
-		blast_decrease(tp, s, least);
-	if (prr_active(&b->prr))
-		prr_on_ack(tp, &b->prr, acked);
-	else
+	shrink_if_asked(tp, s, loss_on_ack(tp, &s->loss, acked));
+	if (!loss_steer(tp, &s->loss, acked))
 		grow(tp, s, acked);
-	if (tcp_ca_state(tp) != TCP_CA_Loss)
-		b->cwnd = tp->snd_cwnd;
+	loss_after_ack(tp, &s->loss);
 	pacing_update(tp);
 }
 
@@ -211,4 +172,4 @@ INLINE void composed_cong_control(struct tcp_sock *tp, struct state *s,
 		  .ssthresh = composed_ssthresh, .undo = composed_undo,                            \
 		  .set_state = composed_set_state, .cwnd_event = composed_cwnd_event,              \
 		  .cong_control = composed_cong_control);                                          \
-	CONTROL_WHEN("loss=blast")
+	CONTROL_WHEN(LOSS_IN_CONTROL)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The choice of slow start. Only one runs, so they share their memory. */
+/* The choice of slow start: each answers the calls below that it needs. They share their memory. */
 #pragma once
 
 #include "algorithms/astart/astart.h"

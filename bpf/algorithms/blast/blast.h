@@ -12,6 +12,8 @@
 #pragma once
 
 #include "blast_verdict.h"
+#include "mechanisms/decrease.h"
+#include "mechanisms/pacing.h"
 #include "mechanisms/prr.h"
 
 BLAST PARAM_FLAG(blast_pacing, true, "pace on a lossy path, lest bursts be taken for a queue");
@@ -65,7 +67,7 @@ INLINE void blast_init(struct tcp_sock *tp, struct blast *b)
 	b->last_ack_us = tp->tcp_mstamp;
 }
 
-/* Start coming down to ssthresh, which the caller has just lowered. */
+/* Start coming down to ssthresh, which must be lowered before the next ACK is steered. */
 INLINE void blast_reduce(struct tcp_sock *tp, struct blast *b)
 {
 	prr_begin(tp, &b->prr);
@@ -159,4 +161,65 @@ INLINE bool blast_congested(struct tcp_sock *tp, struct blast *b, u32 acked, u32
 INLINE bool blast_wants_pacing(const struct tcp_sock *tp, const struct blast *b)
 {
 	return b->path.evidence && param(tp, blast_pacing);
+}
+
+INLINE struct loss_decrease blast_ask_decrease(struct tcp_sock *tp, struct blast *b, u32 least)
+{
+	blast_reduce(tp, b);
+	return loss_decrease_from(tp->snd_cwnd, least);
+}
+
+INLINE struct loss_decrease blast_on_timeout(const struct tcp_sock *tp, struct blast *b)
+{
+	/* Further timeouts of the same segment leave ssthresh alone (RFC 5681 3.1). */
+	u32 cwnd = prr_active(&b->prr) ? 0 : b->cwnd;
+
+	b->cwnd = 0;
+	b->lost = tp->lost;
+	b->round_congested = true;
+	blast_cancel(b);
+	return cwnd ? loss_decrease_from(cwnd, 0) : LOSS_NO_DECREASE;
+}
+
+/* ECN, a full local queue and a timeout are congestion whatever the delay says. */
+INLINE struct loss_decrease blast_on_state(struct tcp_sock *tp, struct blast *b,
+					   enum tcp_ca_state next)
+{
+	if (next == TCP_CA_CWR && !prr_active(&b->prr))
+		return blast_ask_decrease(tp, b, 0);
+	return next == TCP_CA_Loss ? blast_on_timeout(tp, b) : LOSS_NO_DECREASE;
+}
+
+INLINE void blast_on_event(struct tcp_sock *tp, struct blast *b, enum tcp_ca_event event)
+{
+	if (event != CA_EVENT_TX_START || tp->packets_out)
+		return;
+	if (prr_active(&b->prr))
+		prr_finish(tp, &b->prr);
+	restart_after_idle(tp, excess(tp->tcp_mstamp, b->last_ack_us));
+	b->last_ack_us = tp->tcp_mstamp;
+	b->cwnd = tp->snd_cwnd;
+}
+
+INLINE struct loss_decrease blast_on_ack(struct tcp_sock *tp, struct blast *b, u32 acked)
+{
+	u32 least = 0;
+
+	if (!blast_congested(tp, b, acked, &least))
+		return LOSS_NO_DECREASE;
+	return blast_ask_decrease(tp, b, least);
+}
+
+INLINE bool blast_steer(struct tcp_sock *tp, struct blast *b, u32 acked)
+{
+	if (!prr_active(&b->prr))
+		return false;
+	prr_on_ack(tp, &b->prr, acked);
+	return true;
+}
+
+INLINE void blast_after_ack(const struct tcp_sock *tp, struct blast *b)
+{
+	if (tcp_ca_state(tp) != TCP_CA_Loss)
+		b->cwnd = tp->snd_cwnd;
 }
