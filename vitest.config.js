@@ -3,10 +3,10 @@ const inGuest = process.env.CWND_TEST_GUEST === '1';
 
 export default {
   test: {
-    // The tests in guest/ change a whole host, so they run only in a guest of the kernel matrix.
-    include: (inGuest ? ['kernel', 'guest'] : ['unit', 'kernel', 'cli', 'package', 'lab']).map(
-      (folder) => `test/${folder}/*.test.ts`,
-    ),
+    // A file's folder follows the source, and its suffix says where it runs. The guest tests
+    // change a whole host, so they run only in a guest of the kernel matrix.
+    include: [inGuest ? 'test/*/*.{kernel,guest}.test.ts' : 'test/*/*.test.ts'],
+    exclude: inGuest ? [] : ['**/*.guest.test.ts'],
     // One kernel is shared, and a test moves its process between namespaces and cgroups.
     fileParallelism: false,
     pool: 'forks',

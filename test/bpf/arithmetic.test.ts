@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compile } from '../model/build.js';
+import { compile } from './model/build.js';
 
 const library = compile('arithmetic.c');
 const root = library.func('uint64_t root(uint64_t)');

@@ -1,6 +1,6 @@
 // Each of these has been a bug in some CUBIC.
 import { expect, test } from 'vitest';
-import { model, PLENTY } from '../model/build.js';
+import { model, PLENTY } from './model/build.js';
 
 const socket = model('cubic');
 const RTT = 100_000;

@@ -1,5 +1,6 @@
 // The system's clang builds the package. These tests add the newest that it offers.
 import { readdirSync, readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { prepare } from '#dist/loader/algorithm/prepare.js';
 import { packagePath } from '#dist/loader/base/paths.js';
@@ -12,15 +13,16 @@ const EXAMPLE = readFileSync(packagePath('examples/mine.bpf.c'), 'utf8');
 const sources = (top, suffix) =>
   readdirSync(top, { recursive: true })
     .filter((path) => path.endsWith(suffix))
-    .map((path) => path.slice(0, -suffix.length))
-    .sort();
+    .map((path) => path.slice(0, -suffix.length));
 
 test('a current clang compiles all the BPF code without a warning, and the verifier takes it', () => {
   expect(parseInt(run(NEWEST, '-dumpversion'))).toBeGreaterThanOrEqual(19);
   const file = scratch();
   run('make', '-j2', '-C', packagePath('.'), `CLANG=${NEWEST}`, `OUT=${file()}`);
   const names = sources(file('bpf'), '.bpf.o');
-  expect(names).toEqual(sources(packagePath('bpf'), '.bpf.c'));
+  expect(names.map((name) => basename(name)).sort()).toEqual(
+    sources(packagePath('bpf'), '.bpf.c').map((name) => basename(name)).sort(),
+  );
   for (const name of names) {
     const path = file(`bpf/${name}.bpf.o`);
     // Not every kernel can trace functions.

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { model, PLENTY } from '../model/build.js';
+import { model, PLENTY } from './model/build.js';
 
 const rtts = fc.oneof(
   fc.constant(-1),

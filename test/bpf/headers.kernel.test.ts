@@ -45,7 +45,7 @@ test.each([
   ['off', ['cong_control']],
   ['on', ['cong_avoid', 'cwnd_restart', 'complete_cwr']],
 ])('with control=%s, every hook and event reaches an algorithm but %j', async (control, unused) => {
-  attach(packagePath('test/kernel/hooks.bpf.c'), { params: { control } });
+  attach(packagePath('test/bpf/hooks.bpf.c'), { params: { control } });
   const uncalled = () => {
     const { events } = withRegistration('hooks', (each) => each.counters());
     return [...HOOKS, ...EVENTS].filter((name) => !events[`in_${name}`]);

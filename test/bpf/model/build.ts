@@ -4,11 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import koffi from 'koffi';
 import { packagePath } from '#dist/loader/base/paths.js';
-import { run } from '../support/cli.js';
+import { run } from '../../support/cli.js';
 
 export function compile(file, ...flags) {
   const directory = mkdtempSync(join(tmpdir(), 'cwnd-test-'));
-  const includes = ['test/model', 'bpf/include', 'bpf'].map((path) => `-I${packagePath(path)}`);
+  const includes = ['test/bpf/model', 'bpf/include', 'bpf'].map((path) => `-I${packagePath(path)}`);
   // Without const, a test can choose the parts, as the loader does in the object file.
   const hostOnly = [
     '-Dconst=',
@@ -27,7 +27,7 @@ export function compile(file, ...flags) {
     ...hostOnly,
     ...checks,
     ...flags,
-    packagePath(`test/model/${file}`),
+    packagePath(`test/bpf/model/${file}`),
     '-o',
     join(directory, 'model.so'),
   );
