@@ -1,5 +1,6 @@
 /** The flags of the lab's commands, and how they are laid over a scenario. */
 import { resolve } from 'node:path';
+import { MOST_JOBS } from '../../lab/base/parallel.js';
 import type { EngineChoice } from '../../lab/engines/open.js';
 import type { Document } from '../../lab/scenario/document.js';
 import type { Shard } from '../../lab/sweep/sweep.js';
@@ -97,5 +98,5 @@ export function parseShard({ shard, output, json }: LabOptions): Shard | undefin
 }
 
 export function parseJobs(options: Pick<EngineOptions, 'jobs'>): number | undefined {
-  return countFlag('--jobs', options.jobs, 1024);
+  return countFlag('--jobs', options.jobs, MOST_JOBS);
 }

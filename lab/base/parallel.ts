@@ -1,3 +1,5 @@
+export const MOST_JOBS = 1024;
+
 /** Runs `work` on each item, `jobs` at a time. The first failure stops the rest, and is thrown. */
 export async function inParallel<T>(
   items: readonly T[],

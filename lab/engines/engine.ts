@@ -3,6 +3,8 @@ import type { Job } from '../experiment/job.js';
 import type { Outcome } from '../results/result.js';
 import type { Scenario } from '../scenario/scenario.js';
 
+export const ENGINES = ['virtual', 'live'] as const;
+
 export interface RunControl {
   /** Stops the run, which then rejects. */
   signal: AbortSignal;
@@ -10,7 +12,7 @@ export interface RunControl {
 }
 
 export interface Engine {
-  name: 'virtual' | 'live';
+  name: (typeof ENGINES)[number];
   /** The release of the kernel that it runs on. */
   kernel: string;
   /** How many runs may go at once, unless the user says. */

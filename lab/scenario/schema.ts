@@ -2,7 +2,15 @@
 import { z } from 'zod';
 import { usageError } from '../../loader/base/index.js';
 import { formatDuration, formatRate, parseDuration } from '../../loader/input/index.js';
-import { flag, formatKey, oneOf, parsed, scalar, table } from '../../loader/input/toml-file.js';
+import {
+  flag,
+  formatKey,
+  oneOf,
+  parsed,
+  scalar,
+  table,
+  type Parsed,
+} from '../../loader/input/toml-file.js';
 import { LIMITS } from './limits.js';
 import {
   parseBuffer,
@@ -20,7 +28,7 @@ function within(
   parse: (text: string) => number,
   [low, high]: readonly [number, number],
   show: (value: number) => string = String,
-): z.ZodType<number> {
+): Parsed<number> {
   return parsed((text) => {
     const value = parse(text);
     if (value >= low && value <= high) return value;
@@ -28,7 +36,7 @@ function within(
   });
 }
 
-function whole(low: number, high: number): z.ZodType<number> {
+function whole(low: number, high: number): Parsed<number> {
   const parse = (text: string): number => {
     if (/^\s*-?\d+\s*$/.test(text)) return Number(text);
     throw usageError(`"${text}" is not a whole number`, `Give one from ${low} to ${high}.`);
@@ -115,3 +123,17 @@ export const documentSchema = table({
   expect: z.unknown().optional(),
   claim: z.unknown().optional(),
 });
+
+export type LinkInput = z.input<typeof linkSchema>;
+export type FlowInput = z.input<typeof flowSchema>;
+export type ExpectInput = z.input<typeof expectSchema>;
+
+/** What a scenario file holds, as an object. Quantities are written as there, such as "45mbit". */
+export type ScenarioInput = Omit<
+  z.input<typeof documentSchema>,
+  'link' | 'flow' | 'expect' | 'claim'
+> & {
+  link?: LinkInput | readonly LinkInput[];
+  flow: FlowInput | readonly FlowInput[];
+  expect?: ExpectInput | readonly ExpectInput[];
+};

@@ -13,6 +13,9 @@ export type Table = Record<string, unknown>;
 /** Says where a key came from: "wan.toml:7: link.rate", or a flag such as "--rate". */
 export type Locator = (path: KeyPath) => { place: string; isFlag: boolean };
 
+/** A value that is written as text or a number, and read as a T. */
+export type Parsed<T> = z.ZodType<T, string | number>;
+
 export interface TomlFile {
   table: Table;
   locate: Locator;
@@ -117,7 +120,7 @@ export function atKey<T>(path: KeyPath, action: () => T): T {
 }
 
 /** A value that `parse` reads from text. A bare number is taken as if it were quoted. */
-export function parsed<T>(parse: (text: string) => T): z.ZodType<T> {
+export function parsed<T>(parse: (text: string) => T): Parsed<T> {
   return z
     .union([z.string(), z.number()], 'expected text in quotes')
     .transform((value, context) => {
@@ -134,7 +137,7 @@ export function parsed<T>(parse: (text: string) => T): z.ZodType<T> {
 export const flag = z.union([z.boolean(), z.stringbool()], 'expected true or false');
 export const scalar = z.union([z.string(), z.number(), z.boolean()], 'expected a single value');
 
-export function oneOf<Name extends string>(names: readonly Name[]): z.ZodType<Name> {
+export function oneOf<Name extends string>(names: readonly Name[]): Parsed<Name> {
   const plain = (text: string): string => text.trim().toLowerCase().replace(/[-_ ]/g, '');
   return parsed((text) => {
     const name = names.find((each) => plain(each) === plain(text));

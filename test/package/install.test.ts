@@ -92,7 +92,13 @@ test('its type declarations hold under strict checking', () => {
     `import { attach, flows } from 'cwnd';
     export const cwnd: number | undefined = flows({ filter: { cc: attach('siad').name } })[0]?.cwnd;
     // @ts-expect-error: it takes a name
-    attach(7);`,
+    attach(7);
+
+    import { runScenario } from 'cwnd/lab';
+    const run = runScenario({ link: [{ rate: '5mbit', ecn: true }], flow: { cc: 'siad', count: 2 } });
+    export const share: Promise<number | null | undefined> = run.then(({ runs }) => runs[0]?.link.utilization);
+    // @ts-expect-error: there is no such key
+    void runScenario({ link: { rat: '5mbit' }, flow: {} });`,
   );
   const types = ['--typeRoots', packagePath('node_modules/@types'), '--types', 'node'];
   const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022', ...types];

@@ -1,0 +1,16 @@
+/** cwnd/lab: run experiments from a program, as `cwnd lab run` does. */
+export { CwndError, type ErrorCode } from '../loader/base/index.js';
+export { readResult } from './results/files.js';
+export type {
+  Estimate,
+  Expectation,
+  FlowResult,
+  LabResult,
+  LinkResult,
+  Point,
+  Run,
+  Verdict,
+} from './results/result.js';
+export type { Scenario } from './scenario/scenario.js';
+export type { ExpectInput, FlowInput, LinkInput, ScenarioInput } from './scenario/schema.js';
+export { runScenario, type Progress, type RunOptions } from './sweep/run-scenario.js';
