@@ -21,7 +21,9 @@ test('a current clang compiles all the BPF code without a warning, and the verif
   run('make', '-j2', '-C', packagePath('.'), `CLANG=${NEWEST}`, `OUT=${file()}`);
   const names = sources(file('bpf'), '.bpf.o');
   expect(names.map((name) => basename(name)).sort()).toEqual(
-    sources(packagePath('bpf'), '.bpf.c').map((name) => basename(name)).sort(),
+    sources(packagePath('bpf'), '.bpf.c')
+      .map((name) => basename(name))
+      .sort(),
   );
   for (const name of names) {
     const path = file(`bpf/${name}.bpf.o`);
