@@ -6,26 +6,15 @@ OUT := dist
 BPF_CFLAGS := -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror \
 	-fdebug-compilation-dir=. -Ibpf/include -Ibpf
 
-sources := $(wildcard bpf/*/*.bpf.c bpf/algorithms/*/*.bpf.c)
+sources := $(wildcard bpf/*/*.bpf.c)
 headers := $(wildcard bpf/*/*.h bpf/algorithms/*/*.h)
-algorithms := $(notdir $(wildcard bpf/algorithms/*))
-objects := $(patsubst %.c,$(OUT)/%.o,$(wildcard bpf/*/*.bpf.c)) \
-	$(algorithms:%=$(OUT)/bpf/algorithms/%.bpf.o)
-
-define compile
-mkdir -p $(@D)
-$(CLANG) $(BPF_CFLAGS) -c $< -o $@
-endef
+objects := $(sources:%.bpf.c=$(OUT)/%.bpf.o)
 
 all: $(objects)
 
-# An algorithm's source is in a folder of its name, and the objects are side by side.
-.SECONDEXPANSION:
-$(OUT)/bpf/algorithms/%.bpf.o: bpf/algorithms/$$*/$$*.bpf.c $(headers) Makefile
-	$(compile)
-
 $(OUT)/%.bpf.o: %.bpf.c $(headers) Makefile
-	$(compile)
+	mkdir -p $(@D)
+	$(CLANG) $(BPF_CFLAGS) -c $< -o $@
 
 c_files := $(sources) $(headers) $(wildcard examples/*.c) $(shell find test -name "*.[ch]")
 

@@ -1,6 +1,5 @@
 // The system's clang builds the package. These tests add the newest that it offers.
 import { readdirSync, readFileSync } from 'node:fs';
-import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { prepare } from '#dist/loader/algorithm/prepare.js';
 import { packagePath } from '#dist/loader/base/paths.js';
@@ -20,11 +19,7 @@ test('a current clang compiles all the BPF code without a warning, and the verif
   const file = scratch();
   run('make', '-j2', '-C', packagePath('.'), `CLANG=${NEWEST}`, `OUT=${file()}`);
   const names = sources(file('bpf'), '.bpf.o');
-  expect(names.map((name) => basename(name)).sort()).toEqual(
-    sources(packagePath('bpf'), '.bpf.c')
-      .map((name) => basename(name))
-      .sort(),
-  );
+  expect(names.sort()).toEqual(sources(packagePath('bpf'), '.bpf.c').sort());
   for (const name of names) {
     const path = file(`bpf/${name}.bpf.o`);
     // Not every kernel can trace functions.

@@ -39,3 +39,11 @@ test("a composition of the user's own, on the released paths, is the same as our
   );
   expect(describeAlgorithm(path)).toEqual({ ...describeAlgorithm('blast'), summary: 'mine' });
 });
+
+test.each(Object.keys(JSON.parse(readFileSync(fixture('interface.json'), 'utf8')).algorithms))(
+  'the source of %s can be included whole',
+  (name) => {
+    const path = scratch()('whole.bpf.c', `#include "algorithms/${name}.bpf.c"`);
+    expect(describeAlgorithm(path)).toEqual(describeAlgorithm(name));
+  },
+);

@@ -40,7 +40,7 @@ export function model(algorithm) {
   const composed = algorithm !== 'siad';
   const library = compile(
     'socket.c',
-    `-DALGORITHM_FILE="algorithms/${algorithm}/${algorithm}.bpf.c"`,
+    `-DALGORITHM_FILE="algorithms/${algorithm}.bpf.c"`,
     ...(composed ? ['-DHAS_CONTROL'] : []),
   );
   const open = library.func(

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-#include "cubic.h"
+#include "algorithms/cubic/cubic.h"
 #include "compose/compose.h"
 
 COMPOSE(cubic, "CUBIC growth with HyStart: the general-purpose choice", SLOW_START_HYSTART,

@@ -12,7 +12,7 @@
  *	            Additional Decrease:    Adaptive Decrease on congestion, in any phase;
  *	        the queue did not empty     Trend sets the next incthresh
  */
-#include "siad_delay.h"
+#include "algorithms/siad/siad_delay.h"
 
 SOCKET_OPTION(0x5349) PARAM(num_rtt, count, 20, 2, 10000, "round trips between congestion events");
 PARAM(num_ms, ms, 0, 0, 600000, "time between congestion events, if that is longer; 0 for unset");
