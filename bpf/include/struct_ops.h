@@ -13,11 +13,12 @@ struct tcp_congestion_ops {
 	void (*undo_cwnd)(void);
 	void (*set_state)(void);
 	void (*cwnd_event)(void);
-	/* Linux 7.1 sends CA_EVENT_TX_START here. For older kernels, the loader takes this out. */
-	void (*cwnd_event_tx_start)(void);
 	void (*sndbuf_expand)(void);
 	u32 flags;
 	char name[TCP_CA_NAME_MAX];
+	/* Room for cwnd_event_tx_start, which the loader adds where the kernel has it (Linux 7.1).
+	 */
+	u64 : 64;
 };
 
 /* The position of cong_control's rate sample. The loader reads it from the kernel's BTF. */
@@ -127,7 +128,7 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 	.init = (void *)cwnd_init, .release = (void *)cwnd_release,               \
 	.pkts_acked = (void *)cwnd_pkts_acked, .ssthresh = (void *)cwnd_ssthresh, \
 	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,      \
-	.cwnd_event = (void *)cwnd_event, .cwnd_event_tx_start = (void *)cwnd_tx_start
+	.cwnd_event = (void *)cwnd_event
 
 /*
  * Windows of send buffer, where the kernel gives 2. A flow that keeps its window through recovery
@@ -197,7 +198,8 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 		if (s)									\
 			cwnd_hooks.cwnd_event(CWND_TP, s, ctx[1]);			\
 	}										\
-	CWND_PROGRAM(void, cwnd_tx_start)						\
+	/* With "?", it is loaded only on request. */					\
+	SEC("?struct_ops/cwnd_tx_start") void cwnd_tx_start(u64 *ctx)			\
 	{										\
 		struct state *s = cwnd_hooks.cwnd_event ? CWND_STATE(0) : NULL;		\
 											\

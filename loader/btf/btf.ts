@@ -23,6 +23,16 @@ export const Kind = {
   typeTag: 18,
 } as const;
 
+/** Where the members of struct btf_header are, and its size. The strings follow the types. */
+export const BtfHeader = {
+  length: 4,
+  typesAt: 8,
+  typesLength: 12,
+  stringsAt: 16,
+  stringsLength: 20,
+  size: 24,
+} as const;
+
 const MAGIC = 0xeb9f;
 /** By kind: the 32-bit words that follow a type's header, once and for each of its items. */
 const FIXED_WORDS = [0, 1, 0, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0, 0];
@@ -65,10 +75,10 @@ export class Btf {
   constructor(bytes: Buffer) {
     if (bytes.readUInt16LE(0) !== MAGIC) throw new RangeError('not BTF');
     const part = (at: number): Buffer => {
-      const start = bytes.readUInt32LE(4) + bytes.readUInt32LE(at);
+      const start = bytes.readUInt32LE(BtfHeader.length) + bytes.readUInt32LE(at);
       return bytes.subarray(start, start + bytes.readUInt32LE(at + 4));
     };
-    let types: Uint8Array = part(8);
+    let types: Uint8Array = part(BtfHeader.typesAt);
     if (types.byteOffset % 4 !== 0) types = Uint8Array.from(types);
     const words = new Uint32Array(types.buffer, types.byteOffset, types.length >>> 2);
     const starts = new Int32Array(Math.ceil(words.length / 3) + 1).fill(-1, 0, 1);
@@ -83,7 +93,7 @@ export class Btf {
     }
     this.#starts = starts.subarray(0, count);
     this.#words = words;
-    this.#strings = part(16);
+    this.#strings = part(BtfHeader.stringsAt);
   }
 
   #word(id: number, index: number): number {
@@ -178,13 +188,9 @@ export class Btf {
     return inner && { ...inner, offset: member.offset + inner.offset };
   }
 
-  /** Where a struct's header and each of its members start, in bytes into the type section. */
-  placeOf(struct: BtfType): { header: number; members: number[] } {
-    const header = 4 * (this.#starts[struct.id] ?? 0);
-    return {
-      header,
-      members: Array.from({ length: struct.count }, (_, i) => header + 12 * (i + 1)),
-    };
+  /** Where a type is described, in bytes into the type section. */
+  offsetOf(type: BtfType): number {
+    return 4 * (this.#starts[type.id] ?? 0);
   }
 
   enumerators(type: BtfType): { name: string; value: number }[] {

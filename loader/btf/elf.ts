@@ -1,4 +1,5 @@
 /** As much of little-endian ELF64 as it takes to find a BPF object's sections and variables. */
+import { required } from '../base/errors.js';
 import { cString } from '../native/libc.js';
 
 const MAGIC = Buffer.from('\x7fELF\x02\x01', 'latin1');
@@ -15,11 +16,9 @@ export interface ElfSection {
   name: string;
   /** A view of the file's bytes: writing to it changes the object. */
   bytes: Buffer;
-  /** Makes the file say that the section ends sooner. */
-  shorten: (length: number) => void;
 }
 
-export interface ElfVariable extends Omit<ElfSection, 'shorten'> {
+export interface ElfVariable extends ElfSection {
   section: string;
   /** From the start of its section. */
   offset: number;
@@ -29,7 +28,9 @@ export interface Elf {
   sections: ElfSection[];
   variables: ElfVariable[];
   /** Names, by the index that relocations give. */
-  symbolName: (index: number) => string;
+  symbols: string[];
+  /** A copy of the file in which the sections of these names have other contents. */
+  withSections: (contents: Readonly<Record<string, Buffer>>) => Buffer;
 }
 
 export function isBpfObject(file: Buffer): boolean {
@@ -54,28 +55,36 @@ export function parseElf(file: Buffer): Elf {
   });
   const text = (table: number, offset: number): string =>
     cString(headers[table]?.bytes ?? Buffer.alloc(0), offset);
-  const sections = headers.map(({ at, nameAt, bytes }) => ({
+  const sections = headers.map(({ nameAt, bytes }) => ({
     name: text(file.readUInt16LE(62), nameAt),
     bytes,
-    shorten: (length: number) => void file.writeBigUInt64LE(BigInt(length), at + 32),
   }));
 
   const variables: ElfVariable[] = [];
-  const symbols = headers.find((header) => header.type === TYPE_SYMBOLS);
-  for (let at = 0; symbols && at < symbols.bytes.length; at += SYMBOL_SIZE) {
-    const section = sections[symbols.bytes.readUInt16LE(at + 6)];
-    if (!section || (symbols.bytes.readUInt8(at + 4) & 0xf) !== SYMBOL_OBJECT) continue;
-    const start = u64(symbols.bytes, at + 8);
+  const symbols: string[] = [];
+  const table = headers.find((header) => header.type === TYPE_SYMBOLS);
+  for (let at = 0; table && at < table.bytes.length; at += SYMBOL_SIZE) {
+    const name = text(table.link, table.bytes.readUInt32LE(at));
+    symbols.push(name);
+    const section = sections[table.bytes.readUInt16LE(at + 6)];
+    if (!section || (table.bytes.readUInt8(at + 4) & 0xf) !== SYMBOL_OBJECT) continue;
+    const start = u64(table.bytes, at + 8);
     variables.push({
-      name: text(symbols.link, symbols.bytes.readUInt32LE(at)),
+      name,
       section: section.name,
       offset: start,
-      bytes: section.bytes.subarray(start, start + u64(symbols.bytes, at + 16)),
+      bytes: section.bytes.subarray(start, start + u64(table.bytes, at + 16)),
     });
   }
-  const symbolName = (index: number): string =>
-    symbols && (index + 1) * SYMBOL_SIZE <= symbols.bytes.length
-      ? text(symbols.link, symbols.bytes.readUInt32LE(index * SYMBOL_SIZE))
-      : '';
-  return { sections, variables, symbolName };
+
+  // The new contents go at the end, so that nothing else has to move.
+  const withSections: Elf['withSections'] = (contents) =>
+    Object.entries(contents).reduce((old, [name, bytes]) => {
+      const { at } = required(headers[sections.findIndex((each) => each.name === name)], name);
+      const copy = Buffer.concat([old, Buffer.alloc(-old.length & 7), bytes]);
+      copy.writeBigUInt64LE(BigInt(copy.length - bytes.length), at + 24);
+      copy.writeBigUInt64LE(BigInt(bytes.length), at + 32);
+      return copy;
+    }, file);
+  return { sections, variables, symbols, withSections };
 }

@@ -15,8 +15,8 @@ import { Layout } from './layout.js';
 export class Image {
   readonly btf: Btf;
   readonly variables: readonly ElfVariable[];
+  readonly symbols: readonly string[];
   readonly #sections: readonly ElfSection[];
-  readonly #symbolName: (index: number) => string;
 
   /** Takes ownership of `bytes`. `label` names the object in messages. */
   constructor(
@@ -35,7 +35,7 @@ export class Image {
       this.btf = new Btf(section.bytes);
       this.variables = elf.variables;
       this.#sections = elf.sections;
-      this.#symbolName = elf.symbolName;
+      this.symbols = elf.symbols;
     } catch (error) {
       if (error instanceof RangeError) throw invalid('is damaged', 'Build it again.');
       throw error;
@@ -79,7 +79,7 @@ export class Image {
     for (let at = 0; at + RELOCATION_SIZE <= relocations.length; at += RELOCATION_SIZE) {
       const offset = relocations.readUInt32LE(at) - variable.offset;
       if (offset < 0 || offset >= variable.bytes.length) continue;
-      pointers.set(offset, this.#symbolName(relocations.readUInt32LE(at + 12)));
+      pointers.set(offset, this.symbols[relocations.readUInt32LE(at + 12)] ?? '');
     }
     return pointers;
   }

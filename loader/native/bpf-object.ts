@@ -31,7 +31,7 @@ const F_DUPFD_CLOEXEC = 1030;
 export interface LoadOptions {
   /** What to call the object in messages. */
   label: string;
-  /** Load only these programs. */
+  /** Load just these programs. */
   programs?: readonly string[] | undefined;
   skipMaps?: readonly string[];
   mapSizes?: Readonly<Record<string, number>>;
@@ -101,7 +101,7 @@ function programsOf(object: Pointer): Pointer[] {
 
 function configure(object: Pointer, options: LoadOptions): void {
   for (const program of programsOf(object)) {
-    if (options.programs?.includes(programName(program)) === false) setAutoload(program, false);
+    if (options.programs) setAutoload(program, options.programs.includes(programName(program)));
   }
   for (const name of options.skipMaps ?? []) setAutocreate(findMap(object, name), false);
   for (const [name, size] of Object.entries(options.mapSizes ?? {})) {

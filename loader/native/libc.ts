@@ -1,5 +1,5 @@
 /** The system calls that Node does not offer. */
-import { closeSync } from 'node:fs';
+import { closeSync, readSync } from 'node:fs';
 import { SystemError } from '../base/errors.js';
 import {
   errno,
@@ -57,6 +57,16 @@ export class Descriptor implements Disposable {
   #open = true;
 
   constructor(readonly fd: number) {}
+
+  /** Less only at the end of the file. Those in /sys give a page at a time. */
+  read(length: number, position: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    let at = 0;
+    for (let got = 1; at < length && got > 0; at += got) {
+      got = readSync(this.fd, bytes, at, length - at, position + at);
+    }
+    return bytes.subarray(0, at);
+  }
 
   [Symbol.dispose](): void {
     if (this.#open) closeSync(this.fd);

@@ -3,8 +3,8 @@ import { createManifest } from '../algorithm/manifest.js';
 import type { Prepared } from '../algorithm/prepare.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
+import { addCallback } from '../btf/add-callback.js';
 import { Image } from '../btf/image.js';
-import { removeCallback } from '../btf/remove-callback.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { hasCallback, kernelTableLayout, rateSampleArgument } from '../system/kernel.js';
 import { createDefaultsMap } from './defaults-map.js';
@@ -17,26 +17,23 @@ export function nameTaken(
   return new CwndError('conflict', `the name ${name} is taken by ${by}`, { cure });
 }
 
-/** Our headers set this callback, which only Linux 7.1 and newer have. */
+/** Our headers bring the program for this callback, which only Linux 7.1 and newer have. */
 const TX_START = { member: 'cwnd_event_tx_start', program: 'cwnd_tx_start' };
 
-/**
- * A copy of the object for this kernel, and the programs to load. Those are the table's own if the
- * object has others that are not to be used, and otherwise all.
- */
+/** A copy of the object for this kernel, and the programs to load if not the usual ones. */
 function fitToKernel({ image: original, table, otherTables }: Prepared): {
   image: Image;
   programs: string[] | undefined;
 } {
-  const programsIn = (image: Image): string[] => [...image.pointers(table).values()];
-  const trim = programsIn(original).includes(TX_START.program) && !hasCallback(TX_START.member);
-  const bytes = Buffer.from(original.bytes);
-  if (trim) removeCallback(bytes, TX_START);
-  const image = new Image(bytes, original.label);
-  if (programsIn(image).includes('cwnd_cong_control')) {
+  const extend = original.symbols.includes(TX_START.program) && hasCallback(TX_START.member);
+  const image = extend
+    ? addCallback(original, table, TX_START)
+    : new Image(Buffer.from(original.bytes), original.label);
+  const programs = [...image.pointers(table).values()];
+  if (programs.includes('cwnd_cong_control')) {
     image.variable('rate_sample_argument').writeUInt32LE(rateSampleArgument());
   }
-  return { image, programs: trim || otherTables.length > 0 ? programsIn(image) : undefined };
+  return { image, programs: extend || otherTables.length > 0 ? programs : undefined };
 }
 
 export class Loaded implements Disposable {

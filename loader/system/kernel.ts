@@ -1,9 +1,10 @@
 /** What the running kernel offers, read from its BTF. Features are probed, never versions. */
-import { readFileSync, statSync } from 'node:fs';
+import { openSync, readFileSync, statSync } from 'node:fs';
 import { CwndError, required } from '../base/errors.js';
-import { Btf, Kind } from '../btf/btf.js';
+import { Btf, BtfHeader, Kind } from '../btf/btf.js';
 import { Layout } from '../btf/layout.js';
 import { libbpfVersion } from '../native/libbpf.js';
+import { Descriptor } from '../native/libc.js';
 import { requireCapability } from './privilege.js';
 
 const BTF_PATH = '/sys/kernel/btf/vmlinux';
@@ -41,9 +42,19 @@ export function hasFunction(name: string): boolean {
   return kernelBtf().find(Kind.function, name) !== undefined;
 }
 
+/** Whether anything in the kernel has this name. That takes a third of the time of its types. */
+function mentions(name: string): boolean {
+  requireBtf();
+  using file = new Descriptor(openSync(BTF_PATH, 'r'));
+  const header = file.read(BtfHeader.size, 0);
+  const start = header.readUInt32LE(BtfHeader.length) + header.readUInt32LE(BtfHeader.stringsAt);
+  return file.read(header.readUInt32LE(BtfHeader.stringsLength), start).includes(`${name}\0`);
+}
+
 export function hasCallback(name: string): boolean {
-  const { btf, struct } = kernelTableLayout();
-  return btf.member(struct, `data.${name}`) !== undefined;
+  if (!btf && !mentions(name)) return false;
+  const layout = kernelTableLayout();
+  return layout.btf.member(layout.struct, `data.${name}`) !== undefined;
 }
 
 /** Where the rate sample is among cong_control's arguments: last, and 6.10 added two. */

@@ -14,7 +14,7 @@ function withLength(struct, member, length) {
   const btf = new Btf(bytes);
   const array = btf.resolve(btf.member(btf.find(Kind.struct, struct), member).typeId);
   const types = bytes.readUInt32LE(4) + bytes.readUInt32LE(8);
-  bytes.writeUInt32LE(length, types + btf.placeOf(array).header + 20);
+  bytes.writeUInt32LE(length, types + btf.offsetOf(array) + 20);
   expect(new Btf(bytes).arrayLength(array)).toBe(length);
   return bytes;
 }

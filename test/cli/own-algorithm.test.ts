@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { openAlgorithm } from '#dist/loader/algorithm/catalogue.js';
 import { cwnd, eventually, expectRefusal, json, run, scratch, start } from '../support/cli.js';
 import { available, connection, isolated, lossyLoopback, send } from '../support/host.js';
 
@@ -58,6 +59,15 @@ test("errors point to the user's line", async () => {
     /BEGIN PROG LOAD LOG[^]*processed \d+ insns/,
   );
   expect(available()).not.toContain('bpf_ours');
+});
+
+test('an object built on our headers can still be loaded without us', async () => {
+  const { file } = await fresh();
+  const image = openAlgorithm(file('ours.bpf.c'));
+  image.set('cwnd_ops', { name: Buffer.from('plain') });
+  run('bpftool', 'struct_ops', 'register', file('plain.o', image.bytes));
+  expect(available()).toContain('plain');
+  await json(['detach', 'plain']);
 });
 
 const FOREIGN = `

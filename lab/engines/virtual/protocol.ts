@@ -1,5 +1,5 @@
 /** What passes between the host and a guest. The job goes in by fw_cfg, and messages out by UART. */
-import { openSync, readSync } from 'node:fs';
+import { openSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { CwndError, type ErrorCode } from '../../../loader/base/index.js';
 import { Descriptor, u32 } from '../../../loader/native/index.js';
@@ -55,14 +55,7 @@ export function encodeJob(task: Task, { scenario, seed, objects }: Job): Buffer 
 /** The file may seem longer than the job, which therefore begins with its length. */
 export function readJob(path: string): Job & { task: Task } {
   using file = new Descriptor(openSync(path, 'r'));
-  const read = (length: number): Buffer => {
-    const bytes = Buffer.alloc(length);
-    for (let at = 0, got = 1; at < length && got > 0; at += got) {
-      got = readSync(file.fd, bytes, at, length - at, null);
-    }
-    return bytes;
-  };
-  const packed = read(read(LENGTH_BYTES).readUInt32LE());
+  const packed = file.read(file.read(LENGTH_BYTES, 0).readUInt32LE(), LENGTH_BYTES);
   const wire = JSON.parse(gunzipSync(packed).toString()) as WireJob;
   return {
     ...wire,
