@@ -3,13 +3,15 @@
  * work that the kernel has no qdisc for. Commands come as JSON lines on stdin, reports go to
  * stdout, and it ends with its input. Stage n reads descriptor 3 + 2n and writes the next one.
  */
+import { constants } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { monotonicUs } from '../../loader/base/index.js';
-import { quietCall } from '../../loader/native/index.js';
+import { quietCall, systemCall } from '../../loader/native/index.js';
 import type { RelayCommand, RelayReport } from './relay.js';
 import { DelayStage, TraceStage, type Stage } from './stages.js';
 
 const POLLIN = 1;
+const F_SETFL = 4;
 const PR_SET_TIMERSLACK = 29;
 const REPORT_US = 100_000;
 /** Later than this, a packet counts as late. */
@@ -18,6 +20,7 @@ const LATE_US = 2000;
 const ppoll = quietCall('int ppoll(void *, unsigned long, void *, void *)');
 const read = quietCall('long read(int, void *, size_t)');
 const write = quietCall('long write(int, void *, size_t)');
+const fcntl = systemCall('int fcntl(int, int, int)');
 const prctl = quietCall('int prctl(int, unsigned long)');
 
 const stages: Stage[] = [];
@@ -48,6 +51,8 @@ function obey(command: RelayCommand): void {
     }
     polled = Buffer.alloc(8 * (stages.length + 1));
     stages.forEach((_, n) => polled.writeInt32LE(3 + 2 * n, 8 * (n + 1)));
+    // Here and not where they were opened: some builds of Node clear the flag as they spawn.
+    for (let fd = 3; fd < 3 + 2 * stages.length; fd++) fcntl(fd, F_SETFL, constants.O_NONBLOCK);
     sendReport();
   } else if ('startUs' in command) {
     for (const stage of stages) if (stage instanceof TraceStage) stage.startUs = command.startUs;

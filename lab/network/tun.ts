@@ -1,4 +1,4 @@
-import { constants, openSync } from 'node:fs';
+import { openSync } from 'node:fs';
 import { Cleanup, CwndError, reasonOf } from '../../loader/base/index.js';
 import { Descriptor, systemCall, u32 } from '../../loader/native/index.js';
 import type { Netns } from '../../loader/system/index.js';
@@ -13,8 +13,7 @@ const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
 export function createTun(netns: Netns, name: string, ifindex?: number): Descriptor {
   using cleanup = new Cleanup();
   try {
-    const flags = constants.O_RDWR | constants.O_NONBLOCK;
-    const tun = cleanup.use(new Descriptor(netns.run(() => openSync('/dev/net/tun', flags))));
+    const tun = cleanup.use(new Descriptor(netns.run(() => openSync('/dev/net/tun', 'r+'))));
     const request = Buffer.alloc(40);
     request.write(name);
     request.writeUInt16LE(IFF_TUN_NO_PI, 16);
