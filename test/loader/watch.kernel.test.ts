@@ -136,7 +136,8 @@ test('a reader that falls behind loses records, and is told how many', async () 
   const options = { intervalUs: 0, filter: { cc: 'reno' } };
   const [slow, roomy] = [trace({ ...options, bufferBytes: 4096 }), trace(options)];
   const link = await connection();
-  await send(link, 1_000_000);
+  // Far more than the small buffer holds. A busy kernel merges ACKs, so bytes are no measure.
+  while (roomy.records().length < 200) await send(link, 200_000);
   await eventually(() => flows({ filter: { sport: link.port } })[0].limited_by).toBe('idle');
   const { dropped } = slow.running.summary();
   expect(dropped).toBeGreaterThan(0);
