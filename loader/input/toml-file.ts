@@ -175,7 +175,7 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, base: KeyPath 
 }
 
 /** The `format` key that every file of ours may have. */
-export function formatKey(version: number): z.ZodType<number | undefined> {
+export function formatKey(version: number): z.ZodOptional<z.ZodLiteral<number>> {
   return z
     .literal(version, `this release reads only format ${version}, written without quotes`)
     .optional();
