@@ -13,6 +13,7 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { externalBuiltins } from '#dist/lab/engines/virtual/guest-files.js';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { fixture, run } from '../support/cli.js';
 import { algorithmOf, available, connection, isolated, send } from '../support/host.js';
@@ -152,7 +153,7 @@ describe('on this kernel', () => {
     const libbpf = /\/.*libbpf.*/.exec(readFileSync('/proc/self/maps', 'utf8'))[0];
     const linked = run('ldd', process.execPath, libbpf).match(/\/\S+(?= \(0x)/g);
     const copy = (from, to) => cpSync(from, root + to, { recursive: true, dereference: true });
-    for (const path of linked) copy(path, path);
+    for (const path of [...linked, ...externalBuiltins(process.config)]) copy(path, path);
     copy(libbpf, join(dirname(libbpf), 'libbpf.so.1'));
     copy(process.execPath, '/node');
     copy(at('packed/node_modules'), '/node_modules');
