@@ -3,21 +3,29 @@ import { expect, test } from 'vitest';
 import { json } from '../support/cli.js';
 import { experiment, off } from '../support/lab.js';
 
-test("our CUBIC's goodput and mean window are within 5% of the kernel's", async () => {
-  const { runs } = await experiment({
-    duration: '20s',
-    warmup: '5s',
-    link: { rate: '5mbit', rtt: '100ms', buffer: '0.5bdp', loss_model: 'periodic' },
-    flow: {},
-    sweep: { 'link.loss': ['0%', '0.5%'], 'flow.cc': ['cubic', 'kernel:cubic'] },
-  });
-  for (const [ours, theirs] of [runs.slice(0, 2), runs.slice(2)].map((pair) =>
-    pair.map(({ flows }) => flows[0]),
-  )) {
-    expect(off(ours.goodput_bps, theirs.goodput_bps)).toBeLessThan(0.05);
-    expect(off(ours.cwnd_mean, theirs.cwnd_mean)).toBeLessThan(0.05);
-  }
-});
+// Under periodic loss each CUBIC locks into a cycle, and microseconds of timing can move either to
+// the next one. That is a segment in a window of 16, so no single path can resolve 5%.
+test.each([
+  ['0%', ['100ms']],
+  ['0.5%', ['80ms', '90ms', '100ms', '110ms', '120ms']],
+])(
+  "at %s loss, our CUBIC's goodput and window are within 5% of the kernel's",
+  async (loss, rtts) => {
+    const { runs } = await experiment({
+      duration: '20s',
+      warmup: '5s',
+      link: { rate: '5mbit', buffer: '0.5bdp', loss, loss_model: 'periodic' },
+      flow: {},
+      sweep: { 'flow.cc': ['cubic', 'kernel:cubic'], 'link.rtt': rtts },
+    });
+    for (const metric of ['goodput_bps', 'cwnd_mean']) {
+      const total = (some) => some.reduce((sum, { flows }) => sum + flows[0][metric], 0);
+      expect(off(total(runs.slice(0, rtts.length)), total(runs.slice(rtts.length)))).toBeLessThan(
+        0.05,
+      );
+    }
+  },
+);
 
 test("with 1% loss BLAST exceeds 85% in each of ten runs, where the kernel's CUBIC starves", async () => {
   const table = {
