@@ -28,6 +28,10 @@ function trace(options = {}) {
   return { running, records };
 }
 
+/** A busy kernel merges ACKs, but must send one for each window. That makes their count certain. */
+const smallWindow = (bytes) =>
+  writeFileSync('/proc/sys/net/ipv4/tcp_rmem', `4096 ${bytes} ${bytes}`);
+
 test('flows lists IPv4, IPv6 and IPv4-mapped connections, and filters them', async () => {
   attach('cubic');
   const v4 = await connection({ host: '127.0.0.2', cc: 'bpf_cubic' });
@@ -80,6 +84,7 @@ test('flows and traces see only their namespace', async () => {
 
 test('two traces each get every record of a flow, with its decisions in words', async () => {
   lossyLoopback();
+  smallWindow(14_000);
   attach('siad');
   const server = await listen({ cc: 'bpf_siad' });
   const options = { filter: { sport: server.address().port }, intervalUs: 0 };
@@ -122,6 +127,7 @@ test("the kernel's own algorithms are sampled, no more often than asked", async 
 test('a flow is still sampled after its sender has closed', async () => {
   slowLoopback();
   writeFileSync('/proc/sys/net/ipv4/tcp_wmem', '4096 4000000 4000000');
+  smallWindow(12_000);
   const link = await connection();
   const { records } = trace({ filter: { sport: link.port }, intervalUs: 0 });
   link.accepted.end(Buffer.alloc(600_000));
