@@ -12,6 +12,8 @@ export default {
     pool: 'forks',
     isolate: false,
     cache: false,
+    // Or a test could pass on the runs of another day.
+    env: { CWND_RUN_CACHE_MIB: '0' },
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 400_000,
     hookTimeout: 400_000,

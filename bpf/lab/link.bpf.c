@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* The lab's seeded loss, and its meter on each bottleneck's queue. */
+/* The lab's policer and seeded loss, and its meter on each bottleneck's queue. */
 #include "kernel.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -55,6 +55,8 @@ struct loss_model {
 	/* Gilbert's two states, with chances out of 2^32. Independent loss has the two equal. */
 	u64 after_delivery;
 	u64 after_loss;
+	u64 policer_bps; /* 0 for none */
+	u64 policer_burst_bytes;
 	u32 period; /* if not 0, lose every packet whose number it divides instead */
 	u32 netns;
 };
@@ -64,6 +66,7 @@ struct link_sample {
 	u64 time_us;
 	u64 arrived_bytes;
 	u64 lost_bytes;
+	u64 policed_bytes;
 	u64 sent_bytes;
 	u64 backlog_byte_us;
 	u32 drops;
@@ -77,6 +80,8 @@ struct link {
 	struct link_sample sample;
 	u64 packets;
 	u64 sampled_us;
+	u64 bucket_full_ns; /* when the policer will have regained all its tokens */
+	u32 sampled_drops;
 	bool last_lost;
 };
 
@@ -108,6 +113,23 @@ INLINE u32 random_at(u64 seed, u64 n)
 	return (x ^ x >> 31) >> 32;
 }
 
+INLINE u64 ns_at_rate(u64 bytes, u64 bps)
+{
+	return bytes * 8000000000ull / bps;
+}
+
+/* A token bucket, counted in the time that its tokens take to come back. */
+INLINE bool policer_admits(const struct loss_model *model, struct link *link, u32 bytes)
+{
+	u64 now_ns = bpf_ktime_get_ns();
+	u64 full_ns = max(link->bucket_full_ns, now_ns) + ns_at_rate(bytes, model->policer_bps);
+
+	if (full_ns - now_ns > ns_at_rate(model->policer_burst_bytes, model->policer_bps))
+		return false;
+	link->bucket_full_ns = full_ns;
+	return true;
+}
+
 /* Runs ahead of the queue, so a lost packet takes none of the link's time. */
 SEC("tc")
 int lose(struct __sk_buff *skb)
@@ -119,13 +141,17 @@ int lose(struct __sk_buff *skb)
 
 	if (!model || !link)
 		return TC_ACT_OK;
+	__sync_fetch_and_add(&link->sample.arrived_bytes, skb->len);
+	if (model->policer_bps && !policer_admits(model, link, skb->len)) {
+		__sync_fetch_and_add(&link->sample.policed_bytes, skb->len);
+		return TC_ACT_STOLEN;
+	}
 	n = ++link->packets;
 	if (model->period)
 		link->last_lost = n % model->period == 0;
 	else
 		link->last_lost = random_at(model->seed, n) <
 				  (link->last_lost ? model->after_loss : model->after_delivery);
-	__sync_fetch_and_add(&link->sample.arrived_bytes, skb->len);
 	if (!link->last_lost)
 		return TC_ACT_OK;
 	__sync_fetch_and_add(&link->sample.lost_bytes, skb->len);
@@ -154,16 +180,17 @@ int meter(u64 *ctx)
 	s->backlog_bytes = backlog;
 	s->min_backlog_bytes = min(s->min_backlog_bytes, backlog);
 	s->max_backlog_bytes = max(s->max_backlog_bytes, backlog);
+	s->drops = qdisc->qstats.drops;
+	s->sent_bytes = *(u64 *)CWND_ADDRESS_OF(qdisc->bstats.bytes);
 	/* A drop is timed to the millisecond. */
-	if (now_us - link->sampled_us < (s->drops == qdisc->qstats.drops ? SAMPLE_US : 1000))
+	if (now_us - link->sampled_us < (s->drops == link->sampled_drops ? SAMPLE_US : 1000))
 		return 0;
 
 	s->ifindex = dev->ifindex;
-	s->drops = qdisc->qstats.drops;
-	s->sent_bytes = *(u64 *)CWND_ADDRESS_OF(qdisc->bstats.bytes);
 	if (bpf_ringbuf_output(&samples, s, sizeof(*s), BPF_RB_NO_WAKEUP))
 		return 0;
 	link->sampled_us = now_us;
+	link->sampled_drops = s->drops;
 	s->min_backlog_bytes = s->max_backlog_bytes = backlog;
 	return 0;
 }

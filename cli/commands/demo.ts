@@ -1,6 +1,7 @@
 import { liveEngine } from '../../lab/engines/live.js';
 import { runExperiment } from '../../lab/experiment/experiment.js';
 import type { Outcome } from '../../lab/results/result.js';
+import { describeLink } from '../../lab/scenario/describe.js';
 import type { Scenario } from '../../lab/scenario/scenario.js';
 import { demoPlan } from '../../lab/sweep/demo.js';
 import { required } from '../../loader/base/index.js';
@@ -10,7 +11,6 @@ import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';
 import { durationFlag, type CommonOptions } from '../flags/common.js';
 import { Interrupt } from '../session/interrupt.js';
-import { describeLink } from '../tables/results.js';
 import { formatTable } from '../tables/table.js';
 import { note, printResult } from '../terminal/output.js';
 import { formatPercent } from '../terminal/text.js';

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { mergeShards } from '../../lab/results/assemble.js';
-import { readResult, writeJson } from '../../lab/results/files.js';
-import { claimDirectory, RESULT_FILE, resultFiles } from '../../lab/sweep/sweep.js';
+import { checkWritable, readResult, RESULT_FILE, writeJson } from '../../lab/results/files.js';
+import { claimDirectory, resultFiles } from '../../lab/sweep/sweep.js';
 import { CwndError } from '../../loader/base/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { presentResult } from '../session/lab.js';
@@ -25,6 +25,7 @@ export function run(paths: string[], options: CommonOptions & { output?: string 
   );
   const directory = options.output ?? (paths.length === 1 ? paths.find(isDirectory) : undefined);
   if (directory !== undefined) {
+    checkWritable(directory);
     claimDirectory(directory, result.plan);
     writeJson(join(directory, RESULT_FILE), result);
     note(`wrote ${join(directory, RESULT_FILE)}`);

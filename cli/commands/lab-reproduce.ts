@@ -3,6 +3,7 @@ import { loadClaim } from '../../lab/claims/claim.js';
 import { claimIds } from '../../lab/claims/files.js';
 import { judgeClaim, type JudgedClaim, type JudgedFigure } from '../../lab/claims/judge.js';
 import { openEngine } from '../../lab/engines/open.js';
+import { checkWritable } from '../../lab/results/files.js';
 import { runSweep } from '../../lab/sweep/sweep.js';
 import { CwndError } from '../../loader/base/index.js';
 import { parseJobs, type EngineOptions } from '../flags/lab.js';
@@ -53,6 +54,8 @@ export async function run(ids: string[], options: Options): Promise<void> {
   const claims = (ids.length > 0 ? [...new Set(ids)] : claimIds())
     .map((id) => loadClaim(id, options.full ? 'full' : 'scaled'))
     .filter(({ quick }) => quick || !options.quick || ids.length > 0);
+  checkWritable(options.output);
+  for (const { id } of claims) checkWritable(options.output && join(options.output, id));
   const { kernel, judged } = await withProgress(async (signal, notify) => {
     const engine = await openEngine(options, signal, notify);
     const done: JudgedClaim[] = [];

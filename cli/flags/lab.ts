@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { MOST_JOBS } from '../../lab/base/parallel.js';
 import type { EngineChoice } from '../../lab/engines/open.js';
 import type { Document } from '../../lab/scenario/document.js';
+import { onPath, openPath } from '../../lab/scenario/paths.js';
 import type { Shard } from '../../lab/sweep/sweep.js';
 import { isFilePath, parseSettings } from '../../loader/algorithm/index.js';
 import { usageError } from '../../loader/base/index.js';
@@ -29,6 +30,7 @@ export interface EngineOptions extends CommonOptions, EngineChoice {
 }
 
 export interface LabOptions extends EngineOptions, Partial<Record<keyof typeof FLAG_KEYS, string>> {
+  path?: string;
   set?: string[];
   sweep?: string[];
   shard?: string;
@@ -55,6 +57,11 @@ export function withSweep(
 
 export function applyFlags(base: Document, options: LabOptions): Document {
   let document = base;
+  if (options.path !== undefined) {
+    // So that the path's warm-up, which may not fit, gives way with its duration.
+    const timed = options.duration ? base.withTable({ duration: '', ...base.table }) : base;
+    document = onPath(timed, openPath(options.path));
+  }
   const set = (key: string, value: string, place: string): void => {
     const origin = { place, isFlag: true };
     // A flag outranks the file, and so also the file's sweep of the same setting.
@@ -95,6 +102,14 @@ export function parseShard({ shard, output, json }: LabOptions): Shard | undefin
   if (output === undefined && !json)
     throw usageError("a shard's result would be lost", 'Keep it with -o DIR or --json.');
   return { index, count };
+}
+
+export function parseSeed(text = '1'): number {
+  if (/^\d{1,10}$/.test(text) && Number(text) < 2 ** 31) return Number(text);
+  throw usageError(
+    `--seed: "${text}" is not a seed`,
+    `Give a whole number from 0 to ${2 ** 31 - 1}.`,
+  );
 }
 
 export function parseJobs(options: Pick<EngineOptions, 'jobs'>): number | undefined {

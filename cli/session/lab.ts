@@ -2,6 +2,7 @@
 import type { Notify } from '../../lab/base/notify.js';
 import { openEngine } from '../../lab/engines/open.js';
 import { isComplete } from '../../lab/results/assemble.js';
+import { checkWritable } from '../../lab/results/files.js';
 import type { LabResult } from '../../lab/results/result.js';
 import type { Document } from '../../lab/scenario/document.js';
 import { makePlan } from '../../lab/sweep/plan.js';
@@ -53,6 +54,7 @@ export function presentResult(result: LabResult, options: CommonOptions): void {
 export async function runDocument(document: Document, options: LabOptions): Promise<void> {
   const [shard, jobs] = [parseShard(options), parseJobs(options)];
   const plan = makePlan(document);
+  checkWritable(options.output);
   const result = await withProgress(async (signal, notify) =>
     runSweep(plan, await openEngine(options, signal, notify), {
       ...{ signal, notify, shard, jobs, directory: options.output },

@@ -1,27 +1,11 @@
 /** A lab result for the terminal. */
 import { linkPrefix } from '../../lab/results/metrics.js';
 import type { Estimate, LabResult, Point, Verdict } from '../../lab/results/result.js';
-import { FRAME_BYTES, type Link } from '../../lab/scenario/scenario.js';
-import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
-import { asText, formatSettings, plural, supportsUnicode } from '../terminal/text.js';
+import { describeHosts, describeLink } from '../../lab/scenario/describe.js';
+import { asText, formatSettings, supportsUnicode } from '../terminal/text.js';
 import { formatTable, type Column } from './table.js';
 
 const SHARE = /(utilization|_rate|queue_fill_\w+)$/;
-
-export function describeLink(link: Link): string {
-  const bdp = (link.buffer_bytes * 8e6) / (link.rate_bps * link.rtt_us);
-  const packets =
-    link.buffer_packets ??
-    (Number.isFinite(bdp) ? undefined : Math.floor(link.buffer_bytes / FRAME_BYTES));
-  const model = link.loss_model === 'random' ? '' : `${link.loss_model} `;
-  return [
-    link.trace ? `${link.trace} (mean ${formatRate(link.rate_bps)})` : formatRate(link.rate_bps),
-    formatDuration(link.rtt_us),
-    packets === undefined ? `${formatNumber(bdp)} BDP` : plural(packets, 'packet'),
-    ...(link.queue === 'droptail' ? [] : [link.queue + (link.ecn ? ' with ECN' : '')]),
-    ...(link.loss > 0 ? [`${formatNumber(100 * link.loss)}% ${model}loss`] : []),
-  ].join(', ');
-}
 
 /** A metric's unit is in its name. Returns the factor to divide by, and the unit to show. */
 export function unitOf(metric: string, value: number): [number, string] {
@@ -156,6 +140,7 @@ export function resultTables(result: LabResult): string[] {
   const sameLinks = points.every(
     (point) => JSON.stringify(point.scenario.links) === JSON.stringify(scenario.links),
   );
+  const hosts = [...new Set(points.map((point) => describeHosts(point.scenario).join(', ')))];
   const heading = [
     ...(result.name ? [result.name] : []),
     ...(sameLinks
@@ -163,6 +148,7 @@ export function resultTables(result: LabResult): string[] {
           (link, i, all) => `link${all.length > 1 ? ` ${i + 1}` : ''}: ${describeLink(link)}`,
         )
       : []),
+    ...(hosts.length === 1 && hosts[0] ? [`hosts: ${hosts[0]}`] : []),
     `Linux ${result.kernel}, ${result.engine} engine, ` +
       (runs > 1
         ? `mean and 95% interval of ${runs} runs from seed ${result.seed}`

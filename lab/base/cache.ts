@@ -1,5 +1,14 @@
-/** Where the lab keeps kernels, booted guests and unfinished sweeps. All of it can be made again. */
-import { accessSync, constants, existsSync, mkdirSync, openSync } from 'node:fs';
+/** Where the lab keeps kernels, booted guests and runs. All of it can be made again. */
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -27,6 +36,27 @@ export function cacheDirectory(part: string): string {
     throw cacheError(path, error);
   }
   return path;
+}
+
+/** Removes all but the newest entries. The files of one entry have the same name up to a dot. */
+export function keepNewest(directory: string, entries: number): void {
+  const files = readdirSync(directory)
+    .map((name) => ({ entry: name.replace(/\..*/, ''), path: join(directory, name) }))
+    .map((file) => ({
+      ...file,
+      usedMs: statSync(file.path, { throwIfNoEntry: false })?.mtimeMs ?? 0,
+    }))
+    .sort((a, b) => b.usedMs - a.usedMs);
+  const kept = [...new Set(files.map(({ entry }) => entry))].slice(0, entries);
+  for (const { entry, path } of files) {
+    if (!kept.includes(entry)) rmSync(path, { recursive: true, force: true });
+  }
+}
+
+/** Where an entry goes in a part that keeps only so many. */
+export function cacheEntry(part: string, name: string, entries: number): string {
+  keepNewest(cacheDirectory(part), entries - 1);
+  return join(cachePath(part), name);
 }
 
 /** Throws if that part could not be written. It makes nothing. */

@@ -34,6 +34,17 @@ export class Timeline implements Disposable {
     this.#timers.add(timer);
   }
 
+  /** Runs actions, which are in order of time, with one timer for them all. */
+  inTurn(actions: readonly [timeUs: number, action: () => void][], from = 0): void {
+    const timeUs = actions[from]?.[0];
+    if (timeUs === undefined) return;
+    this.at(timeUs, () => {
+      let next = from;
+      for (; actions[next]?.[0] === timeUs; next++) actions[next]?.[1]();
+      this.inTurn(actions, next);
+    });
+  }
+
   /** Runs `action` now and then, until the timeline ends. */
   every(intervalUs: number, action: () => void): void {
     this.at(this.now() + intervalUs, () => {

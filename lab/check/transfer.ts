@@ -3,8 +3,9 @@ import { createHash } from 'node:crypto';
 import type { Server, Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { CwndError, monotonicUs, reasonOf } from '../../loader/base/index.js';
+import { descriptorOf } from '../../loader/native/index.js';
 import type { Route } from '../network/network.js';
-import { descriptorOf, dial, inspect, listen } from '../traffic/sockets.js';
+import { dial, inspect, listen } from '../traffic/sockets.js';
 
 /** These are not checks of speed: a window that stays at one segment has time to spare. */
 const PATIENCE_US = 300e6;

@@ -10,6 +10,7 @@ import { Timeline } from '../base/timeline.js';
 import { Algorithms } from '../experiment/algorithms.js';
 import { VIRTUAL_SLACK_US } from '../experiment/experiment.js';
 import type { Job } from '../experiment/job.js';
+import type { Rig } from '../experiment/rig.js';
 import { Network, type Route } from '../network/network.js';
 import { failedAt, type CheckName, type CheckResult } from './checks.js';
 import { kernelWarning } from './kernel-log.js';
@@ -127,6 +128,7 @@ async function attempt(name: keyof typeof TRIALS, bench: Bench): Promise<CheckRe
 /** Checks the algorithm of the job's first flow. It yields a result for each of CHECKS, in order. */
 export async function* runChecks(
   job: Job,
+  rig: Rig,
   onProgress: (timeUs: number) => void,
 ): AsyncGenerator<CheckResult, void> {
   const flow = required(job.scenario.flows[0], 'flow');
@@ -143,7 +145,7 @@ export async function* runChecks(
   }
   yield { name: 'load', status: 'pass', detail: 'the kernel has registered it' };
 
-  using network = new Network(job.scenario, job.seed, VIRTUAL_SLACK_US);
+  using network = new Network(job.scenario, job.seed, VIRTUAL_SLACK_US, rig);
   await network.ready();
   using timeline = new Timeline();
   timeline.every(1e6, () => onProgress(timeline.now()));

@@ -17,8 +17,8 @@ function probeLinks(): string {
       cure: 'Load it: modprobe sch_tbf.',
     });
   }
-  if (missing.includes('netem')) createTun(netns, 'trial')[Symbol.dispose]();
-  new LinkPrograms(1)[Symbol.dispose]();
+  if (missing.includes('netem')) createTun(netns, 'trial', 'tun')[Symbol.dispose]();
+  new LinkPrograms()[Symbol.dispose]();
   const delay = missing.includes('netem') ? 'delay by TUN' : 'delay by netem';
   return missing.length > 0 ? `${delay}; no ${missing.join(', ')}` : `${delay}; every queue`;
 }

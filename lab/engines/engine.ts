@@ -19,6 +19,8 @@ export interface Engine {
   parallelism: number;
   /** Throws if the kernel lacks something that the scenario needs. Boots nothing. */
   check(scenario: Scenario): void;
+  /** The outcome of the same run from before, if the engine would give the same again. */
+  recall(job: Job): Outcome | undefined;
   /** Does what the runs share, once. */
   prepare(signal: AbortSignal, notify: Notify): Promise<void>;
   run(job: Job, control: RunControl): Promise<Outcome>;

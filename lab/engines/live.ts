@@ -38,6 +38,7 @@ export function liveEngine(): Engine {
     // Runs side by side would disturb each other's timing.
     parallelism: 1,
     check,
+    recall: () => undefined,
     prepare: () => Promise.resolve(),
     async run(job, control) {
       const outcome = await runExperiment(job, control);

@@ -1,7 +1,7 @@
 /** One run of a scenario on the kernel that this process runs on. Both engines and the demo use it. */
 import { release } from 'node:os';
 import { Cleanup } from '../../loader/base/index.js';
-import { Trace } from '../../loader/watch/index.js';
+import type { Trace } from '../../loader/watch/index.js';
 import { seededRandom } from '../base/random.js';
 import { Timeline } from '../base/timeline.js';
 import { Network } from '../network/network.js';
@@ -11,21 +11,26 @@ import { Recording } from '../results/recording.js';
 import type { Outcome } from '../results/result.js';
 import { loadWarnings, processorTimes } from '../results/warnings.js';
 import { baseRttAt } from '../scenario/scenario.js';
-import { TRACED_PREFIX } from '../scenario/topology.js';
+import { withVariation } from '../scenario/variation.js';
 import { PATTERNS } from '../traffic/patterns.js';
 import { Source } from '../traffic/source.js';
 import { Algorithms } from './algorithms.js';
 import type { Job } from './job.js';
+import { Rig } from './rig.js';
 
 const FIRST_PORT = 5001;
 /** How late a link's timer may fire without costing it time. */
 export const VIRTUAL_SLACK_US = 30;
 const LIVE_SLACK_US = 1000;
-const COLLECT_US = 250_000;
+/** Traffic that we time ourselves waits while records are read, so they are read a few at a time. */
+const COLLECT_US = 50_000;
+const PROGRESS_US = 250_000;
 
 export interface ExperimentOptions {
   /** In virtual time, timers are never late and a whole host can be watched for overload. */
   virtual?: boolean;
+  /** One that was made beforehand. The run uses it up. */
+  rig?: Rig;
   /** Ends the run early. The figures then cover what was run. */
   signal?: AbortSignal | undefined;
   /** Called as traffic starts, with the namespace of the senders and each flow's kernel name. */
@@ -48,6 +53,7 @@ function startTraffic(
       route: network.route(spec),
       port: FIRST_PORT + index,
       cc: algorithms.nameOf(spec),
+      stockBuffers: network.scenario.socket_buffers === 'stock',
       timeline,
       random,
     });
@@ -75,9 +81,7 @@ function collector(
       record.time_us += trace.startUs - timeline.startUs;
       recording.addRecord(indexes.get(record.flow) ?? -1, record);
     }
-    network.drain((link, sample) => {
-      recording.links[link]?.push({ ...sample, time_us: sample.time_us - timeline.startUs });
-    });
+    network.drain((link, sample) => recording.links[link]?.push(sample));
     sources.forEach((source, index) => {
       const flow = recording.flows[index];
       flow?.transfers.push(...source.transfers.splice(0));
@@ -89,15 +93,14 @@ function collector(
 }
 
 export async function runExperiment(job: Job, options: ExperimentOptions): Promise<Outcome> {
-  const { scenario, seed } = job;
+  const { seed } = job;
+  const scenario = withVariation(job.scenario, seed);
   const { signal, virtual = false } = options;
-  using network = new Network(scenario, seed, virtual ? VIRTUAL_SLACK_US : LIVE_SLACK_US);
+  using rig = options.rig ?? new Rig();
+  using network = new Network(scenario, seed, virtual ? VIRTUAL_SLACK_US : LIVE_SLACK_US, rig);
   using algorithms = new Algorithms(job);
-  using trace = new Trace({
-    netns: network.senders.path,
-    filter: { dst: TRACED_PREFIX },
-    bufferBytes: scenario.flows.length > 16 ? 1 << 24 : 1 << 21,
-  });
+  const { trace } = rig;
+  trace.refresh();
   await network.ready();
 
   using timeline = new Timeline();
@@ -108,10 +111,8 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   for (const source of sources) cleanup.use(source);
   const recording = new Recording(scenario.flows.length, scenario.links.length);
   const collect = collector(recording, { trace, network, sources, timeline });
-  timeline.every(COLLECT_US, () => {
-    collect();
-    options.onProgress?.(timeline.now());
-  });
+  timeline.every(COLLECT_US, collect);
+  timeline.every(PROGRESS_US, () => options.onProgress?.(timeline.now()));
   const finished = new Promise<void>((resolve) => {
     const stop = (): void => resolve();
     timeline.at(scenario.duration_us, stop);
@@ -126,6 +127,7 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   await Promise.race([finished, timeline.failure]);
 
   const endUs = Math.min(timeline.now(), scenario.duration_us);
+  await network.finish();
   collect();
   const warnings = loadWarnings(scenario, recording, {
     lateShare: network.lateShare,

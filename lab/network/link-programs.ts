@@ -1,5 +1,5 @@
-/** Loads bpf/lab/link.bpf.c, which loses packets and meters queues. */
-import { Cleanup } from '../../loader/base/index.js';
+/** Loads bpf/lab/link.bpf.c, which polices and loses packets, and meters queues. */
+import { Cleanup, monotonicUs } from '../../loader/base/index.js';
 import { Image, Layout, viewOf } from '../../loader/btf/index.js';
 import {
   BpfObject,
@@ -10,11 +10,14 @@ import {
 } from '../../loader/native/index.js';
 import type { Netns } from '../../loader/system/index.js';
 import { seededRandom } from '../base/random.js';
-import type { Link } from '../scenario/scenario.js';
+import { LIMITS } from '../scenario/limits.js';
+import { hasOpportunities, type Link } from '../scenario/link.js';
 import { emptySample, LINK_SAMPLE_FIELDS, type LinkSample } from './link-sample.js';
 
 /** Link number n leaves by the device with this index plus n. */
 export const FIRST_IFINDEX = 1000;
+/** The way back of link n counts as link n plus this. Only an outage loses packets there. */
+export const WAY_BACK = LIMITS.links;
 
 /** The chance of a loss after a delivery and after a loss, for a mean of `loss`. */
 function gilbert(link: Link, loss: number): [number, number] {
@@ -25,19 +28,21 @@ function gilbert(link: Link, loss: number): [number, number] {
 export class LinkPrograms implements Disposable {
   readonly #model: Layout;
   readonly #sample: Layout;
+  readonly #decode: (data: DataView, base: number) => LinkSample;
   readonly #models: BpfMap;
   readonly #links: BpfMap;
   readonly #lose: BpfProgram;
   readonly #ring: RingBuffer;
   readonly #cleanup: Cleanup;
 
-  constructor(readonly seed: number) {
+  constructor() {
     using cleanup = new Cleanup();
     const image = Image.builtIn('lab/link', "the lab's link programs");
     image.variable('first_ifindex').writeUInt32LE(FIRST_IFINDEX);
     const object = cleanup.use(new BpfObject(image.bytes, { label: image.label }));
     this.#model = Layout.named(image.btf, 'loss_model');
     this.#sample = Layout.named(image.btf, 'link_sample');
+    this.#decode = this.#decoder();
     this.#models = object.map('models');
     this.#links = object.map('links');
     this.#lose = object.program('lose');
@@ -51,42 +56,57 @@ export class LinkPrograms implements Disposable {
     router.run(() => this.#lose.attachEgress(FIRST_IFINDEX + index));
   }
 
-  setLoss(index: number, router: Netns, link: Link, loss: number): void {
+  setModel(
+    index: number,
+    router: Netns,
+    link: Link,
+    { loss, seed }: { loss: number; seed: number },
+  ): void {
     const [afterDelivery, afterLoss] = gilbert(link, loss);
     const model = this.#model.build({
-      seed: Math.floor(seededRandom(this.seed, `loss ${index}`)() * 2 ** 53),
+      seed: Math.floor(seededRandom(seed, `loss ${index}`)() * 2 ** 53),
       after_delivery: Math.round(afterDelivery * 2 ** 32),
       after_loss: Math.round(afterLoss * 2 ** 32),
       period:
         link.loss_model === 'periodic' && loss > 0
           ? Math.min(Math.round(1 / loss), 2 ** 32 - 1)
           : 0,
-      // A trace's queue is not a qdisc, so there the meter must find nothing.
-      netns: link.trace_ms ? 0 : router.inode,
+      policer_bps: Math.round(link.policer?.rate_bps ?? 0),
+      policer_burst_bytes: link.policer?.burst_bytes ?? 0,
+      // The relay's queue is not a qdisc, so there the meter must find nothing.
+      netns: hasOpportunities(link) ? 0 : router.inode,
     });
     this.#models.set(model, u32(index));
   }
 
+  setWayBack(index: number, down: boolean): void {
+    this.#models.set(this.#model.build({ period: Number(down) }), u32(WAY_BACK + index));
+  }
+
   #decoder(): (data: DataView, base: number) => LinkSample {
-    const readers = LINK_SAMPLE_FIELDS.map((name) => [name, this.#sample.reader(name)] as const);
+    const fields = LINK_SAMPLE_FIELDS.map((name) => ({ name, read: this.#sample.reader(name) }));
     return (data, base) => {
       const sample = emptySample();
-      for (const [name, read] of readers) sample[name] = read(data, base);
+      // A guest runs this unoptimized, where iterators would cost more than all the rest.
+      for (let i = 0, field; (field = fields[i]); i++) sample[field.name] = field.read(data, base);
       return sample;
     };
   }
 
   drain(take: (index: number, sample: LinkSample) => void): void {
-    const [decode, ifindex] = [this.#decoder(), this.#sample.reader('ifindex')];
+    const ifindex = this.#sample.reader('ifindex');
     this.#ring.consume((data, base) =>
-      take(ifindex(data, base) - FIRST_IFINDEX, decode(data, base)),
+      take(ifindex(data, base) - FIRST_IFINDEX, this.#decode(data, base)),
     );
   }
 
-  /** The bytes that loss has taken from a link so far. */
-  lostBytes(index: number): number {
-    const link = this.#links.get(u32(index));
-    return link ? this.#decoder()(viewOf(link), 0).lost_bytes : 0;
+  /** How a link stands now, which its last sample may be long before. */
+  read(index: number): LinkSample {
+    const bytes = this.#links.get(u32(index));
+    const sample = bytes ? this.#decode(viewOf(bytes), 0) : emptySample();
+    const nowUs = monotonicUs();
+    sample.backlog_byte_us += sample.backlog_bytes * (nowUs - sample.time_us);
+    return { ...sample, time_us: nowUs };
   }
 
   [Symbol.dispose](): void {

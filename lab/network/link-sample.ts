@@ -3,6 +3,7 @@ export const LINK_SAMPLE_FIELDS = [
   'time_us',
   'arrived_bytes',
   'lost_bytes',
+  'policed_bytes',
   'sent_bytes',
   'backlog_byte_us',
   'drops',
@@ -11,8 +12,13 @@ export const LINK_SAMPLE_FIELDS = [
   'max_backlog_bytes',
 ] as const;
 
-export type LinkSample = Record<(typeof LINK_SAMPLE_FIELDS)[number], number>;
+export type LinkSample = Record<(typeof LINK_SAMPLE_FIELDS)[number], number> & {
+  /** From the relay: what the link's opportunities have come to. */
+  capacity_bytes?: number;
+};
+
+const EMPTY = Object.fromEntries(LINK_SAMPLE_FIELDS.map((field) => [field, 0])) as LinkSample;
 
 export function emptySample(): LinkSample {
-  return Object.fromEntries(LINK_SAMPLE_FIELDS.map((field) => [field, 0])) as LinkSample;
+  return { ...EMPTY };
 }

@@ -2,19 +2,13 @@
 import { Cleanup, required } from '../../loader/base/index.js';
 import type { Netns } from '../../loader/system/index.js';
 import type { Timeline } from '../base/timeline.js';
-import {
-  baseRttAt,
-  linksOf,
-  type FlowSpec,
-  type Link,
-  type LinkChange,
-  type Scenario,
-} from '../scenario/scenario.js';
-import { pathKey, type Path } from '../scenario/topology.js';
+import { downSpans, hasOpportunities, settingAt, stepsOf, type Link } from '../scenario/link.js';
+import type { FlowSpec, Scenario } from '../scenario/scenario.js';
+import { pathKey } from '../scenario/topology.js';
 import { TcSession } from './iproute.js';
-import { LinkPrograms } from './link-programs.js';
+import { WAY_BACK, type LinkPrograms } from './link-programs.js';
 import type { LinkSample } from './link-sample.js';
-import { forwardTbf } from './qdiscs.js';
+import { forwardTbf, netemOptions } from './qdiscs.js';
 import { Relay, type RelayReport } from './relay.js';
 import { Wiring } from './wiring.js';
 
@@ -25,60 +19,71 @@ export interface Route {
   address: string;
 }
 
+export interface Equipment {
+  senders: Netns;
+  programs: LinkPrograms;
+  /** One that is running already, and outlives the network. */
+  relay?: Relay | undefined;
+}
+
+/** Something to do at a time of the run. */
+type Action = [atUs: number, act: () => void];
+
 export class Network implements Disposable {
+  readonly senders: Netns;
   readonly #wiring: Wiring;
   readonly #programs: LinkPrograms;
   readonly #relay: Relay | undefined;
   readonly #sessions = new Map<Netns, TcSession>();
+  readonly #actions: Action[];
   readonly #cleanup: Cleanup;
-  #report: RelayReport = { packets: 0, late: 0, samples: [] };
+  /** Readings that have yet to be handed over, timed from the start. */
+  readonly #samples: [link: number, sample: LinkSample][] = [];
+  /** The share of the relay's packets that left late. */
+  lateShare = 0;
   #timeline: Timeline | undefined;
+  #finished = false;
 
   constructor(
     readonly scenario: Scenario,
-    seed: number,
+    readonly seed: number,
     slackUs: number,
+    { senders, programs, relay }: Equipment,
   ) {
     using cleanup = new Cleanup();
-    const wiring = (this.#wiring = cleanup.use(new Wiring(scenario, seed, slackUs)));
-    const fail = (error: Error): void => this.#timeline?.fail(error);
-    this.#programs = cleanup.use(new LinkPrograms(seed));
+    const wiring = (this.#wiring = cleanup.use(new Wiring(scenario, senders, slackUs)));
+    this.senders = senders;
+    this.#programs = programs;
     scenario.links.forEach((link, index) => {
       this.setLoss(index, link.loss);
-      this.#programs.attach(index, wiring.router(index));
+      programs.attach(index, wiring.router(index));
+      if (link.outages) programs.attach(WAY_BACK + index, wiring.router(index + 1));
     });
-    if (wiring.relayStages.length > 0) {
-      this.#relay = cleanup.use(
-        new Relay(wiring.relayStages, (report) => this.#take(report), fail),
-      );
+    if (wiring.relayLines.length > 0) {
+      this.#relay = relay ?? cleanup.use(new Relay());
     }
-    if (scenario.links.some((link) => link.changes.length > 0)) {
-      for (let index = 0; index <= scenario.links.length; index++) {
-        const router = wiring.router(index);
-        this.#sessions.set(router, cleanup.use(new TcSession(router, fail)));
-      }
-    }
+    this.#actions = [
+      ...scenario.links.flatMap((link, index) => this.#lossChanges(link, index)),
+      ...scenario.links.flatMap((link, index) => this.#rateChanges(link, index, cleanup)),
+      ...this.#delayChanges(cleanup),
+    ].sort((a, b) => a[0] - b[0]);
     this.#cleanup = cleanup.move();
   }
 
-  get senders(): Netns {
-    return this.#wiring.senders;
-  }
-
-  /** The share of the relay's packets that left late. */
-  get lateShare(): number {
-    return this.#report.late / Math.max(this.#report.packets, 1);
-  }
+  readonly #fail = (error: Error): void => this.#timeline?.fail(error);
 
   async ready(): Promise<void> {
-    await this.#relay?.ready;
+    await this.#relay?.carry(this.#wiring.relayLines, this.seed, {
+      onReport: (report) => this.#take(report),
+      onFailure: this.#fail,
+    });
   }
 
   route(flow: FlowSpec): Route {
     const path = required(this.#wiring.paths.get(pathKey(flow)), 'path');
     return {
       from: this.senders,
-      to: this.#wiring.router(path.routers.at(-1)),
+      to: this.#wiring.receiverOf(path),
       address: flow.type === 'web' ? path.backgroundReceiver : path.receiver,
     };
   }
@@ -86,53 +91,92 @@ export class Network implements Disposable {
   start(timeline: Timeline): void {
     this.#timeline = timeline;
     this.#relay?.send({ startUs: timeline.startUs });
-    this.scenario.links.forEach((link, index) => {
-      for (const change of link.changes) {
-        timeline.at(change.at_us, () => this.#change(link, index, change));
-      }
-    });
+    timeline.inTurn(this.#actions);
   }
 
   setLoss(index: number, loss: number): void {
     const link = required(this.scenario.links[index], 'link');
-    this.#programs.setLoss(index, this.#wiring.router(index), link, loss);
+    this.#programs.setModel(index, this.#wiring.router(index), link, { loss, seed: this.seed });
   }
 
-  /** Hands over the readings since the last call, with times on the monotonic clock. */
+  /** Hands over the readings since the last call, timed from the start. */
   drain(take: (link: number, sample: LinkSample) => void): void {
-    this.#programs.drain(take);
-    for (const [link, sample] of this.#report.samples.splice(0)) take(link, sample);
+    this.#programs.drain((link, sample) => this.#addMetered(link, sample));
+    for (const [link, sample] of this.#samples.splice(0)) take(link, sample);
   }
 
-  #take(report: RelayReport): void {
-    // The relay sees only what random loss has left.
-    for (const [link, sample] of report.samples) {
-      sample.lost_bytes = this.#programs.lostBytes(link);
-      sample.arrived_bytes += sample.lost_bytes;
+  /** Adds a reading of each link as it is now, for the last drain. */
+  async finish(): Promise<void> {
+    this.#programs.drain((link, sample) => this.#addMetered(link, sample));
+    this.scenario.links.forEach((link, index) => {
+      if (!hasOpportunities(link)) this.#addMetered(index, this.#programs.read(index));
+    });
+    this.#finished = true;
+    await this.#relay?.ask({ report: true });
+  }
+
+  #addMetered(link: number, sample: LinkSample): void {
+    sample.time_us -= this.#timeline?.startUs ?? 0;
+    if (!this.#finished) this.#samples.push([link, sample]);
+  }
+
+  #take({ packets, late, samples }: RelayReport): void {
+    this.lateShare = late / Math.max(packets, 1);
+    // The relay sees only what the policer and random loss have left.
+    const upstream = new Map<number, LinkSample>();
+    for (const [link, sample] of samples) {
+      const { lost_bytes, policed_bytes } = upstream.get(link) ?? this.#programs.read(link);
+      const arrived_bytes = sample.arrived_bytes + lost_bytes + policed_bytes;
+      const whole = { ...sample, lost_bytes, policed_bytes, arrived_bytes };
+      upstream.set(link, whole);
+      this.#samples.push([link, whole]);
     }
-    this.#report = { ...report, samples: [...this.#report.samples, ...report.samples] };
   }
 
-  #change(link: Link, index: number, { at_us, rate_bps, rtt_us, loss }: LinkChange): void {
+  /** An outage that does not stall loses everything, both ways. */
+  #lossChanges(link: Link, index: number): Action[] {
+    const lossy = link.outages?.filter(({ stall }) => !stall) ?? [];
+    let down = false;
+    const update = (atUs: number, goesDown?: boolean): Action => [
+      atUs,
+      () => {
+        down = goesDown ?? down;
+        this.setLoss(index, down ? 1 : settingAt(link, 'loss', atUs));
+        this.#programs.setWayBack(index, down);
+      },
+    ];
+    return [
+      ...stepsOf(link, 'loss').map(([atUs]) => update(atUs)),
+      ...downSpans(lossy, this.scenario.duration_us).flatMap(([fromUs, toUs]) => [
+        update(fromUs, true),
+        update(toUs, false),
+      ]),
+    ];
+  }
+
+  /** The relay follows the changes of its own queues and delays. */
+  #rateChanges(link: Link, index: number, cleanup: Cleanup): Action[] {
+    return (hasOpportunities(link) ? [] : stepsOf(link, 'rate_bps')).map(([atUs, rateBps]) => {
+      const tbf = forwardTbf(link, rateBps, this.#wiring.slackUs);
+      return [atUs, this.#tc(index, `qdisc change dev fwd root handle 1: ${tbf}`, cleanup)];
+    });
+  }
+
+  #delayChanges(cleanup: Cleanup): Action[] {
+    return [...this.#wiring.netemDelays].flatMap(([{ device, routers }, delay]) =>
+      (delay.steps ?? []).map(([atUs, delayUs]): Action => {
+        const command = `qdisc change dev ${device} root ${netemOptions(delay, delayUs)}`;
+        return [atUs, this.#tc(routers[0], command, cleanup)];
+      }),
+    );
+  }
+
+  /** Returns a function that runs a command of tc in a router. */
+  #tc(index: number | undefined, command: string, cleanup: Cleanup): () => void {
     const router = this.#wiring.router(index);
-    if (loss !== undefined) this.setLoss(index, loss);
-    if (rate_bps !== undefined) {
-      const tbf = forwardTbf(link, rate_bps, this.#wiring.slackUs);
-      this.#sessions.get(router)?.send(`qdisc change dev fwd root handle 1: ${tbf}`);
-    }
-    for (const path of rtt_us === undefined ? [] : this.#wiring.paths.values()) {
-      if (linksOf(this.scenario, path.flow).includes(link)) this.#changeDelay(path, at_us);
-    }
-  }
-
-  #changeDelay(path: Path, timeUs: number): void {
-    const stage = this.#wiring.delayStages.get(path);
-    if (stage === undefined) {
-      const session = this.#sessions.get(this.#wiring.router(path.routers[0]));
-      session?.send(`qdisc change ${this.#wiring.netemAt(path, timeUs)}`);
-    } else {
-      this.#relay?.send({ stage, delayUs: baseRttAt(this.scenario, path.flow, timeUs) });
-    }
+    const session = this.#sessions.get(router) ?? cleanup.use(new TcSession(router, this.#fail));
+    this.#sessions.set(router, session);
+    return () => session.send(command);
   }
 
   [Symbol.dispose](): void {

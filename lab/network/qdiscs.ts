@@ -1,5 +1,7 @@
 /** The tc commands for a link. */
-import { FRAME_BYTES, type Link, type Scenario } from '../scenario/scenario.js';
+import { FRAME_BYTES, type Link } from '../scenario/link.js';
+import type { Scenario } from '../scenario/scenario.js';
+import type { DelayConfig } from './delay-stage.js';
 
 /** Netem holds ACKs, never drops them. */
 const NETEM_LIMIT = 1_000_000;
@@ -59,6 +61,8 @@ export function queueOptions(link: Link): string {
   ].join(' ');
 }
 
-export function netemOptions(delayUs: number, jitterUs: number, varies: boolean): string {
+/** For the time when the delay is `delayUs`. */
+export function netemOptions({ jitterUs = 0, steps = [] }: DelayConfig, delayUs: number): string {
+  const varies = jitterUs > 0 || steps.length > 0;
   return `netem limit ${NETEM_LIMIT} delay ${delayUs}us ${jitterUs}us ${varies ? IN_ORDER : ''}`;
 }

@@ -1,25 +1,34 @@
 /** The sysctls of the lab's own namespaces. */
 import { CwndError, errnoOf, reasonOf, unless } from '../../loader/base/index.js';
 import type { Netns } from '../../loader/system/index.js';
-import { baseRttAt, type Scenario } from '../scenario/scenario.js';
+import { rangeOf } from '../scenario/link.js';
+import { baseRttAt, linksOf, type Scenario } from '../scenario/scenario.js';
 
 /** Left as the kernel has them unless a scenario sets them, but they shape results. */
-const ALSO_RECORDED = ['sack', 'timestamps', 'recovery', 'early_retrans', 'frto'].map(
-  (name) => `net.ipv4.tcp_${name}`,
-);
+const ALSO_RECORDED = [
+  'rmem',
+  'wmem',
+  'sack',
+  'timestamps',
+  'recovery',
+  'early_retrans',
+  'frto',
+].map((name) => `net.ipv4.tcp_${name}`);
 
 const pathOf = (name: string): string => name.replace(/^net\./, '').replaceAll('.', '/');
 
-export function tcpSysctls(scenario: Scenario): Record<string, string> {
+function ampleBuffers(scenario: Scenario): Record<string, string> {
   const { links, flows } = scenario;
-  const times = [0, ...links.flatMap((link) => link.changes.map(({ at_us }) => at_us))];
+  const rises = new Map(links.map((link) => [link, rangeOf(link, 'rtt_us')[1] - link.rtt_us]));
   const rttUs = Math.max(
-    ...flows.flatMap((flow) => times.map((at) => baseRttAt(scenario, flow, at))),
+    ...flows.map((flow) =>
+      linksOf(scenario, flow).reduce(
+        (sum, link) => sum + (rises.get(link) ?? 0),
+        baseRttAt(scenario, flow, -1),
+      ),
+    ),
   );
-  const rates = links.flatMap((link) =>
-    [link, ...link.changes].map(({ rate_bps = 0 }) => rate_bps),
-  );
-  const bytesPerUs = Math.max(...rates) / 8e6;
+  const bytesPerUs = Math.max(...links.map((link) => rangeOf(link, 'rate_bps')[1])) / 8e6;
   const pipe = bytesPerUs * rttUs + links.reduce((sum, link) => sum + link.buffer_bytes, 0);
   // No socket buffer may limit a flow: not with a few windows behind a hole, nor with the kernel
   // charging each packet half as much again as it holds.
@@ -29,8 +38,14 @@ export function tcpSysctls(scenario: Scenario): Record<string, string> {
     'net.ipv4.tcp_wmem': `4096 ${buffer} ${buffer}`,
     // Enough unsent data to ride out a pause of the traffic generator, without filling all that.
     'net.ipv4.tcp_notsent_lowat': String(Math.round(Math.max(bytesPerUs * 400_000, 1 << 19))),
+  };
+}
+
+export function tcpSysctls(scenario: Scenario): Record<string, string> {
+  return {
+    ...(scenario.socket_buffers !== 'stock' && ampleBuffers(scenario)),
     'net.ipv4.tcp_no_metrics_save': '1',
-    'net.ipv4.tcp_ecn': links.some((link) => link.ecn) ? '1' : '0',
+    'net.ipv4.tcp_ecn': scenario.links.some((link) => link.ecn) ? '1' : '0',
     'net.ipv4.tcp_slow_start_after_idle': '1',
     ...scenario.sysctls,
   };

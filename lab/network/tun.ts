@@ -5,18 +5,22 @@ import type { Netns } from '../../loader/system/index.js';
 
 const TUNSETIFF = 0x400454ca;
 const TUNSETIFINDEX = 0x400454da;
-const IFF_TUN_NO_PI = 0x1001;
+const IFF_NO_PI = 0x1000;
+const KINDS = { tun: 1, tap: 2 } as const;
+
+/** A tap's packets have their Ethernet header, as a veth's do. */
+export type TunKind = keyof typeof KINDS;
 
 const ioctl = systemCall('int ioctl(int, unsigned long, void *)');
 
 /** A TUN device in `netns`, which goes when its descriptor is closed. */
-export function createTun(netns: Netns, name: string, ifindex?: number): Descriptor {
+export function createTun(netns: Netns, name: string, kind: TunKind, ifindex?: number): Descriptor {
   using cleanup = new Cleanup();
   try {
     const tun = cleanup.use(new Descriptor(netns.run(() => openSync('/dev/net/tun', 'r+'))));
     const request = Buffer.alloc(40);
     request.write(name);
-    request.writeUInt16LE(IFF_TUN_NO_PI, 16);
+    request.writeUInt16LE(KINDS[kind] | IFF_NO_PI, 16);
     if (ifindex !== undefined) ioctl(tun.fd, TUNSETIFINDEX, u32(ifindex));
     ioctl(tun.fd, TUNSETIFF, request);
     cleanup.move();

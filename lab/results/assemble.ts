@@ -20,7 +20,10 @@ export function assemble(parts: ResultParts): LabResult {
   const runs = parts.runs.toSorted((a, b) => a.index - b.index);
   const points = parts.points.map(({ settings, scenario, sysctls }, index) => ({
     settings,
-    scenario: { ...scenario, links: scenario.links.map(({ trace_ms, ...link }) => link) },
+    scenario: {
+      ...scenario,
+      links: scenario.links.map(({ trace_ms, rtt_steps, ...link }) => link),
+    },
     sysctls,
     summary: summarize(runs.filter((run) => run.point === index)),
   }));

@@ -1,23 +1,19 @@
 /** How long a bulk flow takes to reach its share (Kühlewind 4.1.2). */
-import {
-  baseRttAt,
-  FRAME_BYTES,
-  linksOf,
-  SEGMENT_BYTES,
-  settingAt,
-  type FlowSpec,
-  type Scenario,
-} from '../scenario/scenario.js';
+import { downSpans, FRAME_BYTES, SEGMENT_BYTES, settingAt } from '../scenario/link.js';
+import { baseRttAt, linksOf, type FlowSpec, type Scenario } from '../scenario/scenario.js';
 import type { FlowSamples } from './recording.js';
 import { increase, indexAfter, sum } from './series.js';
 
-/** The last time in the flow's life that a flow started or stopped or a link changed. */
+/** The last time in the flow's life that a flow started or stopped, or a link changed or came back. */
 function lastDisturbanceUs(scenario: Scenario, flow: FlowSpec): number {
   const times = [
     ...scenario.flows.flatMap((each) => [each.start_us, each.stop_us]),
-    ...linksOf(scenario, flow).flatMap((link) => link.changes.map(({ at_us }) => at_us)),
+    ...linksOf(scenario, flow).flatMap((link) => [
+      ...link.changes.map(({ at_us }) => at_us),
+      ...downSpans(link.outages ?? [], flow.stop_us).map(([, backUs]) => backUs),
+    ]),
   ];
-  return Math.max(...times.filter((at) => at >= flow.start_us && at < flow.stop_us));
+  return times.reduce((last, at) => (at > last && at < flow.stop_us ? at : last), flow.start_us);
 }
 
 /** Payload bits a second: on its tightest link, an equal part of what fixed-rate traffic leaves. */
@@ -30,7 +26,9 @@ function equalShareBps(scenario: Scenario, flow: FlowSpec, timeUs: number): numb
         each.stop_us > timeUs &&
         linksOf(scenario, each).includes(link),
     );
-    const rate = flow.reverse ? link.reverse_rate_bps : settingAt(link, 'rate_bps', timeUs);
+    const rate = flow.reverse
+      ? link.reverse_rate_bps
+      : Math.min(settingAt(link, 'rate_bps', timeUs), link.policer?.rate_bps ?? Infinity);
     const left = rate - sum(rivals.map((each) => each.rate_bps ?? 0));
     return left / rivals.filter((each) => each.type === 'bulk').length;
   });

@@ -1,14 +1,13 @@
 /** A link's figures, as Kühlewind 4.1.2 defines them. */
 import type { LinkSample } from '../network/link-sample.js';
 import {
-  baseRttAt,
-  capacityBytes,
-  FRAME_BYTES,
-  linksOf,
-  TRACE_PACKET_BYTES,
+  bytesAtRate,
+  downSpans,
+  hasOpportunities,
+  packetBytes,
   type Link,
-  type Scenario,
-} from '../scenario/scenario.js';
+} from '../scenario/link.js';
+import { baseRttAt, linksOf, type Scenario } from '../scenario/scenario.js';
 import type { LinkResult } from './result.js';
 import { buckets, increase, indexAfter, mean, rounded, sum } from './series.js';
 
@@ -72,6 +71,33 @@ function queueTrace(
   };
 }
 
+/** The bytes that a link could have sent: none in an outage, and no more than its policer allows. */
+function capacityBytes(
+  link: Link,
+  samples: readonly LinkSample[],
+  fromUs: number,
+  toUs: number,
+): number {
+  const policedBps = link.policer?.rate_bps ?? Infinity;
+  const times = samples.map(({ time_us }) => time_us);
+  const offered = samples.map(({ capacity_bytes = 0 }) => capacity_bytes);
+  const between = (from: number, to: number): number => {
+    if (to <= from) return 0;
+    if (!hasOpportunities(link)) return bytesAtRate(link, from, to, policedBps);
+    return Math.min(increase(times, offered, from, to), (policedBps * (to - from)) / 8e6);
+  };
+  let [bytes, upUs] = [0, fromUs];
+  // A stall has no opportunities to leave out.
+  for (const [downUs, backUs] of downSpans(
+    link.outages?.filter(({ stall }) => !stall) ?? [],
+    toUs,
+  )) {
+    bytes += between(upUs, Math.min(downUs, toUs));
+    upUs = Math.max(upUs, backUs);
+  }
+  return bytes + between(upUs, toUs);
+}
+
 export function measureLink(
   scenario: Scenario,
   link: Link,
@@ -80,7 +106,7 @@ export function measureLink(
   toUs: number,
 ): LinkResult {
   const times = samples.map(({ time_us }) => time_us);
-  const grew = (name: keyof LinkSample): number =>
+  const grew = (name: Exclude<keyof LinkSample, 'capacity_bytes'>): number =>
     increase(
       times,
       samples.map((sample) => sample[name]),
@@ -94,23 +120,26 @@ export function measureLink(
   const drops = sum(events.map((event) => event.drops));
 
   const arrived = Math.max(grew('arrived_bytes'), 1);
-  const lost = grew('lost_bytes');
+  const [lost, policed] = [grew('lost_bytes'), grew('policed_bytes')];
   const dropped =
-    drops === 0 ? 0 : Math.max(arrived - lost - grew('sent_bytes') - grew('backlog_bytes'), 0);
+    drops === 0
+      ? 0
+      : Math.max(arrived - lost - policed - grew('sent_bytes') - grew('backlog_bytes'), 0);
   const [least, , most] = fill(link, samples, start, end);
   const spanUs = Math.max(toUs - fromUs, 1);
   return {
     utilization: rounded(
-      Math.min(grew('sent_bytes') / Math.max(capacityBytes(link, fromUs, toUs), 1), 1),
+      Math.min(grew('sent_bytes') / Math.max(capacityBytes(link, samples, fromUs, toUs), 1), 1),
     ),
-    loss_rate: rounded((lost + dropped) / arrived),
+    loss_rate: rounded((lost + policed + dropped) / arrived),
     random_loss_rate: rounded(lost / arrived),
     queue_loss_rate: rounded(dropped / arrived),
+    policer_loss_rate: rounded(policed / arrived),
     queue_fill_min: least,
     queue_fill_mean: rounded(Math.min(grew('backlog_byte_us') / spanUs / link.buffer_bytes, 1)),
     queue_fill_max: most,
     drops,
-    random_drops: Math.round(lost / (link.trace ? TRACE_PACKET_BYTES : FRAME_BYTES)),
+    random_drops: Math.round(lost / packetBytes(link)),
     congestion_events: events.length,
     drops_per_event: rounded(mean(events.map((event) => event.drops))),
     loss_event_distance_us: rounded(

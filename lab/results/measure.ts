@@ -1,6 +1,7 @@
 /** From a recording to a run's figures. */
 import { required } from '../../loader/base/index.js';
-import { SEGMENT_BYTES, type FlowSpec, type Scenario } from '../scenario/scenario.js';
+import { SEGMENT_BYTES } from '../scenario/link.js';
+import type { FlowSpec, Scenario } from '../scenario/scenario.js';
 import { convergenceUs } from './convergence.js';
 import { measureLink } from './measure-link.js';
 import type { FlowEvent, FlowRecording, Recording } from './recording.js';
@@ -119,7 +120,10 @@ export function measureRun(scenario: Scenario, recording: Recording, endUs: numb
   const flows = scenario.flows.map((spec, i) =>
     measureFlow(scenario, spec, required(recording.flows[i], 'flow'), warmupUs, endUs),
   );
-  const rivals = flows.filter(({ type }, i) => type === 'bulk' && !scenario.flows[i]?.reverse);
+  const rivals = flows.filter(({ type }, i) => {
+    const { reverse, traffic } = required(scenario.flows[i], 'flow');
+    return type === 'bulk' && !reverse && !traffic;
+  });
   const { trace, ...link } = required(links[0], 'link');
   return {
     link,

@@ -3,11 +3,12 @@ import { createRequire } from 'node:module';
 import type { Estimate, FlowResult, LinkResult, Measurements } from './result.js';
 import { rounded, sum } from './series.js';
 
-const LINK_METRICS = [
+export const LINK_METRICS = [
   'utilization',
   'loss_rate',
   'random_loss_rate',
   'queue_loss_rate',
+  'policer_loss_rate',
   'queue_fill_min',
   'queue_fill_mean',
   'queue_fill_max',
@@ -18,7 +19,7 @@ const LINK_METRICS = [
   'loss_event_distance_us',
 ] as const satisfies (keyof LinkResult)[];
 
-const FLOW_METRICS = [
+export const FLOW_METRICS = [
   'goodput_bps',
   'cwnd_mean',
   'rtt_mean_us',
@@ -59,21 +60,24 @@ export function metricsOf(run: Measurements): Map<string, number | null> {
   return new Map(names.map((name, i) => [name, values[i] ?? null]));
 }
 
-function studentT975(degrees: number): number {
+/** Half the width of Student's interval for the mean, with `tail` beyond each end. */
+export function halfWidth(values: readonly number[], tail: number): number | null {
+  const n = values.length;
+  if (n < 2) return null;
   const jstat = createRequire(import.meta.url)('jstat') as {
     studentt: { inv: (p: number, degrees: number) => number };
   };
-  return jstat.studentt.inv(0.975, degrees);
+  const mean = sum(values) / n;
+  const variance = sum(values.map((value) => (value - mean) ** 2)) / (n - 1);
+  return jstat.studentt.inv(1 - tail, n - 1) * Math.sqrt(variance / n);
 }
 
 /** The mean of at least one value, with Student's 95% interval. */
 export function estimate(values: readonly number[]): Estimate {
   const n = values.length;
-  const mean = sum(values) / n;
-  const variance = sum(values.map((value) => (value - mean) ** 2)) / (n - 1);
   return {
-    mean: rounded(mean),
-    ci95: n > 1 ? rounded(studentT975(n - 1) * Math.sqrt(variance / n)) : null,
+    mean: rounded(sum(values) / n),
+    ci95: rounded(halfWidth(values, 0.025)),
     min: Math.min(...values),
     max: Math.max(...values),
     n,

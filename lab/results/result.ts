@@ -10,6 +10,8 @@ export interface LinkResult {
   loss_rate: number;
   random_loss_rate: number;
   queue_loss_rate: number;
+  /** Absent from the results of release 1. */
+  policer_loss_rate?: number;
   queue_fill_min: number;
   queue_fill_mean: number;
   queue_fill_max: number;

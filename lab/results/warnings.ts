@@ -1,7 +1,8 @@
 /** Signs that a run measured its machine rather than its scenario. */
 import { readFileSync } from 'node:fs';
 import type { LinkSample } from '../network/link-sample.js';
-import { capacityBytes, FRAME_BYTES, type Link, type Scenario } from '../scenario/scenario.js';
+import { bytesAtRate, FRAME_BYTES, hasOpportunities, type Link } from '../scenario/link.js';
+import type { Scenario } from '../scenario/scenario.js';
 import type { Recording } from './recording.js';
 
 const MOST_LATE = 0.05;
@@ -25,7 +26,7 @@ function busyRate(link: Link, samples: readonly LinkSample[]): number {
   samples.forEach((sample, i) => {
     if (sample.min_backlog_bytes === 0) start = sample;
     const ends = samples[i + 1]?.min_backlog_bytes === 0 || i === samples.length - 1;
-    const could = start && ends ? capacityBytes(link, start.time_us, sample.time_us) : 0;
+    const could = start && ends ? bytesAtRate(link, start.time_us, sample.time_us) : 0;
     // Packets are counted whole, so a short stretch says nothing.
     if (!start || could < 100 * FRAME_BYTES) return;
     sent += sample.sent_bytes - start.sent_bytes;
@@ -49,7 +50,7 @@ export function loadWarnings(
     );
   }
   scenario.links.forEach((link, i) => {
-    const reached = link.trace_ms ? 1 : busyRate(link, recording.links[i] ?? []);
+    const reached = hasOpportunities(link) ? 1 : busyRate(link, recording.links[i] ?? []);
     if (reached >= LEAST_RATE) return;
     warnings.push(
       `the host could not keep up: link ${i + 1} ran at ${percent(reached)} of its rate`,

@@ -44,6 +44,10 @@ export class Document {
     }));
   }
 
+  withTable(table: Table, directory = this.directory, locate = this.locate): Document {
+    return new Document(table, directory, locate);
+  }
+
   /** The tables under "link", "flow" or "expect", each with its path. */
   list(key: string): { path: KeyPath; value: unknown }[] {
     const value = this.table[key];

@@ -5,6 +5,9 @@ export const LIMITS = {
   /** Distinct combinations of links, direction and RTT. */
   paths: 64,
   changes: 1000,
+  /** Of one link: the lines of an RTT trace, or the periods of its variation. */
+  steps: 100_000,
+  outages: 10_000,
   runs: 5000,
   /** In all the traces of one result: runs, times flows and links, times trace_points. */
   tracePoints: 6_000_000,

@@ -1,6 +1,6 @@
 /** Rates, sizes and shares as people type them. What could mean two things is refused. */
 import { usageError } from '../../loader/base/index.js';
-import { splitQuantity } from '../../loader/input/index.js';
+import { parseDuration, splitQuantity } from '../../loader/input/index.js';
 
 const PREFIXES: Partial<Record<string, number>> = {
   '': 1,
@@ -79,6 +79,13 @@ export function parseLoss(text: string): number {
     );
   }
   return parseShare(text);
+}
+
+/** A part of the RTT: "20ms" or "50%". */
+export function parsePartOfRtt(text: string): { us: number } | { share: number } {
+  return splitQuantity(text)?.unit === '%'
+    ? { share: parseShare(text) }
+    : { us: parseDuration(text) };
 }
 
 /** A bound of an expectation, whose unit goes by the metric's name. */

@@ -8,21 +8,27 @@ import {
 } from '../../loader/algorithm/index.js';
 import { usageError } from '../../loader/base/index.js';
 import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
+import type { Link } from './link.js';
 import type { Algorithm, FlowSpec } from './scenario.js';
 import { flowSchema } from './schema.js';
 
 type RawFlow = z.infer<typeof flowSchema>;
 
-/** The keys that only some types of flow have; true if the type cannot do without. */
-const KEYS: Record<FlowSpec['type'], Partial<Record<'cc' | 'size' | 'gap' | 'rate', boolean>>> = {
+/** Type V traffic has this many long-lived flows beside its transfers. */
+const LONG_LIVED = 12;
+
+/** The keys that only some types of flow have. */
+const TYPED_KEYS = ['cc', 'size', 'gap', 'rate', 'traffic'] as const;
+/** True if the type cannot do without. */
+const KEYS: Record<FlowSpec['type'], Partial<Record<(typeof TYPED_KEYS)[number], boolean>>> = {
   bulk: { cc: true, size: false },
   request: { cc: true, size: true, gap: false },
   udp: { rate: true },
-  web: { cc: false, rate: true },
+  web: { cc: false, rate: true, traffic: false },
 };
 
 export interface FlowContext {
-  links: number;
+  links: readonly Link[];
   durationUs: number;
   /** Checks that an algorithm exists and takes the parameters. Returns its source to attach. */
   checkAlgorithm: (source: string, params: Settings) => string;
@@ -48,7 +54,7 @@ function resolveAlgorithm(
 }
 
 function checkKeys(raw: RawFlow, path: KeyPath): void {
-  for (const key of ['cc', 'size', 'gap', 'rate'] as const) {
+  for (const key of TYPED_KEYS) {
     const isRequired = KEYS[raw.type][key];
     if (isRequired && raw[key] === undefined)
       throw new KeyError(path, `a ${raw.type} flow needs "${key}"`);
@@ -75,6 +81,16 @@ function linkRange(raw: RawFlow, path: KeyPath, count: number): [number, number]
   return [first - 1, last - 1];
 }
 
+/** The thesis does not give their RTTs. Ours are spread from half to one and a half of the path's. */
+function longLived(web: FlowSpec, rttUs: number, leastUs: number): FlowSpec[] {
+  return Array.from({ length: LONG_LIVED }, (_, i) => ({
+    ...web,
+    type: 'bulk',
+    rate_bps: undefined,
+    rtt_us: Math.max(Math.round(rttUs * (0.5 + (i + 0.5) / LONG_LIVED)), leastUs),
+  }));
+}
+
 export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext): FlowSpec[] {
   const raw = validate(flowSchema, value, path);
   checkKeys(raw, path);
@@ -86,7 +102,11 @@ export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext
       'Start it before its stop and the end of the run.',
     );
   }
-  const [first_link, last_link] = linkRange(raw, path, context.links);
+  const [first_link, last_link] = linkRange(raw, path, context.links.length);
+  const crossed = context.links.slice(first_link, last_link + 1);
+  const forwardUs = crossed.reduce((sum, link) => sum + (link.forward_delay_us ?? 0), 0);
+  if ((raw.rtt ?? Infinity) < forwardUs)
+    throw new KeyError([...path, 'rtt'], 'this is less than the forward_delay of its links');
   const blame = [...path, Object.keys(raw.params).length > 0 ? 'params' : 'cc'];
   const spec = raw.cc ?? `${KERNEL_PREFIX}reno`;
   const sender =
@@ -95,7 +115,7 @@ export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext
       : atKey(blame, () => resolveAlgorithm(spec, raw.params, context));
   const direction = raw.direction ?? (raw.type === 'web' ? 'both' : 'forward');
   const directions = direction === 'both' ? [false, true] : [direction === 'reverse'];
-  return directions.flatMap((reverse) =>
+  const flows = directions.flatMap((reverse): FlowSpec[] =>
     Array.from({ length: raw.count }, () => ({
       type: raw.type,
       ...sender,
@@ -108,6 +128,10 @@ export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext
       size_bytes: raw.size,
       gap_us: raw.gap ?? 0,
       rate_bps: raw.rate,
+      ...(raw.traffic && { traffic: raw.traffic }),
     })),
   );
+  if (raw.traffic !== 'V') return flows;
+  const rttUs = raw.rtt ?? crossed.reduce((sum, link) => sum + link.rtt_us, 0);
+  return [...flows, ...flows.flatMap((flow) => longLived(flow, rttUs, forwardUs))];
 }

@@ -1,17 +1,21 @@
 /** Checks a link's keys against each other, and works out its sizes. */
-import type { z } from 'zod';
 import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
-import { LIMITS } from './limits.js';
-import type { BufferSize } from './quantities.js';
-import { FRAME_BYTES, TRACE_PACKET_BYTES, type Link } from './scenario.js';
-import { linkSchema } from './schema.js';
+import { FRAME_BYTES, TRACE_PACKET_BYTES, type Link, type Step } from './link.js';
+import { bufferBytes } from './resolve-buffer.js';
+import { withImpairments } from './resolve-impairments.js';
+import { linkSchema, type RawLink } from './schema.js';
 
-type RawLink = z.infer<typeof linkSchema>;
+/** Reads the files that a link names. */
+export interface LinkFiles {
+  trace: (file: string) => number[];
+  rttTrace: (file: string) => Step[];
+}
 
+const DEFAULT_RTT_US = 100_000;
 const DEFAULT_RATE_BPS = 10e6;
 const DEFAULT_BURST = 4;
 
-function checkCombination(raw: RawLink, path: KeyPath, durationUs: number): void {
+function checkCombination(raw: RawLink, path: KeyPath, durationUs: number, rttUs: number): void {
   const refuse = (
     key: keyof RawLink,
     why: string,
@@ -27,12 +31,24 @@ function checkCombination(raw: RawLink, path: KeyPath, durationUs: number): void
   needs(['red_min', 'red_max', 'red_probability'], raw.queue === 'red', 'queue = "red"');
   needs(['target', 'interval'], /codel|pie/.test(raw.queue), 'a codel, fq_codel or pie queue');
   needs(['ecn'], raw.queue !== 'droptail', 'a queue that can mark, such as red or codel');
+  needs(['slot', 'slot_jitter'], raw.service === 'slotted', 'service = "slotted"');
+  needs(['policer_burst'], raw.policer_rate !== undefined, 'policer_rate');
+  needs(['reorder_delay'], raw.reorder !== undefined, 'reorder');
+  const varies = (raw.rate_variation ?? raw.rtt_variation) !== undefined;
+  needs(['variation_period'], varies, 'rate_variation or rtt_variation');
+  if (raw.rtt_trace !== undefined) {
+    if (raw.rtt !== undefined) refuse('rtt', 'a link has an rtt or an rtt_trace, not both');
+    if (raw.rtt_variation) refuse('rtt_variation', 'the rtt_trace sets the RTT');
+    if (raw.change.some(({ rtt }) => rtt !== undefined))
+      refuse('change', 'the rtt_trace sets the RTT');
+  }
   if (raw.trace !== undefined) {
     if (raw.rate !== undefined) refuse('rate', 'a link has a rate or a trace, not both');
-    if (raw.queue !== 'droptail') refuse('queue', 'a link with a trace has a drop-tail queue');
+    if (raw.service !== 'steady') refuse('service', 'the trace says when packets leave');
+    if (raw.rate_variation) refuse('rate_variation', 'the trace sets the rate');
     if (raw.change.some(({ rate }) => rate)) refuse('change', 'the trace sets the rate');
   }
-  if (raw.jitter > raw.rtt) refuse('jitter', 'the jitter is larger than the RTT');
+  if (raw.jitter > rttUs) refuse('jitter', 'the jitter is larger than the RTT');
   if ((raw.red_min ?? 0.25) >= (raw.red_max ?? 0.75))
     refuse('red_min', 'red_min must be below red_max');
   const burst = raw.loss_burst ?? DEFAULT_BURST;
@@ -56,49 +72,35 @@ function checkCombination(raw: RawLink, path: KeyPath, durationUs: number): void
   });
 }
 
-function bufferBytes(
-  size: BufferSize,
-  bdpBytes: number,
-  packetBytes: number,
-  path: KeyPath,
-): number {
-  const bytes = Math.round(
-    'bdp' in size
-      ? size.bdp * bdpBytes
-      : 'packets' in size
-        ? size.packets * packetBytes
-        : size.bytes,
-  );
-  if (bytes >= packetBytes && bytes <= LIMITS.bufferBytes) return bytes;
-  throw new KeyError(
-    path,
-    `this comes to ${bytes} bytes`,
-    `A buffer holds from 1 packet to ${LIMITS.bufferBytes >> 20} MiB: give it in packets.`,
-  );
-}
-
 export function resolveLink(
   value: unknown,
   path: KeyPath,
   durationUs: number,
-  loadTrace: (file: string) => number[],
+  files: LinkFiles,
 ): Link {
   const raw = validate(linkSchema, value, path);
-  checkCombination(raw, path, durationUs);
-  const { trace } = raw;
+  const { trace, rtt_trace: rttTrace } = raw;
+  const rttSteps =
+    rttTrace === undefined
+      ? undefined
+      : atKey([...path, 'rtt_trace'], () => files.rttTrace(rttTrace));
+  const rttUs = rttSteps?.[0]?.[1] ?? raw.rtt ?? DEFAULT_RTT_US;
+  checkCombination(raw, path, durationUs, rttUs);
   const traceMs =
-    trace === undefined ? undefined : atKey([...path, 'trace'], () => loadTrace(trace));
+    trace === undefined ? undefined : atKey([...path, 'trace'], () => files.trace(trace));
   const rate = traceMs
     ? (traceMs.length * TRACE_PACKET_BYTES * 8e3) / (traceMs.at(-1) ?? 1)
     : (raw.rate ?? DEFAULT_RATE_BPS);
-  const packetBytes = traceMs ? TRACE_PACKET_BYTES : FRAME_BYTES;
-  const buffer = bufferBytes(raw.buffer, (rate * raw.rtt) / 8e6, packetBytes, [...path, 'buffer']);
+  const packet = traceMs ? TRACE_PACKET_BYTES : FRAME_BYTES;
+  const buffer = bufferBytes(raw.buffer, (rate * rttUs) / 8e6, packet, [...path, 'buffer']);
   // A trace says nothing about the way back, and its peaks are far above its mean.
   const reverseRate = raw.reverse_rate ?? (traceMs ? Math.max(10 * rate, 100e6) : rate);
-  return {
+  const plain: Link = {
     rate_bps: rate,
     ...(trace !== undefined && traceMs && { trace, trace_ms: traceMs }),
-    rtt_us: raw.rtt,
+    rtt_us: rttUs,
+    ...(rttTrace !== undefined &&
+      rttSteps && { rtt_trace: rttTrace, rtt_steps: rttSteps.filter(([at]) => at < durationUs) }),
     jitter_us: raw.jitter,
     buffer_bytes: buffer,
     ...('packets' in raw.buffer && { buffer_packets: raw.buffer.packets }),
@@ -114,7 +116,7 @@ export function resolveLink(
     red_probability: raw.red_probability ?? 0.1,
     reverse_rate_bps: reverseRate,
     reverse_buffer_bytes: raw.reverse_buffer
-      ? bufferBytes(raw.reverse_buffer, (reverseRate * raw.rtt) / 8e6, FRAME_BYTES, [
+      ? bufferBytes(raw.reverse_buffer, (reverseRate * rttUs) / 8e6, FRAME_BYTES, [
           ...path,
           'reverse_buffer',
         ])
@@ -123,4 +125,5 @@ export function resolveLink(
       .map(({ at, rate: rate_bps, rtt, loss }) => ({ at_us: at, rate_bps, rtt_us: rtt, loss }))
       .sort((a, b) => a.at_us - b.at_us),
   };
+  return withImpairments(plain, raw, path, durationUs);
 }

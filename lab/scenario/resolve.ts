@@ -10,9 +10,11 @@ import { Image } from '../../loader/btf/index.js';
 import { KeyError, scalar, validate } from '../../loader/input/toml-file.js';
 import { flatten, type Document } from './document.js';
 import { LIMITS } from './limits.js';
+import type { Step } from './link.js';
 import { readLinkTrace } from './mahimahi.js';
 import { resolveFlows } from './resolve-flow.js';
-import { resolveLink } from './resolve-link.js';
+import { resolveLink, type LinkFiles } from './resolve-link.js';
+import { readRttTrace } from './rtt-trace.js';
 import type { Scenario } from './scenario.js';
 import { documentSchema } from './schema.js';
 import { pathsOf } from './topology.js';
@@ -22,12 +24,19 @@ export class Inputs {
   /** Object files, by the `source` of an algorithm. */
   readonly objects = new Map<string, Buffer>();
   readonly #traces = new Map<string, number[]>();
+  readonly #rttTraces = new Map<string, Step[]>();
   readonly #checked = new Set<string>();
 
   trace(path: string): number[] {
     const trace = this.#traces.get(path) ?? readLinkTrace(path);
     this.#traces.set(path, trace);
     return trace;
+  }
+
+  rttTrace(path: string): Step[] {
+    const steps = this.#rttTraces.get(path) ?? readRttTrace(path);
+    this.#rttTraces.set(path, steps);
+    return steps;
   }
 
   checkAlgorithm(source: string, params: Settings): void {
@@ -91,8 +100,12 @@ export function resolveScenario(document: Document, inputs: Inputs): Scenario {
   const written = document.list('link');
   if (written.length > LIMITS.links)
     throw new KeyError(['link'], `more than ${LIMITS.links} links`);
+  const files: LinkFiles = {
+    trace: (file) => inputs.trace(near(file)),
+    rttTrace: (file) => inputs.rttTrace(near(file)),
+  };
   const links = (written.length > 0 ? written : [{ path: ['link'], value: {} }]).map(
-    ({ path, value }) => resolveLink(value, path, durationUs, (file) => inputs.trace(near(file))),
+    ({ path, value }) => resolveLink(value, path, durationUs, files),
   );
   const checkAlgorithm = (name: string, params: Settings): string => {
     const source = isFilePath(name) ? near(name) : name;
@@ -106,11 +119,11 @@ export function resolveScenario(document: Document, inputs: Inputs): Scenario {
     flows: [],
     sysctls: resolveSysctls(raw.sysctl),
     trace_points: raw.trace_points,
+    ...(raw.offloads && { offloads: true }),
+    ...(raw.socket_buffers === 'stock' && { socket_buffers: 'stock' }),
   };
   for (const { path, value } of document.list('flow')) {
-    scenario.flows.push(
-      ...resolveFlows(value, path, { links: links.length, durationUs, checkAlgorithm }),
-    );
+    scenario.flows.push(...resolveFlows(value, path, { links, durationUs, checkAlgorithm }));
     if (scenario.flows.length > LIMITS.flows)
       throw new KeyError(
         path,

@@ -5,6 +5,7 @@ import { formatDuration, formatRate, parseDuration } from '../../loader/input/in
 import {
   flag,
   formatKey,
+  isTable,
   oneOf,
   parsed,
   scalar,
@@ -12,15 +13,17 @@ import {
   type Parsed,
 } from '../../loader/input/toml-file.js';
 import { LIMITS } from './limits.js';
+import { LOSS_MODELS, QUEUES, SERVICES } from './link.js';
 import {
   parseBuffer,
   parseBytes,
   parseLoss,
+  parsePartOfRtt,
   parsePlain,
   parseRate,
   parseShare,
 } from './quantities.js';
-import { FLOW_TYPES, LOSS_MODELS, QUEUES } from './scenario.js';
+import { FLOW_TYPES, TRAFFIC_TYPES } from './scenario.js';
 
 const SCENARIO_FORMAT = 1;
 
@@ -55,10 +58,23 @@ const change = table({
   loss: parsed(parseLoss).optional(),
 });
 
+const lasting = within(parseDuration, [1000, LIMITS.flowSeconds * 1e6], formatDuration);
+const pause = within(parseDuration, [100, 1e6], formatDuration);
+const variation = within(parseShare, [0, 0.95], (share) => `${100 * share}%`);
+
+const outage = table({
+  at: time,
+  length: lasting,
+  every: lasting.optional(),
+  stall: flag.default(false),
+});
+type OutageInput = z.input<typeof outage>;
+
 export const linkSchema = table({
   rate: rate.optional(),
   trace: z.string().optional(),
-  rtt: delay.default(100_000),
+  rtt: delay.optional(),
+  rtt_trace: z.string().optional(),
   jitter: delay.default(0),
   buffer: parsed(parseBuffer).default({ bdp: 1 }),
   loss: parsed(parseLoss).default(0),
@@ -77,7 +93,32 @@ export const linkSchema = table({
     .array(change, 'write each as [[link.change]]')
     .max(LIMITS.changes, `at most ${LIMITS.changes} changes`)
     .default([]),
+  service: oneOf(SERVICES).default('steady'),
+  slot: pause.optional(),
+  slot_jitter: parsed(parseShare).optional(),
+  policer_rate: rate.optional(),
+  policer_burst: parsed(parseBuffer).optional(),
+  forward_delay: parsed(parsePartOfRtt).optional(),
+  reorder: parsed(parseLoss).optional(),
+  reorder_delay: within(parseDuration, [1, 10e6], formatDuration).optional(),
+  ack_aggregation: within(parseDuration, [0, 1e6], formatDuration)
+    .refine((us) => us === 0 || us >= 100, 'give 0, or at least 0.1 ms')
+    .optional(),
+  rate_variation: variation.optional(),
+  rtt_variation: variation.optional(),
+  variation_period: within(parseDuration, [10_000, 3600e6], formatDuration).optional(),
+  // One table will do, which is what --set link.outage.at=5s makes.
+  outage: z
+    .preprocess(
+      (value: OutageInput | OutageInput[]) => (isTable(value) ? [value] : value),
+      z
+        .array(outage, 'write each as [[link.outage]]')
+        .max(LIMITS.changes, `at most ${LIMITS.changes} outages`),
+    )
+    .default([]),
 });
+
+export type RawLink = z.infer<typeof linkSchema>;
 
 export const flowSchema = table({
   type: oneOf(FLOW_TYPES).default('bulk'),
@@ -95,6 +136,7 @@ export const flowSchema = table({
   size: within(parseBytes, [1, 2 ** 40]).optional(),
   gap: time.optional(),
   rate: rate.optional(),
+  traffic: oneOf(TRAFFIC_TYPES).optional(),
 });
 
 export const expectSchema = table({
@@ -116,6 +158,10 @@ export const documentSchema = table({
   seed: whole(0, 2 ** 31 - 1).default(1),
   runs: whole(1, LIMITS.runs).default(1),
   trace_points: whole(0, 100_000).default(1000),
+  offloads: flag.default(false),
+  socket_buffers: oneOf(['ample', 'stock']).default('ample'),
+  /** What a path's file says of itself. */
+  path: table({ basis: oneOf(['calibrated', 'modelled'] as const), source: z.string() }).optional(),
   sysctl: z.record(z.string(), z.unknown()).default({}),
   link: z.unknown().optional(),
   flow: z.unknown().optional(),

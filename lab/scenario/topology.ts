@@ -7,8 +7,9 @@
  *      +--- senders ----+                             one device for each path
  *
  * Every sender is in one namespace, joined to the router where its path begins. A receiver lives
- * in the router where its path ends. A path's whole delay is on the last hop back to the sender,
- * where only ACKs travel: TCP cannot tell, and they are half as many packets.
+ * in the router where its path ends, or with offloads one hop further, in a namespace of the
+ * receivers. Unless a link says otherwise, a path's whole delay is on the last hop back to the
+ * sender, where only ACKs travel: TCP cannot tell, and they are half as many packets.
  */
 import type { FlowSpec, Scenario } from './scenario.js';
 
@@ -52,27 +53,45 @@ export function pathsOf(scenario: Scenario): Map<string, Path> {
   return paths;
 }
 
-/** The ip commands for `path` in each of its routers. ACKs leave the first by `ackDevice`. */
-export function routerCommands(path: Path, ackDevice: string): [number, string[]][] {
+/**
+ * The ip commands for `path` in each of its routers. ACKs leave the first by `ackDevice`. Data
+ * leaves the last by `exitDevice`, if the receiver is not there.
+ */
+export function routerCommands(
+  path: Path,
+  ackDevice: string,
+  exitDevice: string | undefined,
+): [number, string[]][] {
   const [onward, back] = path.flow.reverse ? ['rev', 'fwd'] : ['fwd', 'rev'];
-  const receivers = [path.receiver, path.backgroundReceiver];
-  return path.routers.map((router, hop) => [
-    router,
-    [
-      `route add ${path.sender} dev ${hop === 0 ? ackDevice : back}`,
-      ...receivers.map((address) =>
-        hop === path.routers.length - 1
-          ? `address add ${address}/32 dev lo`
-          : `route add ${address} dev ${onward}`,
-      ),
-    ],
-  ]);
+  return path.routers.map((router, hop) => {
+    const device = hop === path.routers.length - 1 ? exitDevice : onward;
+    return [
+      router,
+      [
+        `route add ${path.sender} dev ${hop === 0 ? ackDevice : back}`,
+        ...(device ? receiverRoutes(path, device) : receiverAddresses(path)),
+      ],
+    ];
+  });
 }
 
-export function senderCommands({ device, sender, receiver, backgroundReceiver }: Path): string[] {
+function receiverRoutes({ receiver, backgroundReceiver }: Path, via: string): string[] {
+  return [receiver, backgroundReceiver].map((address) => `route add ${address} dev ${via}`);
+}
+
+function receiverAddresses({ receiver, backgroundReceiver }: Path): string[] {
+  return [receiver, backgroundReceiver].map((address) => `address add ${address}/32 dev lo`);
+}
+
+export function senderCommands(path: Path): string[] {
+  const { device, sender } = path;
   return [
     `address add ${sender}/32 dev ${device}`,
-    `route add ${receiver} dev ${device} src ${sender}`,
-    `route add ${backgroundReceiver} dev ${device} src ${sender}`,
+    ...receiverRoutes(path, `${device} src ${sender}`),
   ];
+}
+
+/** In the receivers' own namespace. */
+export function receiverCommands(path: Path, device: string): string[] {
+  return [...receiverAddresses(path), `route add ${path.sender} dev ${device}`];
 }

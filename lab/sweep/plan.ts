@@ -40,7 +40,7 @@ interface Axis {
 function axesOf(sweep: Record<string, unknown>): Axis[] {
   return flatten(sweep).map(({ key, path: inner, value }) => {
     const path = ['sweep', ...inner];
-    if (/^(format|name|seed|runs|sweep|expect)\b/.test(key)) {
+    if (/^(format|name|path|seed|runs|sweep|expect)\b/.test(key)) {
       throw new KeyError(path, 'this cannot be swept', 'For more seeds, raise runs.');
     }
     if (!Array.isArray(value) || value.length === 0) {

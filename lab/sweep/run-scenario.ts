@@ -5,6 +5,7 @@ import type { Notify } from '../base/notify.js';
 import { MOST_JOBS } from '../base/parallel.js';
 import { ENGINES } from '../engines/engine.js';
 import { openEngine, type EngineChoice } from '../engines/open.js';
+import { checkWritable } from '../results/files.js';
 import type { LabResult } from '../results/result.js';
 import { Document } from '../scenario/document.js';
 import type { ScenarioInput } from '../scenario/schema.js';
@@ -55,6 +56,7 @@ export async function runScenario(
 ): Promise<LabResult> {
   checkOptions(options);
   const plan = makePlan(documentOf(scenario));
+  checkWritable(options.output);
   const stopped = new AbortController();
   const signal = AbortSignal.any([stopped.signal, ...(options.signal ? [options.signal] : [])]);
   const notify: Notify = (activity, share) => {

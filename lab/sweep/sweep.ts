@@ -4,14 +4,11 @@ import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:f
 import { join } from 'node:path';
 import { CwndError, required, unless } from '../../loader/base/index.js';
 import { cacheDirectory } from '../base/cache.js';
-import type { Notify } from '../base/notify.js';
-import { inParallel } from '../base/parallel.js';
 import type { Engine } from '../engines/engine.js';
 import { assemble } from '../results/assemble.js';
-import { readResult, writeJson } from '../results/files.js';
+import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
 import { RESULT_FORMAT, type LabResult, type Outcome } from '../results/result.js';
-import { sum } from '../results/series.js';
-import type { Scenario } from '../scenario/scenario.js';
+import { runTasks, type JobOptions } from './jobs.js';
 import type { Plan } from './plan.js';
 
 export interface Shard {
@@ -20,17 +17,11 @@ export interface Shard {
   count: number;
 }
 
-export interface SweepOptions {
-  signal: AbortSignal;
-  notify: Notify;
+export interface SweepOptions extends JobOptions {
   /** Where the result goes. Finished runs wait there too, or else in the cache. */
   directory?: string | undefined;
   shard?: Shard | undefined;
-  jobs?: number | undefined;
-  onResume?: (finished: number, total: number) => void;
 }
-
-export const RESULT_FILE = 'result.json';
 
 export function resultFiles(directory: string): string[] {
   const names = unless(['ENOENT', 'ENOTDIR'], () => readdirSync(directory)) ?? [];
@@ -95,7 +86,7 @@ export async function runSweep(
   engine: Engine,
   options: SweepOptions,
 ): Promise<LabResult> {
-  const { directory, shard, notify } = options;
+  const { directory, shard } = options;
   for (const { scenario } of plan.points) engine.check(scenario);
   const id = planId(plan, engine);
   const total = plan.points.length * plan.runs;
@@ -103,8 +94,6 @@ export async function runSweep(
     (i) => !shard || i % shard.count === shard.index - 1,
   );
   const pointOf = (index: number): number => Math.floor(index / plan.runs);
-  const scenarioOf = (index: number): Scenario =>
-    required(plan.points[pointOf(index)], 'point').scenario;
 
   const file =
     directory &&
@@ -117,42 +106,21 @@ export async function runSweep(
   const checkpoints = new Checkpoints(
     join(directory ?? cacheDirectory('sweeps'), `unfinished-${id}`),
   );
-  const outcomes = new Map(mine.map((index) => [index, checkpoints.load(index)]));
-  const pending = mine.filter((index) => !outcomes.get(index));
-  if (pending.length < mine.length) options.onResume?.(mine.length - pending.length, mine.length);
-  if (pending.length > 0) await engine.prepare(options.signal, notify);
-
-  const totalUs = sum(pending.map((index) => scenarioOf(index).duration_us));
-  let [doneUs, finished] = [0, mine.length - pending.length];
-  await inParallel(
-    pending,
-    options.jobs ?? engine.parallelism,
-    options.signal,
-    async (index, signal) => {
-      const scenario = scenarioOf(index);
-      let reachedUs = 0;
-      const onProgress = (timeUs: number): void => {
-        doneUs += timeUs - reachedUs;
-        reachedUs = timeUs;
-        notify(`${finished} of ${mine.length} runs done`, doneUs / totalUs);
-      };
-      onProgress(0);
-      const seed = plan.seed + (index % plan.runs);
-      const outcome = await engine.run(
-        { scenario, seed, objects: plan.objects },
-        { signal, onProgress },
-      );
-      checkpoints.save(index, outcome);
-      outcomes.set(index, outcome);
-      finished++;
-      onProgress(scenario.duration_us);
+  const tasks = mine.map((index) => ({
+    index,
+    job: {
+      scenario: required(plan.points[pointOf(index)], 'point').scenario,
+      seed: plan.seed + (index % plan.runs),
+      objects: plan.objects,
     },
-  );
+    outcome: checkpoints.load(index),
+  }));
+  await runTasks(tasks, engine, options, ({ index }, outcome) => checkpoints.save(index, outcome));
 
-  const done = mine.map((index) => ({
+  const done = tasks.map(({ index, outcome }) => ({
     index,
     point: pointOf(index),
-    ...required(outcomes.get(index), 'run'),
+    ...required(outcome, 'run'),
   }));
   const result = assemble({
     ...{ plan: id, name: plan.name, engine: engine.name, kernel: engine.kernel, seed: plan.seed },

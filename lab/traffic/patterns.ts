@@ -1,9 +1,10 @@
 /** The kinds of traffic. Each function starts one at the timeline's present. */
 import type { Socket } from 'node:net';
 import { required } from '../../loader/base/index.js';
-import { quietCall } from '../../loader/native/index.js';
-import { FRAME_BYTES, type FlowSpec } from '../scenario/scenario.js';
-import { bindTo, connectTo, descriptorOf, openSocket, Option, setOption } from './sockets.js';
+import { descriptorOf, quietCall } from '../../loader/native/index.js';
+import { FRAME_BYTES } from '../scenario/link.js';
+import type { FlowSpec } from '../scenario/scenario.js';
+import { bindTo, connectTo, openSocket, Option, setOption } from './sockets.js';
 import type { Source } from './source.js';
 import { webArrivals } from './web.js';
 
@@ -23,7 +24,7 @@ const receive = quietCall('long recv(int, void *, size_t, int)');
  * would become a burst on the link. It does not while less than the low-water mark is waiting.
  * So that mark is out of reach, and what has arrived is discarded now and then, without a copy.
  */
-function bulk(source: Source): void {
+function discardInBulk(source: Source): void {
   const drain = (socket: Socket): void => {
     if (socket.destroyed) return;
     receive(descriptorOf(socket), null, MOST_LOW_WATER, MSG_TRUNC);
@@ -33,6 +34,12 @@ function bulk(source: Source): void {
     (socket) => drain(socket.resume()),
     (fd) => setOption(fd, Option.receiveLowWater, MOST_LOW_WATER),
   );
+}
+
+function bulk(source: Source): void {
+  // A receive buffer grows by how fast it is read, and a low-water mark would enlarge it at once.
+  if (source.options.stockBuffers) source.listen((socket) => socket.resume());
+  else discardInBulk(source);
   source.transfer(source.options.spec.size_bytes ?? Infinity);
 }
 
@@ -86,7 +93,7 @@ function web(source: Source): void {
     (socket) => socket.on('data', (data) => (source.receivedBytes += data.length)),
     (fd) => setOption(fd, Option.windowClamp, WEB_WINDOW_BYTES),
   );
-  const next = webArrivals(random, required(spec.rate_bps, 'rate'));
+  const next = webArrivals(random, required(spec.rate_bps, 'rate'), spec.traffic);
   const schedule = (afterUs: number): void => {
     const { gapUs, bytes } = next();
     source.at(afterUs + gapUs, () => {

@@ -52,10 +52,6 @@ export function openSocket(netns: Netns, type: keyof typeof TYPES): Descriptor {
   return new Descriptor(netns.run(() => socket(AF_INET, TYPES[type] | NONBLOCK_CLOEXEC, 0)));
 }
 
-export function descriptorOf(open: Socket): number {
-  return (open as Socket & { _handle: { fd: number } })._handle.fd;
-}
-
 export function setOption(
   fd: number,
   [level, name]: readonly [number, number],

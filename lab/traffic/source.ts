@@ -22,6 +22,8 @@ export interface SourceOptions {
   port: number;
   /** The kernel name of its algorithm. */
   cc: string;
+  /** Its sockets have the kernel's own limits, and tune their buffers as they go. */
+  stockBuffers: boolean;
   timeline: Timeline;
   random: Random;
 }

@@ -1,7 +1,19 @@
-/** libc and libbpf. Pointers stay in here. */
+/** libc and libbpf. */
 export { BpfMap } from './bpf-map.js';
 export { BpfObject } from './bpf-object.js';
 export { BpfProgram } from './bpf-program.js';
+export { addressOf, memoryAt } from './ffi.js';
 export { libbpfVersion } from './libbpf.js';
-export { cString, Descriptor, getsockopt, quietCall, socket, systemCall, u32 } from './libc.js';
+export {
+  cString,
+  Descriptor,
+  descriptorOf,
+  getsockopt,
+  mmap,
+  quietCall,
+  socket,
+  systemCall,
+  u32,
+} from './libc.js';
+export { pinnedBuffer } from './object-info.js';
 export { RingBuffer } from './ring-buffer.js';

@@ -1,5 +1,6 @@
 /** The system calls that Node does not offer. */
 import { closeSync, readSync } from 'node:fs';
+import type { Socket } from 'node:net';
 import { SystemError } from '../base/errors.js';
 import {
   errno,
@@ -50,6 +51,10 @@ export function formatMessage(format: Pointer, args: Pointer): string {
   const message = stringAt(slot.readBigUInt64LE());
   free(slot.readBigUInt64LE());
   return message;
+}
+
+export function descriptorOf(open: Socket): number {
+  return (open as Socket & { _handle: { fd: number } })._handle.fd;
 }
 
 /** An open file descriptor, closed once. */

@@ -71,6 +71,7 @@ export class Trace implements Disposable {
   readonly #ring: RingBuffer;
   readonly #dropped: BpfMap;
   readonly #decode: TraceDecoder;
+  readonly #owners = new Owners();
   readonly #links = new Cleanup();
   readonly #cleanup: Cleanup;
   #records = 0;
@@ -90,14 +91,18 @@ export class Trace implements Disposable {
     image.set('filter', filter);
     image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
     const object = cleanup.use(loadTracer(image, bufferBytes));
-    const owners = new Owners();
-    owners.refresh();
+    this.refresh();
 
     this.#ring = cleanup.use(new RingBuffer(object.map('records')));
     this.#dropped = object.map('.data.dropped');
 
     this.startUs = monotonicUs();
-    this.#decode = traceDecoder(image.btf, owners, this.startUs, options.earlierEvents ?? false);
+    this.#decode = traceDecoder(
+      image.btf,
+      this.#owners,
+      this.startUs,
+      options.earlierEvents ?? false,
+    );
     this.header = {
       type: 'header',
       format: TRACE_FORMAT,
@@ -116,6 +121,11 @@ export class Trace implements Disposable {
       this.#links.use(object.program(name).attachTracepoint());
     }
     this.#cleanup = cleanup.move();
+  }
+
+  /** Learns now of the algorithms that have been attached, as poll() would on meeting one. */
+  refresh(): void {
+    this.#owners.refresh();
   }
 
   /** The records that are waiting, up to `limit`. It does not wait for more. */

@@ -25,7 +25,7 @@ const childrenOf = ({ pid }) =>
   readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
 const isGuest = (pid) => {
   const line = unless(['ENOENT', 'ESRCH'], () => readFileSync(`/proc/${pid}/cmdline`, 'utf8'));
-  return /^[^\0]*qemu-system.*-loadvm/s.test(line);
+  return /^[^\0]*qemu-system.*share=off/s.test(line);
 };
 async function guestOf({ child }) {
   let guests;
@@ -118,7 +118,7 @@ test('a guest that panics or hangs is stopped, and the cause is named', async ()
   const source = await debianKernel('6.1');
   cpSync(source, file('kernel'), {
     recursive: true,
-    filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|ingress|fw_cfg/.test(path),
+    filter: (path) => !path.endsWith('.ko') || /veth|cls_bpf|sch_tbf|ingress/.test(path),
   });
   file(run('find', file('kernel'), '-name', 'veth.ko').trim().slice(file().length), 'damaged');
   const damaged = (...more) =>

@@ -78,3 +78,21 @@ test('one that crashes the kernel fails the check that it was in', async () => {
   const { stdout } = await failing(bare({ avoid: 'tcp_cong_avoid_ai(ctx[0], 0, 1);' }));
   expect(stdout).toMatch(/pass +FAIL( +-){5}\n\n.*, loss: the guest panicked: .*divide error/);
 });
+
+test.each(['6.1', '6.12', '7'])(
+  "an object reads the config of Linux %s, and the kernel's own CUBIC is found",
+  async (kernel) => {
+    const specs = [packagePath('test/lab/kconfig.bpf.c'), 'kernel:cubic'];
+    const { runs } = await json([
+      'lab',
+      'compare',
+      ...specs,
+      '--duration',
+      '2s',
+      '--kernel',
+      kernel,
+    ]);
+    expect(runs[0].flows[0].cwnd_mean).toBe(25);
+    expect(runs[1].flows[0].cwnd_mean).toBeGreaterThan(25);
+  },
+);

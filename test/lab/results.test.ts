@@ -47,6 +47,18 @@ test('downsampling keeps the peaks and both ends', () => {
   expect(thin.time_us).toEqual(expect.arrayContaining([0, 31_337, 77_777, 99_999]));
 });
 
+test.each([
+  // The share of transfers over 4 MB, from the table's parameters.
+  ['II', 0.3 * 4 ** -1.1],
+  ['III', 0.1 * (4 / 3) ** -1.1 + 0.9 * 0.07 * (4 / 0.133) ** -1.1],
+  ['IV', 0.0808],
+])('Type %s traffic offers its load, with its own sizes', (type, large) => {
+  const transfers = Array.from({ length: 3e5 }, webArrivals(seededRandom(1, 'test'), 4e6, type));
+  const total = (key) => transfers.reduce((sum, each) => sum + each[key], 0);
+  expect((total('bytes') * 8e6) / total('gapUs') / 4e6).toBeCloseTo(1, 1);
+  expect(transfers.filter(({ bytes }) => bytes > 4e6).length / 3e5 / large).toBeCloseTo(1, 1);
+});
+
 test('web traffic offers its load, with the body and tail of Ha, Table 4.1', () => {
   const next = webArrivals(seededRandom(1, 'test'), 4e6);
   const transfers = Array.from({ length: 1e6 }, next);

@@ -66,6 +66,19 @@ test.each(
       /:3: expect\.1\.metric/,
       'link.utilization',
     ],
+    ['[link]\nslot = "4ms"', /:2: link\.slot: this has no effect/, ''],
+    ['[link]\npolicer_rat = "1M"', /:2: link\.policer_rat: unknown key/, 'policer_rate'],
+    ['[link]\nservice = "poisson"\nqueue = "pie"', /:3: link\.queue: .*poisson/, ''],
+    [
+      '[link]\nrtt_variation = "50%"\nforward_delay = "60%"',
+      /:3: link\.forward_delay: .*50 ms/,
+      '',
+    ],
+    ['[[link.outage]]\nat = "1s"\nlength = "2s"\nevery = "1s"', /:4: link\.outage\.1\.every/, ''],
+    ['[[link.outage]]\nat = "1m"\nlength = "2s"', /:2: link\.outage\.1\.at: the run has ended/, ''],
+    ['[link]\nrtt_trace = "absent"', /:2: link\.rtt_trace: cannot read .*absent/, ''],
+    ['[[flow]]\ntype = "web"\nrate = "1M"\ntraffic = "VI"', /:4: flow\.1\.traffic/, ''],
+    ['link.forward_delay = "50ms"\n[[flow]]\ncc = "reno"\nrtt = "9ms"', /:4: flow\.1\.rtt/, ''],
     ['format = 2', /:1: format: this release reads only format 1/, ''],
     ['sysctl."net.core.somaxconn" = 1\nflow.cc = "reno"', /:1: sysctl\..*cannot be set/, ''],
     ['[__proto__]\nx = 1', /cannot be a key/, ''],
@@ -79,6 +92,41 @@ test.each(
       ...(cure && { cure: expect.stringContaining(cure) }),
     }),
   );
+});
+
+const rttSteps = (text) => {
+  const file = scratch();
+  file('rtt', text);
+  return plan(file('s.toml', 'link.rtt_trace = "rtt"\nflow.cc = "reno"')).points[0].scenario
+    .links[0].rtt_steps;
+};
+
+test.each([
+  '0 20\n1500 42.5',
+  '# measured\r\n0\t20\r\n\r\n1500\t42.5 # a handover\r\n',
+  'time_ms,rtt_ms\n0,20\n1500,42.5\n,\n',
+  '"Time (s)";"RTT (µs)"\n"0";"20000"\n"1.5";"42500"',
+  'time (s)  rtt (ms)\n0 20\n1.5 42.5',
+  'rtt,host,time\n20,a,0\n42.5,b,1500',
+  '0 s 20 ms\n1.5s 0.0425 s',
+])('an RTT trace can be written as %j', (text) => {
+  expect(rttSteps(text)).toEqual([
+    [0, 20_000],
+    [1_500_000, 42_500],
+  ]);
+});
+
+test.each([
+  ['0 20\n5', /rtt:2: "5" is not a time and an RTT/],
+  ['0 20\n9 30\n9 40', /rtt:3: time does not advance/],
+  ['0;20,5', /rtt:1: the comma/],
+  ['0 -3', /rtt:1: "-3" is not a duration/],
+  ['0 20s', /rtt:1: the RTT is over 10 s/],
+  ['time,min_rtt,max_rtt\n0,20,30', /rtt:1: these are not the titles/],
+  ['1700000000000 20', /rtt:1: this is no time from/],
+  ['# nothing', /has no RTT/],
+])('the RTT trace %j is refused with its line', (text, message) => {
+  expect(() => rttSteps(text)).toThrow(message);
 });
 
 test('every scenario and claim that ships is valid', () => {

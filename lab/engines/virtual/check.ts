@@ -18,9 +18,8 @@ import { converse } from './conversation.js';
 import { SERIES } from './debian.js';
 import { checkScenario, guestsAtOnce, requireEmulator, requireModules } from './engine.js';
 import { findKernel, locateKernel } from './find-kernel.js';
-import type { Kernel } from './kernel.js';
-import { savedGuest } from './machine.js';
 import { encodeJob } from './protocol.js';
+import { SavedGuest } from './saved-guest.js';
 
 const LINK = { rate: '10mbit', rtt: '20ms', buffer: '2bdp' };
 
@@ -41,15 +40,16 @@ function jobFor(spec: string, inputs: Inputs): Job {
 
 /** Whatever stops the guest, a panic or a hang, is a failure of the check that was running. */
 async function checkOn(
-  kernel: Kernel,
+  guest: SavedGuest,
   job: Job,
   { signal, notify }: Pick<CheckOptions, 'signal' | 'notify'>,
 ): Promise<CheckResult[]> {
-  const saved = await savedGuest(kernel, signal, notify);
+  // The cache may have dropped it for the guests of other kernels.
+  await guest.prepare(signal, notify);
   const results: CheckResult[] = [];
   try {
-    checkScenario(kernel, job.scenario);
-    await converse({ kernel, saved, job: encodeJob('check', job), signal }, (message) => {
+    checkScenario(guest.kernel, job.scenario);
+    await converse({ guest, job: encodeJob('check', job), signal }, (message) => {
       if ('check' in message) results.push(message.check);
       return results.length === CHECKS.length;
     });
@@ -71,26 +71,24 @@ export async function checkAlgorithms(
   requireEmulator();
   // A mistyped one is refused before any is fetched.
   choices.forEach(locateKernel);
-  const kernels: Kernel[] = [];
+  const guests: SavedGuest[] = [];
   for (const choice of choices) {
     const kernel = await findKernel(choice, signal, notify);
     requireModules(kernel, qdiscsOf(required(algorithms[0], 'algorithm').job.scenario));
-    kernels.push(kernel);
+    guests.push(new SavedGuest(kernel));
   }
   const jobs = options.jobs ?? guestsAtOnce();
   // A guest that cannot boot says nothing of an algorithm, so that is thrown.
-  await inParallel(kernels, jobs, signal, async (kernel, signal) => {
-    await savedGuest(kernel, signal, notify);
-  });
+  await inParallel(guests, jobs, signal, (guest, signal) => guest.prepare(signal, notify));
 
   const cells = algorithms.flatMap(({ cc, job }) =>
-    kernels.map((kernel) => ({ cc, job, kernel, checks: [] as CheckResult[] })),
+    guests.map((guest) => ({ cc, job, guest, checks: [] as CheckResult[] })),
   );
   let done = 0;
   const report = (): void => notify(`${done} of ${cells.length} guests done`, done / cells.length);
   report();
   await inParallel(cells, jobs, signal, async (cell, signal) => {
-    cell.checks = await checkOn(cell.kernel, cell.job, { signal, notify });
+    cell.checks = await checkOn(cell.guest, cell.job, { signal, notify });
     done++;
     report();
   });
@@ -101,7 +99,7 @@ export async function checkAlgorithms(
       cc,
       kernels: cells
         .filter((cell) => cell.cc === cc)
-        .map(({ kernel, checks }) => ({ kernel: kernel.release, checks })),
+        .map(({ guest, checks }) => ({ kernel: guest.kernel.release, checks })),
     })),
   };
 }

@@ -1,27 +1,21 @@
 /** Resumes a saved guest with a job, and hears what it has to say. */
-import { openSync, readSync, writeFileSync } from 'node:fs';
+import { openSync, readSync } from 'node:fs';
 import { CwndError } from '../../../loader/base/index.js';
 import { Descriptor } from '../../../loader/native/index.js';
-import type { Kernel } from './kernel.js';
-import { patienceMs, resume } from './machine.js';
+import { patienceMs } from './machine.js';
 import { decodeMessage, type GuestMessage } from './protocol.js';
 import { Qemu } from './qemu.js';
+import type { SavedGuest } from './saved-guest.js';
 
 /** `take` returns true when it has heard enough. An error in the guest is thrown here. */
 export async function converse(
-  {
-    kernel,
-    saved,
-    job,
-    signal,
-  }: { kernel: Kernel; saved: string; job: Buffer; signal: AbortSignal },
+  { guest, job, signal }: { guest: SavedGuest; job: Buffer; signal: AbortSignal },
   take: (message: GuestMessage) => boolean,
 ): Promise<void> {
   await using qemu = new Qemu();
-  writeFileSync(qemu.path('job'), job);
   // A file and not a pipe: a pipe can fill, and the guest would notice how fast we read it.
   using messages = new Descriptor(openSync(qemu.path('messages'), 'w+'));
-  resume(qemu, kernel, saved);
+  await guest.resume(qemu, job, signal);
 
   const chunk = Buffer.alloc(1 << 20);
   let pending = '';

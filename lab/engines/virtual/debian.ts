@@ -20,7 +20,7 @@ export function cachedKernel(series: string, flavour = GUEST_FLAVOUR): string {
   return join(cachePath('kernels'), flavour === GUEST_FLAVOUR ? series : `${series}-${flavour}`);
 }
 
-/** The packages with the image and the modules: one until Linux 6, and a stub with parts since. */
+/** The packages with the image, config and modules: one until Linux 6, and several since. */
 async function packagesOf(
   archive: DebianArchive,
   series: string,
@@ -35,7 +35,7 @@ async function packagesOf(
     });
   }
   const [depends = ''] = await archive.field(image, 'Depends');
-  return [image, ...(depends.match(/linux-(?:binary|modules)-\d\S+/g) ?? [])];
+  return [image, ...(depends.match(/linux-(?:base|binary|modules)-\d\S+/g) ?? [])];
 }
 
 /**

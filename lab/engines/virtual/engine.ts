@@ -3,7 +3,6 @@ import { availableParallelism, totalmem } from 'node:os';
 import { CwndError, required, suggest } from '../../../loader/base/index.js';
 import { requireProgram } from '../../../loader/system/index.js';
 import type { Notify } from '../../base/notify.js';
-import type { Job } from '../../experiment/job.js';
 import { qdiscsOf } from '../../network/qdiscs.js';
 import type { Outcome } from '../../results/result.js';
 import type { Scenario } from '../../scenario/scenario.js';
@@ -12,9 +11,10 @@ import { converse } from './conversation.js';
 import { findKernel } from './find-kernel.js';
 import { requireX86 } from './guest-files.js';
 import type { Kernel } from './kernel.js';
-import { savedGuest } from './machine.js';
 import { encodeJob } from './protocol.js';
 import { QEMU } from './qemu.js';
+import { RunCache } from './run-cache.js';
+import { SavedGuest } from './saved-guest.js';
 
 /** What one QEMU comes to on the host, with its translated code. */
 const GUEST_BYTES = 1 << 30;
@@ -31,7 +31,7 @@ export function requireEmulator(): void {
 /** Throws unless a guest of this kernel can run links that have these qdiscs. */
 export function requireModules(kernel: Kernel, qdiscs: readonly string[]): void {
   const kinds = qdiscs.filter((kind) => !kind.endsWith('fifo')).map((kind) => `sch_${kind}`);
-  const missing = ['veth', 'cls_bpf', 'sch_ingress', 'qemu_fw_cfg', ...kinds].filter(
+  const missing = ['veth', 'cls_bpf', 'sch_ingress', ...kinds].filter(
     (name) => !kernel.modules.has(name),
   );
   if (missing.length === 0) return;
@@ -56,13 +56,12 @@ export function checkScenario(kernel: Kernel, scenario: Scenario): void {
 }
 
 async function runInGuest(
-  kernel: Kernel,
-  saved: string,
-  job: Job,
+  guest: SavedGuest,
+  job: Buffer,
   { signal, onProgress }: RunControl,
 ): Promise<Outcome> {
   let outcome: Outcome | undefined;
-  await converse({ kernel, saved, job: encodeJob('run', job), signal }, (message) => {
+  await converse({ guest, job, signal }, (message) => {
     if ('timeUs' in message) onProgress(message.timeUs);
     if ('outcome' in message) outcome = message.outcome;
     return outcome !== undefined;
@@ -77,15 +76,20 @@ export async function virtualEngine(
 ): Promise<Engine> {
   requireEmulator();
   const kernel = await findKernel(choice, signal, notify);
-  let saved: string | undefined;
+  const guest = new SavedGuest(kernel);
+  const cache = new RunCache(guest.key);
   return {
     name: 'virtual',
     kernel: kernel.release,
     parallelism: guestsAtOnce(),
     check: (scenario) => checkScenario(kernel, scenario),
-    async prepare(...args) {
-      saved ??= await savedGuest(kernel, ...args);
+    recall: (job) => cache.load(encodeJob('run', job)),
+    prepare: (...args) => guest.prepare(...args),
+    async run(job, control) {
+      const encoded = encodeJob('run', job);
+      const outcome = await runInGuest(guest, encoded, control);
+      cache.save(encoded, outcome);
+      return outcome;
     },
-    run: (job, control) => runInGuest(kernel, required(saved, 'saved guest'), job, control),
   };
 }

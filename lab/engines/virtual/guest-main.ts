@@ -2,15 +2,31 @@
  * Process 1 of a lab guest. It gets ready, and stops the machine so that the host can save it.
  * Each run then resumes from that point, with its own job.
  */
-import { openSync, writeFileSync, writeSync } from 'node:fs';
+import { openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { CwndError } from '../../../loader/base/index.js';
+import { CwndError, monotonicUs, required } from '../../../loader/base/index.js';
 import { kernelWarning } from '../../check/kernel-log.js';
 import { runChecks } from '../../check/trials.js';
 import { runExperiment } from '../../experiment/experiment.js';
 import type { Job } from '../../experiment/job.js';
-import { loadModules, mountSystem } from './guest-system.js';
-import { encodeMessage, JOB_NAME, readJob, WARM_UP_JOB, type GuestMessage } from './protocol.js';
+import { Rig } from '../../experiment/rig.js';
+import { Relay } from '../../network/relay.js';
+import {
+  awaitTick,
+  demoteHelperThreads,
+  loadModules,
+  mapPhysicalMemory,
+  mountSystem,
+  seedKernel,
+} from './guest-system.js';
+import {
+  decodeJob,
+  encodeMessage,
+  JOB_ADDRESS,
+  MAX_JOB_BYTES,
+  WARM_UP_JOB,
+  type GuestMessage,
+} from './protocol.js';
 
 const PVPANIC_PORT = 0x505;
 
@@ -20,31 +36,46 @@ loadModules('boot');
 // Pages for all sockets together. The default is a share of the guest's small memory.
 writeFileSync('/proc/sys/net/ipv4/tcp_mem', '300000 300000 300000');
 const uart = openSync('/dev/ttyS1', 'w');
+const jobMemory = mapPhysicalMemory(JOB_ADDRESS, MAX_JOB_BYTES);
 const send = (message: GuestMessage): void => writeFileSync(uart, encodeMessage(message));
 
 // A short run now compiles the code that every run needs, so that flows start on time.
-await runExperiment(readJob(WARM_UP_JOB), { virtual: true });
+const relay = new Relay();
+await runExperiment(decodeJob(readFileSync(WARM_UP_JOB)), { virtual: true, rig: new Rig(relay) });
+await relay.carry([]);
+const rig = new Rig(relay);
+for (const pid of [process.pid, required(relay.pid, 'relay')]) demoteHelperThreads(pid);
 await setTimeout(500);
 
 // The guest stops itself, at the same instruction every time, which the host could not do.
-writeSync(openSync('/dev/port', 'w'), Buffer.of(1), 0, 1, PVPANIC_PORT);
+const ports = openSync('/dev/port', 'w');
+const signalHost = (events: number): number =>
+  writeSync(ports, Buffer.of(events), 0, 1, PVPANIC_PORT);
+// Once for nothing, so that the pause is not timed with the compiling of this.
+signalHost(0);
+// With the next timer far off, a skip to it is plain to see.
+awaitTick();
+const stoppedUs = monotonicUs();
+signalHost(1);
+send({ pausedUs: monotonicUs() - stoppedUs });
 
 const onProgress = (timeUs: number): void => send({ timeUs });
 
 async function run(job: Job): Promise<void> {
-  const outcome = await runExperiment(job, { virtual: true, onProgress });
+  const outcome = await runExperiment(job, { virtual: true, rig, onProgress });
   const warning = kernelWarning();
   if (warning) throw new CwndError('failed', `the guest's kernel gave a warning: ${warning}`);
   send({ outcome });
 }
 
 try {
-  const { task, ...job } = readJob(`/sys/firmware/qemu_fw_cfg/by_name/${JOB_NAME}/raw`);
+  const { task, ...job } = decodeJob(jobMemory);
+  seedKernel(job.seed);
   for (const { algorithm } of job.scenario.flows) {
     if (algorithm && 'kernel' in algorithm) loadModules(`tcp_${algorithm.kernel}`);
   }
   if (task === 'run') await run(job);
-  else for await (const check of runChecks(job, onProgress)) send({ check });
+  else for await (const check of runChecks(job, rig, onProgress)) send({ check });
 } catch (error) {
   if (!(error instanceof CwndError)) throw error;
   send({ error: { code: error.code, message: error.message, cure: error.cure, log: error.log } });

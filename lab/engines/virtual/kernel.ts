@@ -1,5 +1,5 @@
 /** A kernel to boot: its image and its modules. */
-import { accessSync, constants, existsSync, readdirSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { CwndError, errnoOf, unless } from '../../../loader/base/index.js';
 import { readUserFile } from '../../../loader/input/index.js';
@@ -64,16 +64,31 @@ function modulesOf(image: string, release: string): string {
   });
 }
 
+/** As Debian and Ubuntu install it, as Fedora does, or as a build leaves it. */
+function configOf(image: string, release: string, modules: string): string | undefined {
+  const root = modules.replace(/(\/usr)?\/lib\/modules\/[^/]*$/, '');
+  return [
+    join(dirname(image), `config-${release}`),
+    join(modules, 'config'),
+    `${root}/boot/config-${release}`,
+    join(modules, 'build/.config'),
+  ].find((path) => unless(['ENOENT', 'ENOTDIR', 'EACCES'], () => readFileSync(path)));
+}
+
 export class Kernel {
   readonly release: string;
   readonly image: string;
   readonly modules: Modules;
+  /** The file of its build's configuration. */
+  readonly config: string | undefined;
 
   /** `path` is a vmlinuz, or a directory that has one. */
   constructor(path: string) {
     const isDirectory = statSync(path, { throwIfNoEntry: false })?.isDirectory();
     this.image = resolve(isDirectory ? imageIn(path) : path);
     this.release = releaseOf(this.image);
-    this.modules = new Modules(modulesOf(this.image, this.release));
+    const modules = modulesOf(this.image, this.release);
+    this.modules = new Modules(modules);
+    this.config = configOf(this.image, this.release, modules);
   }
 }

@@ -4,10 +4,10 @@ import { requireProgram, runProgram } from '../../../loader/system/index.js';
 import { cachePath, checkCache } from '../../base/cache.js';
 import { requireEmulator, requireModules } from './engine.js';
 import { locateKernel } from './find-kernel.js';
-import { guestFiles } from './guest-files.js';
+import { guestFiles, NETWORK_MODULES } from './guest-files.js';
 import { Kernel, rootOnlyImage } from './kernel.js';
-import { BOOT_MODULES, GUEST_MAIN } from './machine.js';
 import { QEMU } from './qemu.js';
+import { GUEST_MAIN } from './saved-guest.js';
 
 const READABLE_BY_OTHERS = 0o004;
 
@@ -24,7 +24,7 @@ function probeKernel(): string {
     throw rootOnlyImage(source.path);
   const kernel = new Kernel(source.path);
   requireModules(kernel, ['tbf']);
-  kernel.modules.read(BOOT_MODULES);
+  kernel.modules.read(NETWORK_MODULES);
   return `Linux ${kernel.release}`;
 }
 

@@ -1,13 +1,13 @@
-/** What passes between the host and a guest. The job goes in by fw_cfg, and messages out by UART. */
-import { openSync } from 'node:fs';
+/** What passes between the host and a guest. The job is in its memory, and messages go out by UART. */
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { CwndError, type ErrorCode } from '../../../loader/base/index.js';
-import { Descriptor, u32 } from '../../../loader/native/index.js';
+import { u32 } from '../../../loader/native/index.js';
 import type { CheckResult } from '../../check/checks.js';
 import type { Job } from '../../experiment/job.js';
 import type { Outcome } from '../../results/result.js';
 
-export const JOB_NAME = 'opt/cwnd/job';
+/** The physical address of an NVDIMM, which the guest's kernel leaves alone. */
+export const JOB_ADDRESS = 2 ** 32;
 export const WARM_UP_JOB = '/warm-up.job';
 export const MAX_JOB_BYTES = 64 << 20;
 const LENGTH_BYTES = 4;
@@ -16,6 +16,7 @@ const LENGTH_BYTES = 4;
 export type Task = 'run' | 'check';
 
 export type GuestMessage =
+  | { pausedUs: number }
   | { timeUs: number }
   | { outcome: Outcome }
   | { check: CheckResult }
@@ -52,10 +53,9 @@ export function encodeJob(task: Task, { scenario, seed, objects }: Job): Buffer 
   return Buffer.concat([u32(packed.length), packed]);
 }
 
-/** The file may seem longer than the job, which therefore begins with its length. */
-export function readJob(path: string): Job & { task: Task } {
-  using file = new Descriptor(openSync(path, 'r'));
-  const packed = file.read(file.read(LENGTH_BYTES, 0).readUInt32LE(), LENGTH_BYTES);
+/** `bytes` may go on after the job, which therefore begins with its length. */
+export function decodeJob(bytes: Buffer): Job & { task: Task } {
+  const packed = bytes.subarray(LENGTH_BYTES, LENGTH_BYTES + bytes.readUInt32LE());
   const wire = JSON.parse(gunzipSync(packed).toString()) as WireJob;
   return {
     ...wire,

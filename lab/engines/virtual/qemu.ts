@@ -1,14 +1,15 @@
 /** A QEMU process, in a scratch directory of its own. */
 import { spawn, type ChildProcess } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
 import { CwndError, unless } from '../../../loader/base/index.js';
 import { findProgram, requireProgram } from '../../../loader/system/index.js';
+import { Scratch } from '../../base/scratch.js';
 import { causeOnConsole, hasPanicked } from './console.js';
+import { claimCore, type Core } from './cores.js';
 
 export const QEMU = 'qemu-system-x86_64';
 const POLL_MS = 50;
@@ -20,10 +21,14 @@ interface QmpMessage {
 }
 
 export class Qemu implements AsyncDisposable {
-  readonly directory = mkdtempSync(join(tmpdir(), 'cwnd-guest-'));
+  readonly #scratch = new Scratch();
+  readonly directory = this.#scratch.directory;
   /** The events so far, such as "STOP". */
   readonly #events = new Set<string>();
   #refused = false;
+  #core: Core | undefined;
+  /** Ends the present wait between polls. */
+  #wake = new AbortController();
   #child: ChildProcess | undefined;
   #exit: Promise<unknown> | undefined;
   #exited = false;
@@ -42,16 +47,19 @@ export class Qemu implements AsyncDisposable {
       '-nic',
       'none',
       '-no-reboot',
-      '-qmp',
-      'stdio',
+      // Behind a mux the monitor has no thread of its own, which every timer of a guest would wake.
+      ...['-chardev', 'stdio,id=qmp,mux=on,signal=off', '-mon', 'qmp,mode=control'],
     ];
     // With setpriv, the kernel ends QEMU even if we are killed outright.
     const setpriv = findProgram('setpriv');
     // Its two threads wake each other all the time, and batch scheduling makes that cheaper.
     const chrt = findProgram('chrt');
+    const taskset = args.includes('-icount') ? findProgram('taskset') : undefined;
+    this.#core = taskset === undefined ? undefined : claimCore();
     const [program = '', ...rest] = [
       ...(setpriv ? [setpriv, '--pdeathsig', 'KILL'] : []),
       ...(chrt ? [chrt, '--batch', '0'] : []),
+      ...(taskset && this.#core ? [taskset, '--cpu-list', `${this.#core.index}`] : []),
       requireProgram(emulator),
       ...common,
       ...['-serial', 'file:console'],
@@ -83,11 +91,14 @@ export class Qemu implements AsyncDisposable {
     } else if (complaint === '' || event) {
       this.#events.add(event ?? 'MONITOR');
     }
+    this.#wake.abort();
   }
 
-  /** Runs a command of the human monitor. The event "MONITOR" says that it is done. */
-  monitor(line: string): void {
+  /** Runs a command of the human monitor. */
+  async monitor(line: string, patienceMs: number, signal: AbortSignal): Promise<void> {
+    this.#events.delete('MONITOR');
     this.#command('human-monitor-command', { 'command-line': line });
+    await this.untilEvent('MONITOR', patienceMs, signal);
   }
 
   #command(execute: string, args: object = {}): void {
@@ -129,7 +140,9 @@ export class Qemu implements AsyncDisposable {
       if (state === 'done') return;
       if (state === 'progress') quietMs = 0;
       else if (exited) throw this.failure('ended early');
-      await setTimeout(POLL_MS, undefined, { signal });
+      this.#wake = new AbortController();
+      await setTimeout(POLL_MS, undefined, { signal: this.#wake.signal }).catch(() => undefined);
+      signal.throwIfAborted();
     }
     throw this.failure(`made no progress for ${patienceMs / 1e3} s, and was stopped`);
   }
@@ -141,6 +154,7 @@ export class Qemu implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     this.#child?.kill('SIGKILL');
     await this.#exit;
-    rmSync(this.directory, { recursive: true, force: true });
+    this.#core?.[Symbol.dispose]();
+    this.#scratch[Symbol.dispose]();
   }
 }

@@ -1,0 +1,90 @@
+/** A path is a scenario file that is taken for its links and hosts, and not for its flows. */
+import { resolve } from 'node:path';
+import { suggest, usageError } from '../../loader/base/index.js';
+import { isTable, placed, validate, type Table } from '../../loader/input/toml-file.js';
+import { Document } from './document.js';
+import type { Link } from './link.js';
+import { pathFile, pathNames } from './path-names.js';
+import { Inputs, resolveScenario } from './resolve.js';
+import type { Scenario } from './scenario.js';
+import { documentSchema } from './schema.js';
+
+/** What a path sets in a scenario, and what it sets only where that is silent. */
+const NETWORK_KEYS = ['link', 'offloads', 'socket_buffers'];
+const DEFAULT_KEYS = ['name', 'path', 'duration', 'warmup', 'sysctl'];
+
+export interface NamedPath {
+  name: string;
+  title: string;
+  basis: 'calibrated' | 'modelled' | null;
+  source: string | null;
+  file: string;
+  /** With those keys alone. The files that its links name have absolute paths. */
+  document: Document;
+  scenario: Scenario;
+}
+
+function withAbsoluteFiles(link: unknown, directory: string): unknown {
+  if (Array.isArray(link)) return link.map((each) => withAbsoluteFiles(each, directory));
+  if (!isTable(link)) return link;
+  const files = ['trace', 'rtt_trace'].flatMap((key) =>
+    typeof link[key] === 'string' ? [[key, resolve(directory, link[key])] as const] : [],
+  );
+  return { ...link, ...Object.fromEntries(files) };
+}
+
+function pick(table: Table, keys: readonly string[]): Table {
+  return Object.fromEntries(Object.entries(table).filter(([key]) => keys.includes(key)));
+}
+
+/** The scenario of a document that has no flow, with one that needs nothing loaded. */
+export function resolvePath(document: Document): Scenario {
+  const alone = document.withTable({ ...document.table, flow: { cc: 'kernel:reno' } });
+  return placed(document.locate, () => resolveScenario(alone, new Inputs()));
+}
+
+/** `name` is one of pathNames(), or a file. */
+export function openPath(name: string): NamedPath {
+  const isFile = /\/|\.toml$/i.test(name);
+  if (!isFile && !pathNames().includes(name))
+    throw usageError(`--path: there is no path "${name}"`, suggest(name, pathNames()));
+  const file = isFile ? name : pathFile(name);
+  const whole = Document.fromFile(file);
+  const raw = placed(whole.locate, () => validate(documentSchema, whole.table));
+  const table = pick(whole.table, [...NETWORK_KEYS, ...DEFAULT_KEYS]);
+  const document = whole.withTable(
+    { ...table, link: withAbsoluteFiles(table.link ?? {}, whole.directory) },
+    '.',
+  );
+  const { basis = null, source = null } = raw.path ?? {};
+  return {
+    name,
+    title: raw.name ?? name,
+    basis,
+    source,
+    file,
+    document,
+    scenario: resolvePath(document),
+  };
+}
+
+/** The link of a path that has just one. */
+export function onlyLink({ name, scenario }: Pick<NamedPath, 'name' | 'scenario'>): Link {
+  const [link, another] = scenario.links;
+  if (link && !another) return link;
+  throw usageError(`${name} has ${scenario.links.length} links`, 'Give a path with one.');
+}
+
+/** The flows of `document` on `path`, in place of its own links. */
+export function onPath(document: Document, path: NamedPath): Document {
+  const own = Object.entries(document.table).filter(([key]) => !NETWORK_KEYS.includes(key));
+  const theirs = { ...path.document.table };
+  // The path's warm-up goes with the path's duration.
+  if ('duration' in document.table) delete theirs.warmup;
+  const kept = new Set(own.map(([key]) => key));
+  return document.withTable({ ...theirs, ...Object.fromEntries(own) }, document.directory, (at) =>
+    at.length === 0 || kept.has(String(at[0])) || !(String(at[0]) in theirs)
+      ? document.locate(at)
+      : path.document.locate(at),
+  );
+}
