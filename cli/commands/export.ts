@@ -1,12 +1,13 @@
-import { Cleanup } from '../../loader/base/index.js';
-import { TraceFile } from '../../loader/watch/index.js';
+import { Cleanup, usageError } from '../../loader/base/index.js';
 import { csvEncoder } from '../formats/csv.js';
 import type { Encoder } from '../formats/encoder.js';
+import { resultCsv, scorecardCsv } from '../formats/lab-csv.js';
 import { PerfettoEncoder } from '../formats/perfetto.js';
 import { QlogEncoder } from '../formats/qlog.js';
 import { Sink } from '../formats/sink.js';
 import { Spool } from '../formats/spool.js';
 import { Interrupt } from '../session/interrupt.js';
+import { filesAt, openTrace, readLabFile } from '../session/read-lab-file.js';
 import { readTrace } from '../session/read-trace.js';
 
 const ENCODERS = {
@@ -15,12 +16,31 @@ const ENCODERS = {
   perfetto: (): Encoder => new PerfettoEncoder(),
 };
 
-export async function run(
-  path: string,
-  options: { format: keyof typeof ENCODERS; output?: string },
-): Promise<void> {
+interface Options {
+  format: keyof typeof ENCODERS;
+  output?: string;
+}
+
+async function exportLabFile(path: string, { format, output }: Options): Promise<void> {
+  const read = readLabFile(path);
+  if (format !== 'csv')
+    throw usageError(`${path} is the lab's, and ${format} is for traces`, 'Use --format csv.');
+  using sink = new Sink(output, [path]);
+  const lines = 'result' in read ? resultCsv(read.result) : scorecardCsv(read.scorecard);
+  for (const line of lines) await sink.write(line);
+  sink.finish();
+}
+
+export async function run(given: string, options: Options): Promise<void> {
+  const [path, another] = filesAt(given);
+  if (another)
+    throw usageError(`${given} holds a result and a scorecard`, 'Name one of the two files.');
   using interrupt = new Interrupt();
-  using file = new TraceFile(path);
+  using file = openTrace(path);
+  if (!file) {
+    await exportLabFile(path, options);
+    return;
+  }
   using sink = new Sink(options.output, [path]);
   using cleanup = new Cleanup();
   const encoder = ENCODERS[options.format](cleanup);

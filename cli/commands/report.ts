@@ -1,29 +1,13 @@
-import { statSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { readResult } from '../../lab/results/files.js';
-import { CwndError, usageError } from '../../loader/base/index.js';
-import { TraceFile } from '../../loader/watch/index.js';
+import { basename } from 'node:path';
+import { usageError } from '../../loader/base/index.js';
 import { Sink } from '../formats/sink.js';
 import { resultSections } from '../report/from-result.js';
+import { scorecardSections } from '../report/from-scorecard.js';
 import { TraceDigest, traceSection } from '../report/from-trace.js';
 import { Interrupt } from '../session/interrupt.js';
+import { filesAt, openTrace, readLabFile } from '../session/read-lab-file.js';
 import { readTrace } from '../session/read-trace.js';
 import { note } from '../terminal/output.js';
-
-/** Undefined if it is not a trace, and so may be a result. */
-function openTrace(path: string): TraceFile | undefined {
-  try {
-    return new TraceFile(path);
-  } catch (error) {
-    if (
-      error instanceof CwndError &&
-      error.message.includes('is not a trace') &&
-      path.endsWith('.json')
-    )
-      return undefined;
-    throw error;
-  }
-}
 
 export async function run(
   given: string[],
@@ -35,9 +19,7 @@ export async function run(
       `cannot tell the format of ${options.output}`,
       'End its name in .html or .svg.',
     );
-  const paths = given.map((path) =>
-    statSync(path, { throwIfNoEntry: false })?.isDirectory() ? join(path, 'result.json') : path,
-  );
+  const paths = given.flatMap(filesAt);
   using interrupt = new Interrupt();
   using sink = new Sink(options.output, paths);
 
@@ -52,7 +34,10 @@ export async function run(
       );
       digests.push(digest);
     } else {
-      sections.push(...resultSections(readResult(path)));
+      const read = readLabFile(path);
+      sections.push(
+        ...('result' in read ? resultSections(read.result) : scorecardSections(read.scorecard)),
+      );
     }
   }
   if (digests.length > 0) sections.unshift(traceSection(digests));

@@ -2,6 +2,7 @@
 import type { Option } from 'commander';
 import { claimIds } from '../../lab/claims/files.js';
 import { SERIES } from '../../lab/engines/virtual/debian.js';
+import { pathNames } from '../../lab/scenario/path-names.js';
 import {
   algorithmNames,
   availableNames,
@@ -66,6 +67,7 @@ export function optionValues({ long, flags, argChoices }: Option, place: Place):
   if (argChoices) return plain(argChoices);
   if (long === '--as') return [];
   if (long === '--netns') return plain(namedNamespaces());
+  if (long === '--path') return [...plain(pathNames()), FILES];
   if (long === '--kernel') return [...plain(SERIES), FILES];
   return argumentValues(/<(.*)>/.exec(flags)?.[1] ?? '', place);
 }

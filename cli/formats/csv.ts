@@ -7,7 +7,7 @@ const METRICS = [...SAMPLE_FIELDS.number, ...SAMPLE_FIELDS.string];
 const TITLES = ['type', 'time_us', 'flow', ...IDENTITY, ...METRICS, 'event', 'detail'];
 
 /** A spreadsheet would run a cell that starts like a formula, so that gets an apostrophe first. */
-function csvCell(value: string | number | undefined): string {
+export function csvCell(value: string | number | undefined): string {
   if (typeof value !== 'string') return String(value ?? '');
   const text = asText(/^\s*[=+\-@＝＋－＠]/.test(value) ? `'${value}` : value);
   // Semicolons too: in some locales they separate cells.

@@ -15,6 +15,7 @@ function addEngineOptions(command: Command): Command {
 
 function addScenarioOptions(command: Command): Command {
   command
+    .option('--path <PATH>', 'one of cwnd lab paths, or a scenario file, in place of the link')
     .option('--rate <RATE>', 'of the bottleneck (default: 10mbit)')
     .option('--rtt <TIME>', 'with empty queues (default: 100ms)')
     .option('--buffer <SIZE>', 'such as 0.5bdp, 100p or 64KiB (default: 1bdp)')
@@ -64,10 +65,35 @@ export function addLabCommands(program: Command): void {
       summary: 'run each algorithm alone on the same link',
       examples: [
         'cwnd lab compare blast siad kernel:cubic kernel:bbr --rate 45mbit --rtt 100ms --loss 1%',
+        'cwnd lab compare blast kernel:bbr --path lte',
       ],
       takes: ['json'],
       load: () => import('../commands/lab-compare.js'),
     }),
+  );
+  define(lab, 'paths', {
+    summary: 'list the named paths',
+    examples: ['cwnd lab paths', 'cwnd lab run --path leo --flow siad'],
+    takes: ['json'],
+    load: () => import('../commands/lab-paths.js'),
+  });
+  addEngineOptions(
+    define(lab, 'evaluate <SPEC...>', {
+      summary: 'score algorithms on speed, delay, harm to others, fairness and recovery',
+      examples: [
+        'cwnd lab evaluate mine.bpf.c --quick',
+        'cwnd lab evaluate blast siad --path lte -o scores',
+        'cwnd lab evaluate blast --random 20 --seed 7',
+      ],
+      takes: ['json'],
+      load: () => import('../commands/lab-evaluate.js'),
+    })
+      .option('--path <PATH>', 'only this named path or scenario file; may be repeated', collect)
+      .option('--random <N>', 'only this many paths, drawn at random')
+      .option('--seed <N>', 'of the random paths and the first runs (default: 1)')
+      .option('--runs <N>', 'seeds for each row; an undecided one gets more (default: 2)')
+      .option('--quick', 'fewer and shorter trials')
+      .option('-o, --output <DIR>', 'keep DIR/scorecard.json, and the worst cases in DIR/cases'),
   );
   define(lab, 'check <SPEC...>', {
     summary: 'see that an algorithm loads and behaves on each kernel',

@@ -47,7 +47,7 @@ export function addWatchCommands(program: Command): void {
     load: () => import('../commands/metrics.js'),
   }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
   define(program, 'report <FILE...>', {
-    summary: 'draw traces or lab results as one HTML or SVG file',
+    summary: 'draw traces, lab results or scorecards as one HTML or SVG file',
     examples: [
       'cwnd report blast.jsonl bbr.jsonl -o report.html',
       'cwnd report results -o figure.svg',
@@ -57,8 +57,11 @@ export function addWatchCommands(program: Command): void {
     .requiredOption('-o, --output <FILE>', 'ends in .html or .svg')
     .option('--title <TEXT>', 'the heading');
   define(program, 'export <FILE>', {
-    summary: 'convert a trace for a spreadsheet, qvis or Perfetto',
-    examples: ['cwnd export blast.jsonl --format qlog -o blast.qlog'],
+    summary: "convert a trace for a spreadsheet, qvis or Perfetto, or the lab's figures to CSV",
+    examples: [
+      'cwnd export blast.jsonl --format qlog -o blast.qlog',
+      'cwnd export results --format csv -o runs.csv',
+    ],
     load: () => import('../commands/export.js'),
   })
     .addOption(

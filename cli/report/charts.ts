@@ -3,6 +3,7 @@ import { buckets, increase } from '../../lab/results/series.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { unitOf } from '../tables/results.js';
 import { asText } from '../terminal/text.js';
+import { heatMap } from './heat-map.js';
 import type { Line, Mark, Section, Sweep } from './section.js';
 
 export type Chart = Record<string, unknown>;
@@ -208,8 +209,9 @@ function sweepChart({ metric, title, setting, points }: Sweep): Chart {
 }
 
 export function chartsOf(section: Section): Chart[] {
-  const { sweeps = [], marks = [] } = section;
+  const { sweeps = [], marks = [], heat } = section;
   return [
+    ...(heat ? [heatMap(heat)] : []),
     ...sweeps.filter(({ points }) => points.length > 0).map(sweepChart),
     ...timeCharts(section),
     ...(marks.length > 0 ? [scatter(marks)] : []),

@@ -1,4 +1,5 @@
 /** What a report shows, whether it came from traces or from the lab. */
+import type { ScoreRow } from '../../lab/evaluate/scorecard.js';
 import type { FlowEvent, FlowSamples } from '../../lab/results/recording.js';
 import type { Estimate, LinkResult } from '../../lab/results/result.js';
 
@@ -27,6 +28,17 @@ export interface Sweep {
   points: { value: string; series: string; estimate: Estimate }[];
 }
 
+export interface HeatMap {
+  columns: string[];
+  cells: {
+    row: string;
+    column: string;
+    text: string;
+    verdict: ScoreRow['verdict'];
+    excess: number;
+  }[];
+}
+
 export interface Section {
   title: string;
   notes: string[];
@@ -36,4 +48,5 @@ export interface Section {
   queues?: { label: string; trace: LinkResult['trace'] }[];
   marks?: Mark[];
   sweeps?: Sweep[];
+  heat?: HeatMap;
 }

@@ -44,6 +44,52 @@ test('CSV has the same number of fields in each row, and no formula', async () =
   ).toEqual(SAMPLES.map(({ cwnd }) => cwnd));
 });
 
+test('a result of release 1 is exported with a row for each run and flow, and no formula', async () => {
+  const file = scratch();
+  const result = JSON.parse(readFileSync(fixture('result-1.json'), 'utf8'));
+  result.runs[0].flows[0].cc = '=1+1';
+  file('result.json', JSON.stringify(result));
+  const { stdout } = await cwnd(['export', file(), '--format', 'csv']);
+  const [titles, ...rows] = stdout
+    .trim()
+    .split('\r\n')
+    .map((line) => line.split(','));
+  const column = (title) => rows.map((row) => row[titles.indexOf(title)]);
+  const each = (of) => result.runs.flatMap((run) => run.flows.map((flow) => String(of(flow, run))));
+  expect(rows.filter(({ length }) => length !== titles.length)).toEqual([]);
+  expect(column('goodput_bps')).toEqual(each((flow) => flow.goodput_bps));
+  expect(column('link_utilization')).toEqual(each((_, run) => run.link.utilization));
+  expect(column('link.loss')).toEqual(
+    each((_, run) => result.points[run.point].settings['link.loss']),
+  );
+  expect(column('cc')[0]).toBe("'=1+1");
+  expectRefusal(await cwnd(['export', file(), '--format', 'qlog']), 2, /Use --format csv/);
+});
+
+test('a scorecard of format 1 is drawn as a heat map, and exported', async () => {
+  const file = scratch();
+  const scorecard = JSON.parse(readFileSync(fixture('scorecard-1.json'), 'utf8'));
+  const [{ rows }] = scorecard.algorithms;
+  rows[0].path = HOSTILE;
+  file('scorecard.json', JSON.stringify(scorecard));
+  for (const kind of ['svg', 'html']) {
+    await cwnd(['report', file(), '-o', file(`map.${kind}`)]);
+    const drawn = readFileSync(file(`map.${kind}`), 'utf8');
+    const failed = rows.filter(({ verdict }) => verdict === 'fail');
+    expect(drawn.match(/fill="#f26b21" fill-opacity/g)).toHaveLength(failed.length);
+    expect(drawn).not.toMatch(/<script|<img/);
+  }
+  const { stdout } = await cwnd(['export', file(), '--format', 'csv']);
+  expect(stdout.trim().split('\n')).toHaveLength(rows.length + 1);
+  delete rows[1].verdict;
+  const damaged = file('damaged.json', JSON.stringify(scorecard));
+  expectRefusal(
+    await cwnd(['export', damaged, '--format', 'csv']),
+    1,
+    /rows\.1\.verdict is missing/,
+  );
+});
+
 test('qlog has a trace for each flow, with windows in bytes and times in milliseconds', async () => {
   const qlog = JSON.parse((await exported('qlog')).stdout);
   expect(qlog).toMatchObject({ qlog_version: '0.3', qlog_format: 'JSON' });

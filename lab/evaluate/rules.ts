@@ -1,0 +1,66 @@
+/** What it takes to pass. RFC 9743 names the criteria and sets no thresholds, so these are ours. */
+import { halfWidth } from '../results/metrics.js';
+import { mean, rounded } from '../results/series.js';
+import type { ScoreRow } from './scorecard.js';
+
+/** A value must be no worse than `factor` times its baseline, plus `allowance`. */
+export interface Rule {
+  better: ScoreRow['better'];
+  factor: number;
+  allowance?: number;
+}
+
+export const RULES = {
+  /** Reno's sawtooth leaves a quarter of a link unused when there is no buffer. */
+  utilization: { better: 'higher', factor: 0.7 },
+  /** Room for a queue of a quarter of the RTT, where the baseline has none. */
+  delay: { better: 'lower', factor: 1.25 },
+  /** The allowance keeps a baseline of next to nothing from failing every other. */
+  loss: { better: 'lower', factor: 2, allowance: 0.005 },
+  /** Half of its usual share is a split of three to one. */
+  harm: { better: 'higher', factor: 0.5 },
+  /** For two flows, about 2.5 to 1 where the baseline's are equal. */
+  fairness: { better: 'higher', factor: 0.85 },
+  short_flows: { better: 'lower', factor: 1.5 },
+  recovery: { better: 'higher', factor: 0.7 },
+  /** A flow against its own first minute. */
+  creep: { better: 'lower', factor: 1.15 },
+} as const satisfies Record<string, Rule>;
+
+/** A verdict is a claim about one side of the limit, so this makes it one of 95% confidence. */
+const TAIL = 0.05;
+
+function describe({ better, factor, allowance }: Rule): string {
+  const plus = allowance ? ` + ${100 * allowance}%` : '';
+  return `at ${better === 'higher' ? 'least' : 'most'} ${factor} x baseline${plus}`;
+}
+
+type Judgement = Omit<ScoreRow, 'path' | 'criterion' | 'case' | 'unit' | 'baseline_cc'>;
+
+/** `values` and `baselines` have one figure for each seed. Pairing them takes out a seed's luck. */
+export function judge(
+  rule: Rule,
+  values: readonly number[],
+  baselines: readonly number[],
+): Judgement {
+  const limitOf = (baseline: number): number => rule.factor * baseline + (rule.allowance ?? 0);
+  const [value, baseline] = [mean(values) ?? 0, mean(baselines) ?? 0];
+  const reach = halfWidth(
+    values.map((each, i) => each - limitOf(baselines[i] ?? 0)),
+    TAIL,
+  );
+  const margin = (rule.better === 'higher' ? 1 : -1) * (value - limitOf(baseline));
+  return {
+    value: rounded(value),
+    low: reach === null ? null : rounded(Math.max(value - reach, 0)),
+    high: reach === null ? null : rounded(value + reach),
+    runs: values.length,
+    baseline: rounded(baseline),
+    rule: describe(rule),
+    limit: rounded(limitOf(baseline)),
+    better: rule.better,
+    // One run can screen a row, but not condemn it.
+    verdict:
+      margin >= (reach ?? 0) ? 'pass' : margin < -(reach ?? Infinity) ? 'fail' : 'inconclusive',
+  };
+}
