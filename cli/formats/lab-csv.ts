@@ -7,7 +7,7 @@ import { csvCell } from './csv.js';
 type Cell = string | number | boolean | null | undefined;
 
 const ROW_FIELDS = [
-  ...['path', 'criterion', 'case', 'unit', 'value', 'low', 'high', 'runs'],
+  ...['path', 'criterion', 'case', 'unit', 'value', 'worst', 'low', 'high', 'runs'],
   ...['baseline', 'baseline_cc', 'rule', 'limit', 'better', 'verdict', 'scenario'],
 ] as const;
 

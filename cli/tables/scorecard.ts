@@ -103,7 +103,7 @@ function worstCases(rows: readonly ScoreRow[], { paths }: Scorecard): string[] {
     const limit = `${row.better === 'higher' ? 'at least' : 'at most'} ${formatScore(row, row.limit)}`;
     const baseline = `${row.baseline_cc} has ${formatScore(row, row.baseline)}`;
     return [
-      `${row.verdict === 'fail' ? 'FAIL' : '?   '}  ${row.criterion.replace('_', ' ')} on ${row.path}, ${row.case}: ${formatScore(row, row.value, reach)}; needs ${limit}, as ${baseline}`,
+      `${row.verdict === 'fail' ? 'FAIL' : '?   '}  ${row.criterion.replace('_', ' ')} on ${row.path}, ${row.case}: ${formatScore(row, row.value, reach)}, at worst ${formatScore(row, row.worst)}; needs ${limit}, as ${baseline}`,
       ...(row.path.startsWith('random-')
         ? [`      ${paths.find(({ name }) => name === row.path)?.description ?? ''}`]
         : []),

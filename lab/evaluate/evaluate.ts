@@ -16,7 +16,7 @@ import type { Measure, Trial } from './trials.js';
 
 /** The seeds that a row begins with, and how many more an undecided one may get. */
 const FIRST_SEEDS = 2;
-const MORE_SEEDS = { quick: 2, full: 4 };
+const MORE_SEEDS = { quick: 1, full: 4 };
 
 interface Entry {
   cc: string;
@@ -26,6 +26,10 @@ interface Entry {
   baselines: Map<string, Series>;
   row?: ScoreRow;
 }
+
+/** Whether a flow gets going on a lossy path can be luck, so there a pass takes one more. */
+const isLuck = ({ trial, measure }: Entry): boolean =>
+  measure.criterion === 'utilization' && trial.ground.link.loss > 0;
 
 /** A file's path is made absolute, so that a scenario of it can be run from anywhere. */
 function portable(spec: string): string {
@@ -108,7 +112,11 @@ export class Evaluation {
         notify: (activity, share) => options.notify(round + activity, share),
       });
       for (const entry of open) entry.row = score(entry, runs);
-      open = open.filter(({ row }) => row?.verdict === 'inconclusive');
+      open = open.filter(
+        (entry) =>
+          entry.row?.verdict === 'inconclusive' ||
+          (entry.row?.verdict === 'pass' && runs === FIRST_SEEDS && isLuck(entry)),
+      );
     }
     return this.#scorecard(engine);
   }

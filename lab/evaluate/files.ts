@@ -22,6 +22,7 @@ const row = z.looseObject({
   case: z.string(),
   unit: z.enum(UNITS),
   value: z.number(),
+  worst: z.number(),
   low: z.number().nullable(),
   high: z.number().nullable(),
   baseline: z.number(),

@@ -8,11 +8,13 @@ export interface Rule {
   better: ScoreRow['better'];
   factor: number;
   allowance?: number;
+  /** One run this many times under its limit fails the row, since a mean would hide a collapse. */
+  collapse?: number;
 }
 
 export const RULES = {
   /** Reno's sawtooth leaves a quarter of a link unused when there is no buffer. */
-  utilization: { better: 'higher', factor: 0.7 },
+  utilization: { better: 'higher', factor: 0.7, collapse: 3 },
   /** Room for a queue of a quarter of the RTT, where the baseline has none. */
   delay: { better: 'lower', factor: 1.25 },
   /** The allowance keeps a baseline of next to nothing from failing every other. */
@@ -22,7 +24,7 @@ export const RULES = {
   /** For two flows, about 2.5 to 1 where the baseline's are equal. */
   fairness: { better: 'higher', factor: 0.85 },
   short_flows: { better: 'lower', factor: 1.5 },
-  recovery: { better: 'higher', factor: 0.7 },
+  recovery: { better: 'higher', factor: 0.7, collapse: 3 },
   /** A flow against its own first minute. */
   creep: { better: 'lower', factor: 1.15 },
 } as const satisfies Record<string, Rule>;
@@ -30,9 +32,10 @@ export const RULES = {
 /** A verdict is a claim about one side of the limit, so this makes it one of 95% confidence. */
 const TAIL = 0.05;
 
-function describe({ better, factor, allowance }: Rule): string {
+function describe({ better, factor, allowance, collapse }: Rule): string {
   const plus = allowance ? ` + ${100 * allowance}%` : '';
-  return `at ${better === 'higher' ? 'least' : 'most'} ${factor} x baseline${plus}`;
+  const each = collapse ? `, and no run ${collapse} times under that` : '';
+  return `at ${better === 'higher' ? 'least' : 'most'} ${factor} x baseline${plus}${each}`;
 }
 
 type Judgement = Omit<ScoreRow, 'path' | 'criterion' | 'case' | 'unit' | 'baseline_cc'>;
@@ -50,8 +53,13 @@ export function judge(
     TAIL,
   );
   const margin = (rule.better === 'higher' ? 1 : -1) * (value - limitOf(baseline));
+  const collapsed = values.some(
+    (each, i) => rule.collapse && each * rule.collapse < limitOf(baselines[i] ?? 0),
+  );
+  const failed = collapsed || margin < -(reach ?? Infinity);
   return {
     value: rounded(value),
+    worst: rounded(rule.better === 'higher' ? Math.min(...values) : Math.max(...values)),
     low: reach === null ? null : rounded(Math.max(value - reach, 0)),
     high: reach === null ? null : rounded(value + reach),
     runs: values.length,
@@ -59,8 +67,6 @@ export function judge(
     rule: describe(rule),
     limit: rounded(limitOf(baseline)),
     better: rule.better,
-    // One run can screen a row, but not condemn it.
-    verdict:
-      margin >= (reach ?? 0) ? 'pass' : margin < -(reach ?? Infinity) ? 'fail' : 'inconclusive',
+    verdict: failed ? 'fail' : margin >= (reach ?? 0) ? 'pass' : 'inconclusive',
   };
 }

@@ -25,7 +25,9 @@ export interface ScoreRow {
   unit: (typeof UNITS)[number];
   /** The mean over `runs` seeds. */
   value: number;
-  /** Its 90% interval, from how far each seed's value was from that seed's limit. Null for one run. */
+  /** The worst of those runs. */
+  worst: number;
+  /** The mean's 90% interval, from how far each seed's value was from that seed's limit. Null for one run. */
   low: number | null;
   high: number | null;
   runs: number;
@@ -55,8 +57,9 @@ export interface Scorecard {
   warnings: string[];
 }
 
-/** How many times too low or too high the value is. Under 1, it is within its limit. */
-export function excess({ value, limit, better }: ScoreRow): number {
+/** How many times too low or too high it is; for a failure, in its worst run. Under 1 is within the limit. */
+export function excess({ limit, better, ...row }: ScoreRow): number {
+  const value = row.verdict === 'fail' ? row.worst : row.value;
   const [top, bottom] = better === 'higher' ? [limit, value] : [value, limit];
   return top === bottom ? 1 : top / bottom;
 }

@@ -16,7 +16,7 @@ import {
 } from './trials.js';
 
 /** What a quick run may send: on a path that is there for its large window, and on the others. */
-const QUICK_BITS = { large: 360e6, small: 50e6 };
+const QUICK_BITS = { large: 360e6, small: 32e6 };
 const LONG_RUN_BPS = 6e6;
 const AQMS = ['red', 'codel', 'pie', 'fq_codel'];
 

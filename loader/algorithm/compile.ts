@@ -58,10 +58,11 @@ function explain(path: string, log: string): CwndError {
 /** `source` holds the bytes of the file at `path`. Returns the object file. */
 export function compile(path: string, source: Buffer): Buffer {
   const includes = [packagePath('bpf/include'), packagePath('bpf')].flatMap((dir) => ['-I', dir]);
-  // Where cwnd is installed stays out of the object, and so out of its digest.
+  // Where cwnd is installed stays out of the object, and so out of its digest. clang copies lines
+  // from any header that it finds under the new name, so that must not depend on where we run.
   const args = [
     ...FLAGS,
-    `-fdebug-prefix-map=${packagePath('')}=`,
+    `-fdebug-prefix-map=${packagePath('')}=<cwnd>/`,
     ...includes,
     '-iquote',
     dirname(path),

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { openAlgorithm } from '#dist/loader/algorithm/catalogue.js';
+import { packagePath } from '#dist/loader/base/paths.js';
 import { cwnd, eventually, expectRefusal, json, run, scratch, start } from '../support/cli.js';
 import { available, connection, isolated, lossyLoopback, send } from '../support/host.js';
 
@@ -115,4 +116,18 @@ test("another program's algorithm is left alone, unless it is named", async () =
     await json(['detach', 'foreign']);
   }
   expect(available()).not.toContain('foreign');
+});
+
+test('a file compiles to the same object from any directory, so that its runs are the same', () => {
+  const path = packagePath('examples/mine.bpf.c');
+  const home = process.cwd();
+  const objects = ['/', packagePath('.')].map((directory) => {
+    process.chdir(directory);
+    try {
+      return openAlgorithm(path).bytes;
+    } finally {
+      process.chdir(home);
+    }
+  });
+  expect(objects[0].equals(objects[1])).toBe(true);
 });

@@ -21,6 +21,12 @@ test('a verdict takes the whole interval, and seeds are paired with their baseli
   expect([loss(0.0069), loss(0.0071)]).toEqual(['pass', 'fail']);
 });
 
+test('a collapse on one seed fails a row whose mean is good', () => {
+  const use = (first) => judge(RULES.utilization, [first, ...Array(9).fill(1)], Array(10).fill(1));
+  expect(use(0.05)).toMatchObject({ value: 0.905, worst: 0.05, verdict: 'fail' });
+  expect(use(0.3).verdict).toBe('pass');
+});
+
 test('both suites have every criterion, and the full one each path, queue and neighbour', () => {
   const criteria = (trials) =>
     new Set(trials.flatMap(({ measures }) => measures.map(({ criterion }) => criterion)));
