@@ -33,6 +33,7 @@ describe('switch', () => {
     });
     expect(algorithmOf(chosen.accepted)).toBe('reno');
 
+    await eventually(() => flowOf(chosen).limited_by).toBe('idle');
     const { cwnd } = flowOf(chosen);
     expect(switchFlows('blast', { filter })).toMatchObject({
       to: 'bpf_blast',

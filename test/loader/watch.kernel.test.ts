@@ -144,9 +144,9 @@ test('a reader that falls behind loses records, and is told how many', async () 
   const link = await connection();
   // Far more than the small buffer holds. A busy kernel merges ACKs, so bytes are no measure.
   while (roomy.records().length < 200) await send(link, 200_000);
-  await eventually(() => flows({ filter: { sport: link.port } })[0].limited_by).toBe('idle');
-  const { dropped } = slow.running.summary();
-  expect(dropped).toBeGreaterThan(0);
-  expect(slow.records().length + dropped).toBe(roomy.records().length);
+  const dropped = () => slow.running.summary().dropped;
+  expect(dropped()).toBeGreaterThan(0);
+  // An ACK can come between two readings, even when the flow is idle: one that opens the window.
+  await eventually(() => slow.records().length + dropped() - roomy.records().length).toBe(0);
   expect(roomy.running.summary().dropped).toBe(0);
 });
