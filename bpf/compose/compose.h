@@ -27,12 +27,22 @@ enum acwap_part {
 /* Defined by COMPOSE(). */
 extern const volatile enum acwap_part acwap;
 
+/* What a loss or a timeout changes besides the growth function's state, as it was before. */
+struct undo_parts {
+	union start start;
+	struct acwap acwap;
+	u64 credit;
+	u32 min_rtt_us;
+	bool saved; /* a flow that is switched in during recovery has nothing to go back to */
+};
+
 struct state {
 	struct growth growth;
 	union start start;
 	LOSS_STATE;
 	struct acwap acwap ACWAP;
 	struct growth undo_growth PRIVATE;
+	struct undo_parts undo PRIVATE;
 	u64 credit;
 	u32 min_rtt_us;
 	bool paces;
@@ -88,6 +98,7 @@ INLINE void grow(struct tcp_sock *tp, struct state *s, u32 acked)
 	if (!acked || in_slow_start(tp))
 		return;
 	step = growth_step(tp, &s->growth, acked, known_min_rtt_us(s));
+	step = loss_step(tp, &s->loss, step);
 	if (acwap == ACWAP_ON)
 		step = acwap_limit(tp, &s->acwap, step, known_min_rtt_us(s));
 	increase_cwnd(tp, &s->credit, step, acked);
@@ -115,6 +126,8 @@ INLINE void composed_cong_avoid(struct tcp_sock *tp, struct state *s, u32 acked)
 INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
 {
 	s->undo_growth = s->growth;
+	s->undo = (struct undo_parts){ s->start, s->acwap, s->credit, s->min_rtt_us, true };
+	loss_save(&s->loss);
 	/* A response needs the cause, which only the change of state that follows will tell. */
 	if (loss_in_control())
 		return tp->snd_ssthresh;
@@ -123,7 +136,13 @@ INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
 
 INLINE void composed_undo(struct tcp_sock *tp, struct state *s)
 {
+	if (!s->undo.saved)
+		return;
 	s->growth = s->undo_growth;
+	s->start = s->undo.start;
+	s->acwap = s->undo.acwap;
+	s->credit = s->undo.credit;
+	s->min_rtt_us = min(s->min_rtt_us, s->undo.min_rtt_us);
 	loss_undo(&s->loss);
 }
 

@@ -3,8 +3,8 @@
  * The choice of loss response. The standard one is the kernel's: every loss is congestion, and the
  * kernel runs recovery. Any other takes control of the window, and answers each call below.
  *
- * A response decides when to decrease and how to come down. It leaves the size of the decrease, and
- * all growth, to the growth function.
+ * A response decides when to decrease and how to come down. The growth function proposes the size
+ * of each decrease and increase, which the response may bound.
  */
 #pragma once
 
@@ -48,7 +48,7 @@ INLINE void loss_init(struct tcp_sock *tp, union loss *l)
 INLINE void loss_on_rtt(struct tcp_sock *tp, union loss *l, u32 rtt_us)
 {
 	if (loss == LOSS_BLAST)
-		blast_path_sample(tp, &l->blast.path, rtt_us);
+		blast_on_rtt(tp, &l->blast, rtt_us);
 }
 
 /* Every ACK, first: does what it says of losses and marks call for a decrease? */
@@ -61,6 +61,12 @@ INLINE struct loss_decrease loss_on_ack(struct tcp_sock *tp, union loss *l, u32 
 INLINE bool loss_steer(struct tcp_sock *tp, union loss *l, u32 acked)
 {
 	return loss == LOSS_BLAST && blast_steer(tp, &l->blast, acked);
+}
+
+/* The growth function would add `step` in a round trip. Returns what to add. */
+INLINE u64 loss_step(const struct tcp_sock *tp, const union loss *l, u64 step)
+{
+	return loss == LOSS_BLAST ? blast_step(tp, &l->blast, step) : step;
 }
 
 /* Last, with the window as it will stay. */
@@ -83,11 +89,18 @@ INLINE void loss_on_event(struct tcp_sock *tp, union loss *l, enum tcp_ca_event 
 		blast_on_event(tp, &l->blast, event);
 }
 
-/* The last decrease was for a loss that did not happen. */
+/* The kernel has seen a loss, which may prove spurious. */
+INLINE void loss_save(union loss *l)
+{
+	if (loss == LOSS_BLAST)
+		blast_save(&l->blast);
+}
+
+/* It has. */
 INLINE void loss_undo(union loss *l)
 {
 	if (loss == LOSS_BLAST)
-		blast_cancel(&l->blast);
+		blast_undo(&l->blast);
 }
 
 INLINE bool loss_wants_pacing(const struct tcp_sock *tp, const union loss *l)

@@ -37,8 +37,17 @@ INLINE void pacing_update(struct tcp_sock *tp)
 					 tcp_sk(tp)->sk_max_pacing_rate);
 }
 
-/* Halve the window for each timeout's worth of silence, down to the initial one (RFC 2861). */
-INLINE void restart_after_idle(struct tcp_sock *tp, u64 idle_us)
+/*
+ * The window that the route gave a new connection. The route's metrics are out of a program's reach
+ * under lockdown, so one that is switched in later, or whose SYN was lost, gets Linux's default.
+ */
+INLINE u32 initial_cwnd(const struct tcp_sock *tp)
+{
+	return tp->bytes_acked <= 1 && tp->snd_cwnd > 1 ? tp->snd_cwnd : TCP_INIT_CWND;
+}
+
+/* Halve the window for each timeout's worth of silence, down to `initial` (RFC 2861). */
+INLINE void restart_after_idle_at(struct tcp_sock *tp, u64 idle_us, u32 initial)
 {
 	u64 rto_us = max((u64)tcp_srtt_us(tp) + tp->rttvar_us, 1);
 	u32 cwnd = tp->snd_cwnd;
@@ -46,5 +55,10 @@ INLINE void restart_after_idle(struct tcp_sock *tp, u64 idle_us)
 	if (idle_us <= rto_us || !tcp_net(tp)->ipv4.sysctl_tcp_slow_start_after_idle)
 		return;
 	tp->snd_ssthresh = max(tp->snd_ssthresh, cwnd - cwnd / 4);
-	set_cwnd(tp, max(cwnd >> min(idle_us / rto_us, 31), min(cwnd, TCP_INIT_CWND)));
+	set_cwnd(tp, max(cwnd >> min(idle_us / rto_us, 31), min(cwnd, initial)));
+}
+
+INLINE void restart_after_idle(struct tcp_sock *tp, u64 idle_us)
+{
+	restart_after_idle_at(tp, idle_us, TCP_INIT_CWND);
 }

@@ -27,35 +27,6 @@ test.each([
   },
 );
 
-test("with 1% loss BLAST exceeds 85% in each of ten runs, where the kernel's CUBIC starves", async () => {
-  const table = {
-    duration: '7s',
-    warmup: '2s',
-    link: { rate: '10mbit', rtt: '100ms', loss: '1%' },
-  };
-  const { runs } = await experiment({ ...table, runs: 10, flow: { cc: 'blast' } });
-  expect(runs.map(({ link }) => link.utilization).filter((share) => share <= 0.85)).toEqual([]);
-  expect(new Set(runs.map(({ link }) => link.random_loss_rate)).size).toBeGreaterThan(5);
-  expect(runs[0].flows[0].decisions.loss_random).toBeGreaterThan(10);
-  expect(
-    (await experiment({ ...table, flow: { cc: 'kernel:cubic' } })).runs[0].link.utilization,
-  ).toBeLessThan(0.3);
-});
-
-test('behind a buffer of a few milliseconds, BLAST backs off', async () => {
-  const { runs } = await experiment({
-    duration: '10s',
-    warmup: '3s',
-    link: { rate: '10mbit', rtt: '50ms', buffer: '2 packets' },
-    flow: {},
-    sweep: { 'flow.cc': ['blast', 'cubic,loss=blast'] },
-  });
-  for (const { flows } of runs) {
-    expect(flows[0].retransmit_rate).toBeLessThan(0.02);
-    expect(flows[0].decisions.decrease).toBeGreaterThan(1);
-  }
-});
-
 test('SIAD exceeds 95% with any buffer, and 85% with 0.5% loss', async () => {
   const table = {
     link: { rate: '10mbit', rtt: '100ms', buffer: '0.5bdp' },

@@ -62,17 +62,26 @@ test.each([
   await eventually(uncalled).toEqual(unused);
 });
 
-test('BLAST does not send a stale window after idleness', async () => {
-  attach('blast');
-  slowLoopback();
-  const link = await connection({ cc: 'bpf_blast' });
-  await send(link, 500_000);
-  await pause(link);
-  const before = flowOf(link).cwnd;
-  await send(link, 1);
-  expect(before).toBeGreaterThan(20);
-  expect(flowOf(link).cwnd).toBeLessThanOrEqual(Math.max(before / 2, 11));
-});
+test.each([10, 40])(
+  "after idleness, BLAST restarts at its route's initcwnd of %i",
+  async (least) => {
+    attach('blast');
+    slowLoopback();
+    run('ip', ...`route replace local 127.0.0.9 dev lo table local initcwnd ${least}`.split(' '));
+    const link = await connection({ host: '127.0.0.9', cc: 'bpf_blast' });
+    // A busy guest may time out near the end of any one transfer.
+    for (let i = 0; i === 0 || (i < 5 && flowOf(link).cwnd <= 22); i++) {
+      await send(link, 500_000);
+      await eventually(() => flowOf(link).limited_by).toBe('idle');
+    }
+    await pause(link);
+    const before = flowOf(link).cwnd;
+    await send(link, 1);
+    expect(before).toBeGreaterThan(22);
+    expect(flowOf(link).cwnd).toBeLessThanOrEqual(Math.max(before / 2, least + 1));
+    expect(flowOf(link).cwnd).toBeGreaterThanOrEqual(Math.min(before, least));
+  },
+);
 
 test("our copies of the kernel's enumerators have its values", () => {
   const btf = kernelBtf();

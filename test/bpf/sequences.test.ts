@@ -30,6 +30,7 @@ const steps = fc.oneof(
     ),
   },
   { weight: 2, arbitrary: fc.tuple(fc.constant('congest'), fc.oneof(fc.constant(0), counts)) },
+  fc.tuple(fc.constant('repairTail')),
   fc.tuple(fc.constant('timeOut')),
   fc.tuple(fc.constant('takeBack')),
   // Up to 100 days, and so past a wrap of 32-bit microseconds and of 32-bit milliseconds.
@@ -50,6 +51,7 @@ const parts = fc.record({
   slow_start: fc.integer({ min: 0, max: 7 }),
   loss: fc.integer({ min: 0, max: 1 }),
   acwap: fc.integer({ min: 0, max: 1 }),
+  blast_rules: fc.integer({ min: 0, max: 2 }),
 });
 
 test.each(['cubic', 'bic', 'reno', 'highspeed', 'vegas', 'siad'])(

@@ -5,12 +5,12 @@ import { cwnd, expectRefusal, json, scratch } from '../support/cli.js';
 const failures = (rows, wanted) =>
   rows.filter(({ criterion, verdict }) => criterion === wanted && verdict === 'fail');
 
-test("the quick scorecard finds BLAST's collapse and its harm, and passes the kernel's CUBIC on harm", async () => {
+test("the quick scorecard finds the collapse and the harm of BLAST's delay rules, and passes the kernel's CUBIC on harm", async () => {
   const file = scratch();
   const { status, stdout, stderr } = await cwnd([
     'lab',
     'evaluate',
-    'blast',
+    'blast,blast_rules=delay',
     'kernel:cubic',
     '--quick',
     '-o',

@@ -88,7 +88,7 @@ test('each AQM keeps the queue short, and with ECN marks where it would drop', a
     warmup: '4s',
     link: queues.map((queue) => ({ rate: '2mbit', rtt: '40ms', buffer: '60p', queue })),
     flow: queues.map((_, i) => ({
-      cc: 'cubic,loss=blast,blast_high=0,blast_low=0',
+      cc: 'cubic,loss=blast',
       links: [i + 1],
     })),
     sweep: { 'link.ecn': [false, true] },

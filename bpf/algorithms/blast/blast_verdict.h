@@ -1,39 +1,39 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
- * BLAST's loss predictor (Ha 7.1): was that loss congestion? A full queue shows as delay.
+ * The thesis's loss predictor (Ha 7.1): was that loss congestion? A full queue shows as delay.
+ * These are blast_rules=thesis and, with the additions below, blast_rules=delay. Both take jitter
+ * for a queue, and an AQM's queue for none.
  *
  *	mean queueing delay   0 ------- low -------- high ------- largest seen
  *	                        random    congestion    congestion
  *	                                  if rising
  *
  * The thesis turns this off until it has seen 8 ms of queue, to stay safe behind a buffer too
- * small to show. But a flow that backs off at every random loss never builds that queue. Here
- * the thresholds have a floor instead, and two more tests guard the small buffer. Overflowing it
- * raises the loss rate, and it loses packets only at the moments when it is full. Random loss
- * does neither.
+ * small to show. But a flow that backs off at every random loss never builds that queue. The delay
+ * rules put a floor under the thresholds instead, and two more tests guard the small buffer.
+ * Overflowing it raises the loss rate, and it loses packets only at the moments when it is full.
+ * Random loss does neither.
  */
 #pragma once
 
-#include "cwnd.h"
-
-#define BLAST WITH("loss=blast")
+#include "blast_path.h"
 
 enum blast_start {
 	START_AT_ONCE,
 	START_THESIS
 };
 
-BLAST AT_MOST(blast_high) PARAM(blast_low, ratio, 0.25, 0, 1,
-				"a loss is random below this share of the largest queue");
-BLAST PARAM(blast_high, ratio, 0.35, 0, 1, "a loss is congestion above this share of it");
-BLAST PARAM(blast_min_queue_us, us, 8000, 0, 1000000, "take the largest queue to be at least this");
-BLAST PARAM(blast_window_ms, ms, 60000, 1000, 3600000, "memory of the smallest and largest RTT");
-BLAST PARAM(blast_max_loss, ratio, 0.06, 0, 1, "a loss rate above this is always congestion");
+BLAST AT_MOST(blast_high)
+	PARAM(blast_low, ratio, 0.25, 0, 1,
+	      "delay rules: a loss is random below this share of the largest queue");
+BLAST PARAM(blast_high, ratio, 0.35, 0, 1, "delay rules: and congestion above this share");
+BLAST PARAM(blast_min_queue_us, us, 8000, 0, 1000000,
+	    "delay rules: take the largest queue to be at least this");
+BLAST PARAM(blast_window_ms, ms, 60000, 1000, 3600000,
+	    "delay rules: memory of the smallest and largest RTT");
 BLAST PARAM_CHOICE(
 	blast_start, enum blast_start, START_AT_ONCE,
-	"thesis: no floor or surge test; all loss is congestion until that queue is seen");
-BLAST PARAM_FLAG(blast_keep_pipe, true,
-		 "on a lossy path, a decrease removes no more than the queue");
+	"thesis: judge as blast_rules=thesis does, with blast_keep_pipe and blast_pacing as set");
 
 /* With fewer samples than this in a round, its mean is not yet worth more than the last one's. */
 #define BLAST_MIN_SAMPLES 4
@@ -55,48 +55,16 @@ BLAST PARAM_FLAG(blast_keep_pipe, true,
 #define BLAST_FIRST_EVIDENCE 3
 #define BLAST_LOSSY 4
 #define BLAST_MOST_EVIDENCE 32
-/* Loss is noticed three packets later, so the last four samples surround it. */
-#define BLAST_RECENT 4
 /* The usual rate starts at 2% with the weight of 128 segments, and remembers some 16,000. */
 #define BLAST_PRIOR_RATE FIXED(0.02)
 #define BLAST_PRIOR_WEIGHT 128
 #define BLAST_MEMORY 16384
 
-enum blast_verdict {
-	VERDICT_SHORT_QUEUE,
-	VERDICT_FALLING_DELAY,
-	/* Congestion from here on. */
-	VERDICT_LONG_QUEUE,
-	VERDICT_RISING_DELAY,
-	VERDICT_FULL_QUEUE,
-	VERDICT_LOSS_SURGE,
-	VERDICT_NO_QUEUE_SEEN,
-	VERDICT_SAME_EVENT,
-};
-
-struct rtt_range {
-	u32 min_us;
-	u32 max_us;
-};
-
-struct blast_path {
-	u32 base_rtt_us FIELD(us, "smallest RTT in the window");
-	u32 max_rtt_us FIELD(us, "largest filtered RTT in the window");
-	u32 queue_us FIELD(us, "mean queueing delay of this round");
-	u32 usual_loss FIELD(ratio, "long-run loss rate");
-	u32 evidence FIELD(count, "that the path loses packets at random");
-	u32 last_queue_us;
-	u32 round_min_us;
-	u32 round_samples;
-	u64 round_sum_us;
-	u32 recent_us[BLAST_RECENT]; /* newest first */
-	u32 smooth_us;
-	u32 usual_weight;
-	u64 surge; /* fixed point */
-	/* The window slides in halves: this is the newer one. */
-	struct rtt_range half;
-	u64 half_start_us;
-};
+INLINE bool blast_as_thesis(const struct tcp_sock *tp)
+{
+	return param(tp, blast_rules) == BLAST_RULES_THESIS ||
+	       param(tp, blast_start) == START_THESIS;
+}
 
 INLINE void blast_path_init(const struct tcp_sock *tp, struct blast_path *p)
 {
@@ -140,7 +108,7 @@ INLINE void blast_track_range(const struct tcp_sock *tp, struct blast_path *p, u
 /* Eq. 7.2. Slow start's bursts queue behind themselves, so there only a standing queue counts. */
 INLINE void blast_measure_queue(const struct tcp_sock *tp, struct blast_path *p)
 {
-	bool standing = in_slow_start(tp) && param(tp, blast_start) == START_AT_ONCE;
+	bool standing = in_slow_start(tp) && !blast_as_thesis(tp);
 
 	p->queue_us = excess(standing ? p->round_min_us : p->round_sum_us / p->round_samples,
 			     p->base_rtt_us);
@@ -164,6 +132,14 @@ INLINE void blast_path_next_round(const struct tcp_sock *tp, struct blast_path *
 	p->last_queue_us = p->queue_us;
 	p->round_sum_us = 0;
 	p->round_samples = 0;
+}
+
+/* After a decrease has settled, go on with samples that all come after it. */
+INLINE void blast_path_restart_mean(struct blast_path *p)
+{
+	p->round_sum_us = p->round_samples = 0;
+	p->last_queue_us = p->queue_us;
+	p->queue_us = excess(p->smooth_us, p->base_rtt_us);
 }
 
 /* A cumulative-sum test: losses add to the surge, and deliveries drain it at the tolerated rate. */
@@ -210,7 +186,7 @@ INLINE enum blast_verdict blast_judge(const struct tcp_sock *tp, const struct bl
 	u32 high_us = scale(span_us, param(tp, blast_high));
 
 	*threshold_us = min(scale(span_us, param(tp, blast_low)), high_us);
-	if (param(tp, blast_start) == START_THESIS) {
+	if (blast_as_thesis(tp)) {
 		if (excess(p->max_rtt_us, p->base_rtt_us) < param(tp, blast_min_queue_us))
 			return VERDICT_NO_QUEUE_SEEN;
 	} else if (p->surge > clamp(tp->snd_cwnd * BLAST_SURGE_SHARE, BLAST_SURGE * ONE,
@@ -246,7 +222,8 @@ INLINE void blast_path_weigh_loss(const struct tcp_sock *tp, struct blast_path *
  */
 INLINE u32 blast_pipe(const struct tcp_sock *tp, const struct blast_path *p)
 {
-	if (p->evidence < BLAST_LOSSY || !param(tp, blast_keep_pipe))
+	if (p->evidence < BLAST_LOSSY || !param(tp, blast_keep_pipe) ||
+	    param(tp, blast_rules) == BLAST_RULES_THESIS)
 		return 0;
 	return (u64)tp->snd_cwnd * p->base_rtt_us / max((u64)p->base_rtt_us + p->queue_us, 1);
 }

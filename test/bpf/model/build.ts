@@ -60,6 +60,7 @@ export function model(algorithm) {
     ack: library.func('void ack(uint32_t, int32_t, uint64_t, uint32_t)'),
     rounds: library.func('void rounds(uint32_t, uint32_t, uint32_t, uint32_t)'),
     congest: library.func('void congest(uint32_t)'),
+    repairTail: library.func('void repair_tail()'),
     timeOut: library.func('void time_out()'),
     takeBack: library.func('void take_back()'),
     idle: library.func('void idle(uint64_t, uint32_t)'),

@@ -89,6 +89,8 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 	tp.bytes_acked += (u64)sample.pkts_acked * MSS;
 	if (rtt_us > 0)
 		tp.srtt_us = tp.srtt_us ? tp.srtt_us - tp.srtt_us / 8 + rtt_us : 8 * rtt_us;
+	tp.rate_delivered = tp.packets_out + sample.pkts_acked;
+	tp.rate_interval_us = max(rtt_us > 0 ? rtt_us : gap_us, 1);
 	CALL(cwnd_pkts_acked, (u64)&sample);
 
 	if (tcp_ca_state(&tp) != TCP_CA_Open && !after(recovery_end, tp.delivered)) {
@@ -134,6 +136,20 @@ void congest(u32 segments)
 	begin_reduction();
 	recovery_end = tp.delivered + tp.packets_out;
 	enter(segments ? TCP_CA_Recovery : TCP_CA_CWR);
+}
+
+/* A probe has repaired a tail loss, which the kernel neither counts nor recovers from. */
+void repair_tail(void)
+{
+	if (tcp_ca_state(&tp) != TCP_CA_Open)
+		return;
+	begin_reduction();
+	enter(TCP_CA_CWR);
+	if (!control) {
+		tp.snd_cwnd = min(tp.snd_ssthresh, tp.snd_cwnd_clamp);
+		CALL(cwnd_event, CA_EVENT_COMPLETE_CWR);
+	}
+	enter(TCP_CA_Open);
 }
 
 void time_out(void)
