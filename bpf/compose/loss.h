@@ -41,7 +41,7 @@ INLINE bool loss_in_control(void)
 INLINE void loss_init(struct tcp_sock *tp, union loss *l)
 {
 	if (loss == LOSS_BLAST)
-		blast_init(tp, &l->blast);
+		blast_init_composed(tp, &l->blast);
 }
 
 /* Every RTT sample. */

@@ -91,9 +91,9 @@ test('it fills a lossy link with jitter, bursts, 5% loss or a longer route, and 
 test('four flows share a lossy link evenly, and their queue does not creep', async () => {
   const [{ jain_index, flows }] = (
     await experiment({
-      duration: '140s',
-      warmup: '120s',
-      link: { rate: '6mbit', rtt: '200ms', buffer: '4bdp', loss: '1%' },
+      duration: '135s',
+      warmup: '105s',
+      link: { rate: '4mbit', rtt: '300ms', buffer: '4bdp', loss: '1%' },
       flow: [
         { cc: 'blast', count: 3 },
         { cc: 'blast', start: '20s' },
@@ -101,7 +101,7 @@ test('four flows share a lossy link evenly, and their queue does not creep', asy
     })
   ).runs;
   expect(jain_index).toBeGreaterThan(0.9);
-  expect(flows[0].rtt_p50_us).toBeLessThan(1.25 * 200_000);
+  expect(flows[0].rtt_p50_us).toBeLessThan(1.25 * 300_000);
 });
 
 test('a short transfer does not overshoot the buffer', async () => {

@@ -51,3 +51,8 @@ test('BLAST judges a tail loss that a probe has repaired, and always heeds a mar
   expect(windowAfter((socket) => socket.repairTail())).toBeGreaterThanOrEqual(1);
   expect(windowAfter((socket) => socket.congest(0))).toBeLessThan(0.9);
 });
+
+test('BLAST that is put together by hand judges by delay', () => {
+  const congested = compile('by_hand.c').func('bool congested(uint32_t)');
+  expect([congested(1000), congested(30_000)]).toEqual([false, true]);
+});

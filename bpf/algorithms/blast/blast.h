@@ -40,6 +40,7 @@ struct blast {
 	u32 recovery_end; /* while `recovering` */
 	u64 last_ack_us;
 	u64 cwr_us; /* when the kernel entered CWR, while `cwr` */
+	bool composed;
 	bool cwr;
 	bool probe_repaired;
 	bool recovering; /* as the kernel would be: the window holds until every hole is filled */
@@ -60,9 +61,10 @@ BLAST EVENT(loss_congestion,
 	    "loss taken as congestion ({reason}): queue {queue_us}, threshold {threshold_us}",
 	    BLAST_LOSS_FIELDS);
 
-INLINE bool blast_by_response(const struct tcp_sock *tp)
+INLINE bool blast_by_response(const struct tcp_sock *tp, const struct blast *b)
 {
-	return param(tp, blast_rules) == BLAST_RULES_RESPONSE && !blast_as_thesis(tp);
+	return b->composed && param(tp, blast_rules) == BLAST_RULES_RESPONSE &&
+	       !blast_as_thesis(tp);
 }
 
 INLINE void blast_begin_round(const struct tcp_sock *tp, struct blast *b)
@@ -76,8 +78,6 @@ INLINE void blast_begin_round(const struct tcp_sock *tp, struct blast *b)
 INLINE void blast_init(struct tcp_sock *tp, struct blast *b)
 {
 	blast_path_init(tp, &b->path);
-	if (blast_by_response(tp))
-		blast_tally_init(tp, &b->response.now.tally, &b->path);
 	blast_begin_round(tp, b);
 	b->initial_cwnd = initial_cwnd(tp);
 	b->lost = tp->lost;
@@ -86,9 +86,21 @@ INLINE void blast_init(struct tcp_sock *tp, struct blast *b)
 	b->last_ack_us = tp->tcp_mstamp;
 }
 
+/*
+ * The response rules need every call that compose/loss.h makes. An algorithm that is put together
+ * by hand, from blast_init() and blast_path_sample(), has the delay rules.
+ */
+INLINE void blast_init_composed(struct tcp_sock *tp, struct blast *b)
+{
+	blast_init(tp, b);
+	b->composed = true;
+	if (blast_by_response(tp, b))
+		blast_tally_init(tp, &b->response.now.tally, &b->path);
+}
+
 INLINE void blast_on_rtt(const struct tcp_sock *tp, struct blast *b, u32 rtt_us)
 {
-	if (blast_by_response(tp))
+	if (blast_by_response(tp, b))
 		blast_gauge_sample(tp, &b->response.gauge, &b->path, rtt_us);
 	else
 		blast_path_sample(tp, &b->path, rtt_us);
@@ -136,7 +148,7 @@ INLINE void blast_end_round(struct tcp_sock *tp, struct blast *b)
 	u32 size = segments_resolved(tp) - b->round_resolved;
 	u32 lost = tp->lost - b->round_lost;
 
-	if (blast_by_response(tp)) {
+	if (blast_by_response(tp, b)) {
 		blast_response_end_round(tp, &b->response, &b->path, size, lost);
 		return;
 	}
@@ -158,7 +170,7 @@ INLINE void blast_advance(struct tcp_sock *tp, struct blast *b)
 		b->settling = true;
 	} else if (b->settling && flight_landed(&b->settle, tp)) {
 		b->settling = false;
-		if (!blast_by_response(tp))
+		if (!blast_by_response(tp, b))
 			blast_path_restart_mean(&b->path);
 	}
 }
@@ -247,7 +259,7 @@ INLINE bool blast_congested(struct tcp_sock *tp, struct blast *b, u32 acked, u32
 	if (tcp_ca_state(tp) == TCP_CA_Loss)
 		return false;
 
-	if (blast_by_response(tp)) {
+	if (blast_by_response(tp, b)) {
 		congested = blast_respond(tp, b, acked, lost, least);
 	} else {
 		blast_path_count(tp, &b->path, acked, lost);
@@ -271,7 +283,7 @@ INLINE bool blast_wants_pacing(const struct tcp_sock *tp, const struct blast *b)
 {
 	if (!param(tp, blast_pacing) || param(tp, blast_rules) == BLAST_RULES_THESIS)
 		return false;
-	if (blast_by_response(tp))
+	if (blast_by_response(tp, b))
 		return b->response.now.lossy_for || blast_in_first_slow_start(tp);
 	return b->path.evidence;
 }
@@ -345,7 +357,8 @@ INLINE bool blast_steer(struct tcp_sock *tp, struct blast *b, u32 acked)
 
 INLINE u64 blast_step(const struct tcp_sock *tp, const struct blast *b, u64 step)
 {
-	return blast_by_response(tp) ? blast_response_step(tp, &b->response, &b->path, step) : step;
+	return blast_by_response(tp, b) ? blast_response_step(tp, &b->response, &b->path, step) :
+					  step;
 }
 
 INLINE void blast_after_ack(const struct tcp_sock *tp, struct blast *b)

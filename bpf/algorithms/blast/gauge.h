@@ -30,8 +30,8 @@
 #define BLAST_FEWEST 4
 /* The path is longer if windows in this ratio have RTTs within these shares of each other. */
 #define BLAST_FLAT_WINDOW FIXED(0.62)
-#define BLAST_FLAT_RTT FIXED(0.03)
-#define BLAST_FLAT_NOISE FIXED(0.3)
+#define BLAST_FLAT_RTT FIXED(0.015)
+#define BLAST_FLAT_NOISE FIXED(0.15)
 /* Wander fades by this in a round, and is at most this share of the base RTT. */
 #define BLAST_WANDER_DECAY FIXED(0.04)
 #define BLAST_WANDER_MOST FIXED(0.25)
