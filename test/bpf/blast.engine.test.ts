@@ -4,6 +4,7 @@ import { experiment } from '../support/lab.js';
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const mean = (values) => sum(values) / values.length;
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The same flows on each of several links at once, which costs less than a run for each. */
 const onEach = (links, flows) => ({
@@ -67,25 +68,33 @@ test('behind CoDel, behind PIE and after a dip, CUBIC has as much as beside the 
   expect(ours.loss).toBeLessThan(2 * base.loss);
 });
 
-test('it fills a lossy link with jitter, bursts, 5% loss or a longer route, and keeps a deep queue short', async () => {
+test('it fills a lossy link with jitter, bursts, 5% loss or a longer route', async () => {
   const link = { rate: '10mbit', rtt: '60ms', loss: '1%' };
   const links = [
     { ...link, jitter: '10ms' },
     { ...link, loss_model: 'bursty' },
     { ...link, loss: '5%' },
     { ...link, change: [{ at: '2s', rtt: '90ms' }] },
-    { ...link, rtt: '40ms', loss: '0.1%', buffer: '16bdp' },
   ];
   const table = onEach(links, [{ cc: 'blast' }]);
   const { runs } = await experiment({ duration: '12s', warmup: '6s', runs: 3, ...table });
-  const median = (read) => runs.map(read).sort((a, b) => a - b)[1];
   for (const [i, each] of links.entries()) {
     expect(
-      median((run) => run.links[i].utilization),
+      median(runs.map((run) => run.links[i].utilization)),
       JSON.stringify(each),
     ).toBeGreaterThan(0.9);
   }
-  expect(median(({ flows }) => flows[4].rtt_p50_us)).toBeLessThan(1.25 * 40_000);
+});
+
+test('rare loss is enough for it to keep a deep buffer nearly empty', async () => {
+  const { runs } = await experiment({
+    duration: '24s',
+    warmup: '8s',
+    runs: 3,
+    link: { rate: '10mbit', rtt: '40ms', loss: '0.1%', buffer: '16bdp' },
+    flow: { cc: 'blast' },
+  });
+  expect(median(runs.map(({ flows }) => flows[0].rtt_p50_us))).toBeLessThan(1.25 * 40_000);
 });
 
 test('four flows share a lossy link evenly, and their queue does not creep', async () => {

@@ -25,8 +25,10 @@
 #define BLAST_LOSSY_SEGMENTS 8192
 #define BLAST_TRIAL_SEGMENTS 2048
 /* A loss is suspicious at under this share of the largest queue. So many may be let pass. */
-#define BLAST_SUSPICIOUS FIXED(0.55)
+#define BLAST_SUSPICIOUS FIXED(0.65)
 #define BLAST_MOST_PATIENCE 32
+/* Where only loss shows a full link, the base grows past the knee by at most this in a round. */
+#define BLAST_BLIND_MOST FIXED(0.03)
 
 /* What losses change, and an undo restores. */
 struct blast_belief {
@@ -227,6 +229,9 @@ INLINE u64 blast_response_step(const struct tcp_sock *tp, const struct blast_res
 
 	if (tp->snd_cwnd < now->probe.regain)
 		return tp->snd_cwnd * ONE / 2;
+	/* A policer's bucket hides the excess for a while, and then drops all of it. */
+	if (r->gauge.blind && tp->snd_cwnd > now->probe.knee)
+		step = min(step, max(tp->snd_cwnd * BLAST_BLIND_MOST, ONE));
 	/* Jitter may have ended slow start early. */
 	if (!now->lossy_for)
 		return !now->congested && p->queue_us <= r->gauge.empty_us ? max(step, own) : step;
