@@ -16,7 +16,10 @@ test.each(Object.keys(SHELLS))('Tab completes in %s', async (name) => {
   file('my trace.jsonl', '');
   const [command, setUp] = SHELLS[name];
   const PATH = [file(), dirname(process.execPath), process.env.PATH].join(':');
-  const shell = terminalRunning(command, { columns: 200, env: { PATH, HOME: file() } });
+  const shell = terminalRunning(command, {
+    columns: 200,
+    env: { PATH, HOME: file(), HISTFILE: '' },
+  });
   shell.keys(`cd; ${setUp}; echo ready$((1+1))`, 'Enter');
   await shell.shows(/ready2/);
   for (const [typed, completed] of [

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { packagePath } from '#dist/loader/base/paths.js';
 
 export const MAIN = packagePath('dist/bin/cwnd.cjs');
@@ -47,10 +47,14 @@ export function run(program, ...args) {
   return result.stdout;
 }
 
+/** Removes something after the test. A process that was just killed may still use it for a moment. */
+export const removeAfterwards = (remove) =>
+  onTestFinished(() => vi.waitFor(remove, { timeout: 10_000 }));
+
 /** A directory for this test. The result gives a path in it, and writes the file if given text. */
 export function scratch() {
   const directory = mkdtempSync(join(tmpdir(), 'cwnd-test-'));
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  removeAfterwards(() => rmSync(directory, { recursive: true, force: true }));
   return (name = '', contents?) => {
     if (contents !== undefined) writeFileSync(join(directory, name), contents);
     return join(directory, name);

@@ -13,7 +13,7 @@ import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { BpfProgram, programIds } from '#dist/loader/native/bpf-program.js';
 import { cString, getsockopt, setns, u32 } from '#dist/loader/native/libc.js';
 import { mountsOf } from '#dist/loader/system/mounts.js';
-import { run } from './cli.js';
+import { removeAfterwards, run } from './cli.js';
 
 export const inGuest = process.env.CWND_TEST_GUEST === '1';
 export const DEFAULT = '/proc/sys/net/ipv4/tcp_congestion_control';
@@ -75,7 +75,7 @@ export function enterCgroup(parent?) {
   const path = `${(parent ?? before).replace(/\/$/, '')}/cwnd-test-${process.pid}-${made++}`;
   mkdirSync(mount + path);
   writeFileSync(`${mount}${path}/cgroup.procs`, '0');
-  onTestFinished(() => {
+  removeAfterwards(() => {
     writeFileSync(`${mount}${before}/cgroup.procs`, '0');
     rmdirSync(mount + path);
   });
