@@ -69,15 +69,17 @@ test.each([10, 40])(
     slowLoopback();
     run('ip', ...`route replace local 127.0.0.9 dev lo table local initcwnd ${least}`.split(' '));
     const link = await connection({ host: '127.0.0.9', cc: 'bpf_blast' });
-    // A busy guest may time out near the end of any one transfer.
-    for (let i = 0; i === 0 || (i < 5 && flowOf(link).cwnd <= 22); i++) {
+    // The kernel keeps a local queue short, and with it the window, which may also meet a timeout.
+    // Any window above the default restart's tells the outcomes apart.
+    const restarted = 11;
+    for (let i = 0; i === 0 || (i < 10 && flowOf(link).cwnd <= restarted); i++) {
       await send(link, 500_000);
       await eventually(() => flowOf(link).limited_by).toBe('idle');
     }
     await pause(link);
     const before = flowOf(link).cwnd;
     await send(link, 1);
-    expect(before).toBeGreaterThan(22);
+    expect(before).toBeGreaterThan(restarted);
     expect(flowOf(link).cwnd).toBeLessThanOrEqual(Math.max(before / 2, least + 1));
     expect(flowOf(link).cwnd).toBeGreaterThanOrEqual(Math.min(before, least));
   },

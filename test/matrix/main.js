@@ -46,18 +46,10 @@ async function testOn(kernel) {
     });
     writeCpio(qemu.path('initramfs'), files);
     qemu.start([
-      ...[
-        '-accel',
-        'tcg',
-        '-cpu',
-        'Nehalem',
-        '-m',
-        '2048',
-        '-initrd',
-        'initramfs',
-        '-serial',
-        'file:output',
-      ],
+      ...['-accel', 'tcg', '-cpu', 'Nehalem', '-m', '2048'],
+      // Its clock counts instructions, so that a busy host does not make its TCP time out.
+      ...['-icount', 'shift=1'],
+      ...['-initrd', 'initramfs', '-serial', 'file:output'],
       ...['-virtfs', 'local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap'],
       ...bootArguments(kernel, `${GUEST_PACKAGE}/${INIT}`),
     ]);
