@@ -17,6 +17,8 @@
 SOCKET_OPTION(0x5349) PARAM(num_rtt, count, 20, 2, 10000, "round trips between congestion events");
 PARAM(num_ms, ms, 0, 0, 600000, "time between congestion events, if that is longer; 0 for unset");
 
+HARM_WARNING(always, "", "it takes most of a small buffer or an AQM from CUBIC and Reno flows");
+
 enum siad_phase {
 	PHASE_SLOW_START,
 	PHASE_LINEAR_INCREMENT,
@@ -30,7 +32,9 @@ struct epoch {
 	u32 cwnd_max FIELD(segments, "window at the last congestion event");
 	u32 epoch_rtts FIELD(count, "Num_RTT of this epoch");
 	u32 additional_decreases FIELD(count, "made in this epoch");
+	u32 pipe; /* the largest window without its queue, since the last decrease */
 	bool grown;
+	bool decreasing;
 };
 
 struct state {
@@ -56,11 +60,6 @@ EVENT(additional_decrease, "{queue_us} of queue still stands: window from {cwnd}
 EVENT(fast_increase, "no congestion at {cwnd}, past the target of {incthresh}: Fast Increase",
       u32 cwnd FIELD(segments, "the window");
       u32 incthresh FIELD(segments, "where congestion was expected"););
-
-INLINE u32 queue_us(const struct siad_delay *d)
-{
-	return excess(d->current_rtt_us, d->base_rtt_us);
-}
 
 /* Scalable Increase (3.2.1): the step that takes `cwnd` to incthresh in `rounds`; at least 1. */
 INLINE u64 scalable_alpha(const struct epoch *e, u32 cwnd, u32 rounds)
@@ -105,6 +104,7 @@ INLINE void begin_epoch(struct state *s)
 {
 	siad_delay_begin_epoch(&s->delay);
 	s->epoch.additional_decreases = 0;
+	s->epoch.decreasing = false;
 	s->credit = 0;
 }
 
@@ -119,8 +119,11 @@ INLINE void siad_init(struct tcp_sock *tp, struct state *s)
 
 INLINE void siad_on_ack(struct tcp_sock *tp, struct state *s, u32 acked, u32 rtt_us)
 {
-	if (rtt_us)
-		siad_delay_sample(tp, &s->delay, rtt_us);
+	if (!rtt_us)
+		return;
+	siad_delay_sample(tp, &s->delay, rtt_us);
+	if (siad_delay_end_round(tp, &s->delay) && !s->epoch.decreasing)
+		s->epoch.pipe = max(s->epoch.pipe, siad_without_queue(tp, &s->delay, tp->snd_cwnd));
 }
 
 /* Adaptive Decrease (3.2.4) and Trend (3.2.2). */
@@ -132,7 +135,11 @@ INLINE u32 siad_ssthresh(struct tcp_sock *tp, struct state *s)
 
 	s->undo_epoch = *e;
 	siad_delay_end_epoch(&s->delay);
-	ssthresh = siad_without_queue(tp, &s->delay, cwnd_max);
+	/*
+	 * A link that has stalled shows a queue of seconds. The kernel would then repair a whole
+	 * buffer of losses at two segments a round trip.
+	 */
+	ssthresh = max(siad_without_queue(tp, &s->delay, cwnd_max), min(e->pipe, cwnd_max) / 2);
 
 	/* Expect the capacity to change again as it did since the last event. */
 	e->incthresh = clamp(excess(2ull * cwnd_max, e->cwnd_max), ssthresh, MAX_WINDOW);
@@ -140,8 +147,10 @@ INLINE u32 siad_ssthresh(struct tcp_sock *tp, struct state *s)
 	e->epoch_rtts = epoch_rtts(tp, &s->delay);
 	e->alpha = scalable_alpha(e, ssthresh, e->epoch_rtts);
 	e->phase = PHASE_LINEAR_INCREMENT;
+	e->pipe = ssthresh;
 	e->grown = false;
-	emit(tp, adaptive_decrease, cwnd_max, queue_us(&s->delay), ssthresh, e->incthresh);
+	e->decreasing = true;
+	emit(tp, adaptive_decrease, cwnd_max, siad_queue_us(tp, &s->delay), ssthresh, e->incthresh);
 	return ssthresh;
 }
 
@@ -162,7 +171,7 @@ INLINE void additional_decrease(struct tcp_sock *tp, struct state *s)
 	if (cwnd == MIN_WINDOW || e->alpha > cwnd * ONE)
 		s->delay.drained = true;
 
-	emit(tp, additional_decrease, queue_us(&s->delay), tp->snd_cwnd, cwnd,
+	emit(tp, additional_decrease, siad_queue_us(tp, &s->delay), tp->snd_cwnd, cwnd,
 	     e->additional_decreases);
 	set_cwnd(tp, cwnd);
 	tp->snd_ssthresh = max(cwnd - 1, MIN_WINDOW);
@@ -261,7 +270,11 @@ INLINE void siad_undo(struct tcp_sock *tp, struct state *s)
 
 INLINE void siad_cwnd_event(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event)
 {
-	if (event == CA_EVENT_COMPLETE_CWR || event == CA_EVENT_LOSS)
+	/* After silence, the last RTT says nothing of the queue (RFC 5681 3.1). */
+	if (event == CA_EVENT_LOSS)
+		tp->snd_ssthresh = min(tp->snd_ssthresh, max(tp->snd_cwnd / 2, MIN_WINDOW));
+	/* The kernel also completes a decrease that it has undone. */
+	if (event == CA_EVENT_LOSS || (event == CA_EVENT_COMPLETE_CWR && s->epoch.decreasing))
 		begin_epoch(s);
 }
 

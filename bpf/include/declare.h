@@ -56,6 +56,10 @@
 #define REFUSE(name, condition, reason) \
 	const u8 refuse_##name SEC(".rodata.events") TAG(refuse, condition) TAG(help, reason)
 
+/* Where it harms other flows, in a line for the operator. The condition may be "", for always. */
+#define HARM_WARNING(name, condition, text) \
+	const u8 harm_##name SEC(".rodata.events") TAG(harm, condition) TAG(help, text)
+
 /* A choice that is fixed at attach, so that the verifier drops the code of the others. */
 #define PART(name, type, value, text) \
 	const volatile type name SEC(".rodata.parts") TAG(unit, "choice") TAG(help, text) = value

@@ -48,6 +48,16 @@ test('SIAD exceeds 95% with any buffer, and 85% with 0.5% loss', async () => {
   expect(lossy.points[0].summary['link.utilization'].mean).toBeGreaterThan(0.85);
 });
 
+test('with jitter of a fifth of the RTT, SIAD still uses most of a lossy link', async () => {
+  const { points } = await experiment({
+    duration: '20s',
+    runs: 2,
+    link: { rate: '10mbit', rtt: '60ms', loss: '0.5%', jitter: '12ms' },
+    flow: { cc: 'siad' },
+  });
+  expect(points[0].summary['link.utilization'].mean).toBeGreaterThan(0.7);
+});
+
 test('SIAD makes Additional Decreases when another flow holds the queue', async () => {
   const { runs } = await experiment({
     duration: '15s',

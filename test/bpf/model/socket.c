@@ -172,6 +172,8 @@ void take_back(void)
 		return;
 	tp.snd_cwnd = CALL(cwnd_undo);
 	tp.snd_ssthresh = max(tp.snd_ssthresh, prior_ssthresh);
+	if (reducing() && !control)
+		CALL(cwnd_event, CA_EVENT_COMPLETE_CWR);
 	enter(TCP_CA_Open);
 }
 
