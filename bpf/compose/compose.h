@@ -28,7 +28,7 @@ enum acwap_part {
 extern const volatile enum acwap_part acwap;
 
 /* What a loss or a timeout changes besides the growth function's state, as it was before. */
-struct undo_parts {
+struct composed_parts {
 	union start start;
 	struct acwap acwap;
 	u64 credit;
@@ -42,7 +42,7 @@ struct state {
 	LOSS_STATE;
 	struct acwap acwap ACWAP;
 	struct growth undo_growth PRIVATE;
-	struct undo_parts undo PRIVATE;
+	struct composed_parts undo PRIVATE;
 	u64 credit;
 	u32 min_rtt_us;
 	bool paces;
@@ -126,7 +126,7 @@ INLINE void composed_cong_avoid(struct tcp_sock *tp, struct state *s, u32 acked)
 INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
 {
 	s->undo_growth = s->growth;
-	s->undo = (struct undo_parts){ s->start, s->acwap, s->credit, s->min_rtt_us, true };
+	s->undo = (struct composed_parts){ s->start, s->acwap, s->credit, s->min_rtt_us, true };
 	loss_save(&s->loss);
 	/* A response needs the cause, which only the change of state that follows will tell. */
 	if (loss_in_control())

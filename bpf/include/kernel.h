@@ -222,6 +222,7 @@ struct tcp_sock {
 	u32 delivered;
 	u32 delivered_ce;
 	u32 lost;
+	u32 reord_seen;
 	u32 rate_delivered;
 	u32 rate_interval_us;
 	u8 ecn_flags;

@@ -41,7 +41,7 @@ INLINE void pacing_update(struct tcp_sock *tp)
  * The window that the route gave a new connection. The route's metrics are out of a program's reach
  * under lockdown, so one that is switched in later, or whose SYN was lost, gets Linux's default.
  */
-INLINE u32 initial_cwnd(const struct tcp_sock *tp)
+INLINE u32 tcp_route_init_cwnd(const struct tcp_sock *tp)
 {
 	return tp->bytes_acked <= 1 && tp->snd_cwnd > 1 ? tp->snd_cwnd : TCP_INIT_CWND;
 }

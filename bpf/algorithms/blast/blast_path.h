@@ -14,6 +14,8 @@ enum blast_rules {
 
 BLAST PARAM_CHOICE(blast_rules, enum blast_rules, BLAST_RULES_RESPONSE,
 		   "how a loss is judged; delay and thesis are unsafe beside other flows");
+#define BLAST_DELAY_HARM "the thesis's rules can take nine tenths of an AQM's link from other flows"
+HARM_WARNING(blast_rules, "blast_rules=delay|thesis", BLAST_DELAY_HARM);
 BLAST PARAM(blast_max_loss, ratio, 0.06, 0, 1, "the highest usual loss rate that is believed");
 
 BLAST PARAM_FLAG(blast_keep_pipe, true,
@@ -61,3 +63,9 @@ struct blast_path {
 	struct rtt_range half;
 	u64 half_start_us;
 };
+
+/* The part of `window` that is not in a queue of `queue_us`. */
+INLINE u64 blast_without_queue(const struct blast_path *p, u64 window, u32 queue_us)
+{
+	return window * p->base_rtt_us / max((u64)p->base_rtt_us + queue_us, 1);
+}

@@ -35,6 +35,8 @@ BLAST PARAM_CHOICE(
 	blast_start, enum blast_start, START_AT_ONCE,
 	"thesis: judge as blast_rules=thesis does, with blast_keep_pipe and blast_pacing as set");
 
+HARM_WARNING(blast_start, "blast_start=thesis", BLAST_DELAY_HARM);
+
 /* With fewer samples than this in a round, its mean is not yet worth more than the last one's. */
 #define BLAST_MIN_SAMPLES 4
 /*
@@ -225,5 +227,5 @@ INLINE u32 blast_pipe(const struct tcp_sock *tp, const struct blast_path *p)
 	if (p->evidence < BLAST_LOSSY || !param(tp, blast_keep_pipe) ||
 	    param(tp, blast_rules) == BLAST_RULES_THESIS)
 		return 0;
-	return (u64)tp->snd_cwnd * p->base_rtt_us / max((u64)p->base_rtt_us + p->queue_us, 1);
+	return blast_without_queue(p, tp->snd_cwnd, p->queue_us);
 }

@@ -12,6 +12,7 @@
 #pragma once
 
 #include "blast_path.h"
+#include "mechanisms/rtt_noise.h"
 
 /* Segments in the queue, for each square root of the window: a larger flow gives way sooner. */
 #define BLAST_EMPTY_ROOT FIXED(0.16)
@@ -20,7 +21,6 @@
 /* Shares of the noise. */
 #define BLAST_EMPTY_NOISE FIXED(0.75)
 #define BLAST_LIMIT_NOISE FIXED(1.2)
-#define BLAST_NOISE_DECAY FIXED(0.25)
 /* The RTT is smoothed over this share of a window, and its usual peak over so many times that. */
 #define BLAST_SMOOTH FIXED(0.25)
 #define BLAST_PEAK_SPAN 16
@@ -35,8 +35,7 @@
 /* Wander fades by this in a round, and is at most this share of the base RTT. */
 #define BLAST_WANDER_DECAY FIXED(0.04)
 #define BLAST_WANDER_MOST FIXED(0.25)
-/* A queue at an overflow counts if it is this many times the noise. The limit then stays under it.
- */
+/* A queue at an overflow counts from this multiple of the noise. The limit then stays under it. */
 #define BLAST_OVERFLOW_NOISE FIXED(1.5)
 #define BLAST_OVERFLOW_SHARE FIXED(0.75)
 #define BLAST_OVERFLOW_FORGET FIXED(1.2)
@@ -53,7 +52,7 @@ struct blast_round {
 };
 
 struct blast_gauge {
-	u32 noise_us FIELD(us, "largest rise between two RTT samples in a usual round");
+	struct rtt_noise noise;
 	u32 queue_limit_us FIELD(us, "a longer queue means that the link is full");
 	u32 empty_us;
 	u32 wander_us; /* how far the RTT has fallen in a round, with no help from us */
@@ -74,15 +73,12 @@ struct blast_gauge {
 	u64 sum_us;
 	u32 samples;
 	u32 min_us;
-	u32 jump_us;
 	/* Of earlier ones. */
-	u32 last_jump_us;
 	u32 last_level_us;
 	struct blast_round past[BLAST_PAST]; /* newest first */
 };
 
-/* Moves a mean towards `sample`, which stands for `weight` segments of the `span` that it covers.
- */
+/* Moves a mean towards `sample`, which stands for `weight` of the `span` segments in it. */
 INLINE u64 blast_blend(u64 mean, u32 sample, u64 weight, u64 span)
 {
 	return mean - mean / span * weight + sample * ONE / span * weight;
@@ -115,8 +111,12 @@ INLINE void blast_gauge_sample(const struct tcp_sock *tp, struct blast_gauge *g,
 	if (!g->raw_us) {
 		g->smooth = g->usual_peak = raw_us * ONE;
 		recent[0] = raw_us;
-	} else if (raw_us > g->raw_us + 2ull * g->noise_us + BLAST_SPIKE_US) {
+	} else if (raw_us > g->raw_us + 2ull * g->noise.noise_us + BLAST_SPIKE_US) {
 		rtt_us = g->raw_us;
+	} else if (tp->reord_seen) {
+		/* A packet that was overtaken is late by itself, and hides no queue from the rest.
+		 */
+		rtt_us = min(raw_us, g->raw_us);
 	}
 	g->raw_us = raw_us;
 	g->delivered = tp->delivered;
@@ -126,8 +126,7 @@ INLINE void blast_gauge_sample(const struct tcp_sock *tp, struct blast_gauge *g,
 	g->usual_peak = blast_blend(g->usual_peak, g->peak_us, weight, BLAST_PEAK_SPAN * span);
 	p->queue_us = excess(blast_smooth_us(g), p->base_rtt_us);
 
-	/* A queue of ours rises by a segment at a time. Jitter and batching come in steps. */
-	g->jump_us = max(g->jump_us, excess(rtt_us, recent[0]));
+	rtt_noise_sample(&g->noise, excess(rtt_us, recent[0]));
 	g->min_us = g->samples++ ? min(g->min_us, rtt_us) : rtt_us;
 	g->sum_us += rtt_us;
 	recent[2] = recent[1];
@@ -156,7 +155,7 @@ INLINE u32 blast_gauge_busiest(const struct blast_gauge *g)
 /* Whether the RTT has stayed at `rtt_us` since a round of another size. No queue would have. */
 INLINE bool blast_gauge_flat(const struct blast_gauge *g, u32 delivered, u32 rtt_us)
 {
-	u64 near_us = scale(rtt_us, BLAST_FLAT_RTT) + scale(g->noise_us, BLAST_FLAT_NOISE);
+	u64 near_us = scale(rtt_us, BLAST_FLAT_RTT) + scale(g->noise.noise_us, BLAST_FLAT_NOISE);
 
 #pragma unroll
 	for (int i = 0; i < BLAST_PAST; i++) {
@@ -174,16 +173,9 @@ INLINE void blast_gauge_learn_noise(struct blast_gauge *g, const struct blast_pa
 				    u32 delivered, u32 mean_us)
 {
 	const struct blast_round *past = g->past;
-	/* A new route makes one step too, so it takes two rounds in a row. */
-	u64 jump_us = past[0].rtt_us ? min(g->jump_us, g->last_jump_us) : g->jump_us;
-	u64 fall_us = excess(past[0].rtt_us, (u64)mean_us + g->noise_us / 2);
+	u64 fall_us = excess(past[0].rtt_us, (u64)mean_us + g->noise.noise_us / 2);
 
-	g->last_jump_us = g->jump_us;
-	if (jump_us > g->noise_us)
-		g->noise_us = (g->noise_us + jump_us) / 2;
-	else
-		g->noise_us -= scale(g->noise_us - jump_us, BLAST_NOISE_DECAY);
-
+	rtt_noise_end_round(&g->noise, !past[0].rtt_us);
 	g->wander_us -= scale(g->wander_us, BLAST_WANDER_DECAY);
 	if (past[1].delivered && past[0].delivered >= past[1].delivered &&
 	    delivered >= past[0].delivered)
@@ -199,13 +191,16 @@ INLINE bool blast_gauge_learn_base(const struct tcp_sock *tp, struct blast_gauge
 				   struct blast_path *p, u32 delivered, u32 mean_us)
 {
 	/* A burst queues behind itself, which lifts the mean by more than noise can. */
-	u64 own_us = min(mean_us, (u64)g->min_us + max(g->jump_us, g->noise_us));
-	bool lucky = own_us < g->last_level_us && own_us + g->noise_us > g->last_level_us;
+	u64 own_us = min(mean_us, (u64)g->min_us + max(g->noise.last_jump_us, g->noise.noise_us));
+	bool lucky = own_us < g->last_level_us && own_us + g->noise.noise_us > g->last_level_us;
 	u32 level_us = lucky && !in_slow_start(tp) ? (own_us + g->last_level_us) / 2 : own_us;
 	bool longer = delivered && level_us > (u64)p->base_rtt_us + g->empty_us &&
 		      blast_gauge_flat(g, delivered, mean_us);
 
 	g->last_level_us = own_us;
+	/* The buffer is as deep as it was. */
+	if (longer)
+		p->max_rtt_us = min((u64)level_us + excess(p->max_rtt_us, p->base_rtt_us), U32_MAX);
 	if (longer || level_us < p->base_rtt_us)
 		p->base_rtt_us = level_us;
 	p->max_rtt_us = max(p->max_rtt_us, mean_us);
@@ -233,7 +228,7 @@ INLINE bool blast_gauge_end_round(const struct tcp_sock *tp, struct blast_gauge 
 	for (int i = BLAST_PAST - 1; i > 0; i--)
 		g->past[i] = g->past[i - 1];
 	g->past[0] = (struct blast_round){ delivered, mean_us };
-	g->sum_us = g->samples = g->jump_us = 0;
+	g->sum_us = g->samples = 0;
 	g->root = blast_square_root(tp->snd_cwnd);
 	g->segment_us = p->base_rtt_us / max(tp->snd_cwnd, 1);
 	return longer;
@@ -247,7 +242,7 @@ INLINE u32 blast_gauge_round_queue_us(const struct blast_gauge *g, const struct 
 /* Losses have surged in the last round, at this queue, and it delivered only so much. */
 INLINE void blast_gauge_on_overflow(struct blast_gauge *g, u32 queue_us, u32 delivered)
 {
-	bool visible = queue_us > scale(g->noise_us, BLAST_OVERFLOW_NOISE) + g->segment_us;
+	bool visible = queue_us > scale(g->noise.noise_us, BLAST_OVERFLOW_NOISE) + g->segment_us;
 
 	g->blind = !visible;
 	g->overflow_us = visible ? queue_us : 0;
@@ -261,9 +256,9 @@ INLINE void blast_gauge_on_overflow(struct blast_gauge *g, u32 queue_us, u32 del
 INLINE void blast_gauge_set_marks(struct blast_gauge *g, const struct blast_path *p, bool lossy)
 {
 	u64 wander_us = lossy ? g->wander_us : 0;
-	u64 limit_us = scale(g->noise_us, BLAST_LIMIT_NOISE) + wander_us +
+	u64 limit_us = scale(g->noise.noise_us, BLAST_LIMIT_NOISE) + wander_us +
 		       scale(g->segment_us, max(g->root * BLAST_LIMIT_ROOT, BLAST_LIMIT_LEAST));
-	u64 empty_us = scale(g->noise_us, BLAST_EMPTY_NOISE) + wander_us / 2 +
+	u64 empty_us = scale(g->noise.noise_us, BLAST_EMPTY_NOISE) + wander_us / 2 +
 		       scale(g->segment_us, max(g->root * BLAST_EMPTY_ROOT, ONE));
 
 	if (blast_gauge_round_queue_us(g, p) > scale(g->overflow_us, BLAST_OVERFLOW_FORGET))
@@ -285,5 +280,5 @@ INLINE bool blast_gauge_calm(const struct blast_gauge *g, const struct blast_pat
 		return false;
 	return g->peak_us <=
 	       max(p->base_rtt_us + scale(depth_us, BLAST_CALM_DEPTH),
-		   (g->usual_peak >> ONE_SHIFT) + scale(g->noise_us, BLAST_CALM_NOISE));
+		   (g->usual_peak >> ONE_SHIFT) + scale(g->noise.noise_us, BLAST_CALM_NOISE));
 }

@@ -142,7 +142,7 @@ INLINE void blast_probe_end_round(const struct tcp_sock *tp, struct blast_probe 
 	u32 queue_us = blast_gauge_round_queue_us(g, p);
 	bool clear = delivered && !surged && queue_us <= g->empty_us &&
 		     tp->snd_cwnd > scale(pr->knee, BLAST_KNEE_PAST);
-	u64 pipe = (u64)delivered * p->base_rtt_us / max((u64)p->base_rtt_us + queue_us, 1);
+	u64 pipe = blast_without_queue(p, delivered, queue_us);
 
 	pr->best = max(pr->best - scale(pr->best, BLAST_BEST_DECAY), pipe);
 	if (tp->snd_cwnd >= pr->regain) {

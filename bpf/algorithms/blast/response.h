@@ -225,16 +225,20 @@ INLINE u64 blast_response_step(const struct tcp_sock *tp, const struct blast_res
 			       const struct blast_path *p, u64 step)
 {
 	const struct blast_belief *now = &r->now;
-	u64 own = blast_probe_step(tp, &now->probe, &r->gauge, p);
+	bool clear = !now->congested && p->queue_us <= r->gauge.empty_us;
+	u64 own;
 
 	if (tp->snd_cwnd < now->probe.regain)
 		return tp->snd_cwnd * ONE / 2;
 	/* A policer's bucket hides the excess for a while, and then drops all of it. */
 	if (r->gauge.blind && tp->snd_cwnd > now->probe.knee)
 		step = min(step, max(tp->snd_cwnd * BLAST_BLIND_MOST, ONE));
+	if (!now->lossy_for && !clear)
+		return step;
+	own = blast_probe_step(tp, &now->probe, &r->gauge, p);
 	/* Jitter may have ended slow start early. */
 	if (!now->lossy_for)
-		return !now->congested && p->queue_us <= r->gauge.empty_us ? max(step, own) : step;
+		return max(step, own);
 	if (blast_over_limit(tp, r, p))
 		return 0;
 	return p->evidence ? own : min(step, own);

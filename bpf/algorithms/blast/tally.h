@@ -30,12 +30,11 @@
 #define BLAST_GUESS_LOSSES FIXED(1.5)
 #define BLAST_GUESS_SEGMENTS 50
 /*
- * A token bucket of losses, which fills at a multiple of the usual rate. It holds a few, and a
- * share of what a round adds. The last of them are kept for losses that come with room to spare.
+ * A token bucket of losses, which fills at a multiple of the usual rate. It holds a few, and
+ * what a round adds. The last of them are kept for losses that come with room to spare.
  */
 #define BLAST_TOLERATED FIXED(2.5)
 #define BLAST_ALLOWANCE 8
-#define BLAST_ALLOWANCE_ROUND FIXED(1)
 #define BLAST_RESERVE 3
 /* A round in which it ran dry is one overflow, and adds only so many to the tally. */
 #define BLAST_SURGE_WEIGHT 4
@@ -61,8 +60,7 @@ struct blast_sum {
 struct blast_tally {
 	struct blast_sum all;
 	struct blast_sum spare;
-	/* A round is entered when the next has ended, which may show that there was room, or none.
-	 */
+	/* A round is entered when the next has ended, which may show whether it had room. */
 	struct blast_tally_round now;
 	struct blast_tally_round last;
 	u64 allowance; /* fixed point, as is the next */
@@ -123,8 +121,7 @@ INLINE void blast_tally_on_ack(const struct tcp_sock *tp, struct blast_tally *t,
 	u64 rate = scale(p->usual_loss, BLAST_TOLERATED);
 
 	t->allowance =
-		min(t->allowance + acked * rate,
-		    BLAST_ALLOWANCE * ONE + scale(tp->snd_cwnd * rate, BLAST_ALLOWANCE_ROUND));
+		min(t->allowance + acked * rate, BLAST_ALLOWANCE * ONE + tp->snd_cwnd * rate);
 	t->flood = excess(t->flood, 2ull * acked * param(tp, blast_max_loss)) + lost * ONE;
 	if (calm || open)
 		blast_count_ack(&t->now.all, acked, lost);
