@@ -1,6 +1,6 @@
 import { apply, type ApplyOptions } from '../../loader/host/apply.js';
 import type { CommonOptions } from '../flags/common.js';
-import { printResult } from '../terminal/output.js';
+import { printResult, warnOfHarm } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
 
 export function run(file: string, options: CommonOptions & ApplyOptions): void {
@@ -16,4 +16,5 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
             : `${plural(steps.length, 'step')} done`,
         ],
   );
+  for (const { subject, harm } of steps) warnOfHarm(subject, harm);
 }

@@ -1,7 +1,7 @@
 import { parseSettings, type AttachOptions } from '../../loader/algorithm/index.js';
 import { attachAll, type Attached } from '../../loader/host/index.js';
 import type { CommonOptions } from '../flags/common.js';
-import { printResult } from '../terminal/output.js';
+import { printResult, warnOfHarm } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
 
 type Options = CommonOptions & Omit<AttachOptions, 'params'> & { set?: string[] };
@@ -24,4 +24,5 @@ function describe({
 export function run(sources: string[], options: Options): void {
   const attached = attachAll(sources, { ...options, params: parseSettings(options.set ?? []) });
   printResult(options, { attached }, () => attached.map(describe));
+  for (const { name, harm } of attached) warnOfHarm(name, harm);
 }

@@ -1,7 +1,7 @@
 import { parseSettings } from '../../loader/algorithm/index.js';
 import { setParams } from '../../loader/steer/index.js';
 import { countFlag, type CommonOptions } from '../flags/common.js';
-import { printResult } from '../terminal/output.js';
+import { printResult, warnOfHarm } from '../terminal/output.js';
 import { asText, formatSettings } from '../terminal/text.js';
 
 export function run(
@@ -19,4 +19,5 @@ export function run(
   printResult(options, tuned, () => [
     asText(`${whom}: ${formatSettings(Object.fromEntries(changed))}`),
   ]);
+  warnOfHarm(tuned.name, tuned.harm);
 }

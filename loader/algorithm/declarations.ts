@@ -5,6 +5,7 @@ import {
   declared,
   describeValue,
   fieldsOf,
+  holds,
   type Declared,
   type Field,
   type Values,
@@ -35,6 +36,11 @@ export interface EventType {
   with?: string;
 }
 
+interface Conditional {
+  condition: string;
+  reason: string;
+}
+
 export interface Declarations {
   algorithm: string;
   summary: string;
@@ -43,7 +49,9 @@ export interface Declarations {
   /** By the kind that the flow's log records. */
   events: Map<number, EventType>;
   /** Choices of parts that make no sense. */
-  refusals: { condition: string; reason: string }[];
+  refusals: Conditional[];
+  /** Settings with which it harms other flows. */
+  harms: Conditional[];
 }
 
 function memberType(btf: Btf, variable: BtfType, name: string): BtfType {
@@ -87,16 +95,28 @@ export function readDeclarations(btf: Btf): Declarations | undefined {
       ...(tags.with !== undefined && { with: tags.with }),
     });
   }
+  const conditionals = (key: 'refuse' | 'harm'): Conditional[] =>
+    variables.flatMap(({ tags: { [key]: condition, help = '' } }) =>
+      condition === undefined ? [] : [{ condition, reason: help }],
+    );
   return {
     algorithm: states.tags.algorithm ?? '',
     summary: states.tags.help ?? '',
     params: params.sort((a, b) => Number(b.fixed) - Number(a.fixed)),
     state: fieldsOf(btf, memberTarget(btf, states.type, 'value')),
     events,
-    refusals: variables.flatMap(({ tags }) =>
-      tags.refuse ? [{ condition: tags.refuse, reason: tags.help ?? '' }] : [],
-    ),
+    refusals: conditionals('refuse'),
+    harms: conditionals('harm'),
   };
+}
+
+/** One line on how it harms other flows with these values, as a field to spread into a result. */
+export function harmWith(
+  declarations: Declarations | undefined,
+  values: Values,
+): { harm?: string } {
+  const harm = declarations?.harms.find(({ condition }) => holds(condition, values));
+  return harm ? { harm: harm.reason } : {};
 }
 
 /** An event in plain words: its help text, with the values put in. */

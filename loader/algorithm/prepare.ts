@@ -6,7 +6,7 @@ import { Kind } from '../btf/btf.js';
 import type { Image } from '../btf/image.js';
 import { cString } from '../native/libc.js';
 import { openAlgorithm } from './catalogue.js';
-import { readDeclarations, type Parameter } from './declarations.js';
+import { harmWith, readDeclarations, type Parameter } from './declarations.js';
 import { holds, type Values } from './fields.js';
 import type { Manifest } from './manifest.js';
 import { checkName, PREFIX } from './names.js';
@@ -36,6 +36,7 @@ export interface Prepared {
   manifest: Manifest;
   params: Values;
   declared: Parameter[];
+  harm?: string;
   /** The struct_ops variable to register, and the object's other ones. */
   table: string;
   otherTables: string[];
@@ -114,7 +115,7 @@ export function prepareImage(image: Image, options: AttachOptions): Prepared {
 
   if (options.allowUnprivileged || options.default) allowAnyone(image, tables.table);
   const manifest = { algorithm, digest, allow_unprivileged: options.allowUnprivileged ?? false };
-  return { image, name, manifest, params, declared, ...tables };
+  return { image, name, manifest, params, declared, ...harmWith(declarations, params), ...tables };
 }
 
 export function prepare(source: string, options: AttachOptions): Prepared {

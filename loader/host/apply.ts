@@ -35,6 +35,8 @@ export interface ApplyStep {
     | 'detach';
   /** What it acts on, in words. */
   subject: string;
+  /** Where the algorithm that it puts in place is known to harm other flows. */
+  harm?: string;
 }
 
 interface PlannedStep extends ApplyStep {
@@ -61,7 +63,7 @@ function targetOf(name: string, config: Config, registry: Registry): string {
 
 function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedStep[] {
   return config.algorithms.flatMap(({ prepared, socketOptions }, i) => {
-    const { name } = prepared;
+    const { name, harm } = prepared;
     const step = atKey(['algorithm', i], () => stepFor(registry, prepared));
     const cgroup =
       socketOptions === undefined
@@ -74,6 +76,7 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
       steps.push({
         action: step.action,
         subject,
+        ...(harm !== undefined && { harm }),
         take: (transaction) => transaction.take(prepared, step),
       });
     }
@@ -216,5 +219,9 @@ export function apply(file: string, options: ApplyOptions = {}): ApplyStep[] {
     transaction.commit();
     for (const { finish } of steps) finish?.();
   }
-  return steps.map(({ action, subject }) => ({ action, subject }));
+  return steps.map(({ action, subject, harm }) => ({
+    action,
+    subject,
+    ...(harm !== undefined && { harm }),
+  }));
 }

@@ -26,6 +26,8 @@ export interface Attached {
   replaced_flows?: number;
   /** The default that it replaced, if this call changed the default. */
   previous_default?: string;
+  /** Where it is known to harm other flows, with these parameters. */
+  harm?: string;
 }
 
 /** What it takes to get from what is attached under a name to what is wanted. */
@@ -148,7 +150,7 @@ export function attachPrepared(
   using transaction = new Transaction();
 
   const results = wanted.map((prepared): Attached => {
-    const { name, manifest, params } = prepared;
+    const { name, manifest, params, harm } = prepared;
     const step = currentStep(prepared);
     if ('holder' in step && !options.replace) {
       throw nameTaken(
@@ -164,6 +166,7 @@ export function attachPrepared(
       algorithm: manifest.algorithm,
       params,
       changed: step.action !== 'keep' || enabled,
+      ...(harm !== undefined && { harm }),
     };
   });
   const [first] = results;

@@ -1,5 +1,5 @@
 /** Changes parameters while flows run. */
-import { PARAMS_SECTION, type Parameter } from '../algorithm/declarations.js';
+import { harmWith, PARAMS_SECTION, type Parameter } from '../algorithm/declarations.js';
 import type { Values } from '../algorithm/fields.js';
 import { readParams, writeParams, type ParamStore, type Settings } from '../algorithm/params.js';
 import { CwndError, required, usageError } from '../base/errors.js';
@@ -22,6 +22,8 @@ export interface Tuned {
   /** All of the algorithm's; with `flow`, just those that were set. */
   params: Values;
   flow?: number;
+  /** Where it is known to harm other flows, with these parameters. */
+  harm?: string;
 }
 
 /** The map of flows' own values. From now on the algorithm looks in it. */
@@ -99,11 +101,12 @@ export function setParams(name: string, settings: Settings, options: SetOptions 
   const { sections, store } = registration.paramStore();
   const chosen = writeParams(declarations, store, settings);
   const params = readParams(declarations.params, store);
+  const tuned = { name: registration.name, params, ...harmWith(declarations, params) };
   if (options.flow === undefined) {
     registration.map(PARAMS_SECTION)?.set(required(sections.get(PARAMS_SECTION), 'parameters'));
-    return { name: registration.name, params };
+    return tuned;
   }
   setForFlow(registration, chosen, store, options.flow, netns);
   const own = Object.entries(params).filter(([key]) => Object.hasOwn(settings, key));
-  return { name: registration.name, params: Object.fromEntries(own), flow: options.flow };
+  return { ...tuned, params: Object.fromEntries(own), flow: options.flow };
 }

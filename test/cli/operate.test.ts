@@ -33,6 +33,17 @@ test('an algorithm outlives the command, and iperf3 can select it', async () => 
   expect(report.end.sender_tcp_congestion).toBe('bpf_blast');
 });
 
+test('one line warns of an algorithm that harms other flows, however it gets its settings', async () => {
+  const warnings = async (...args) => (await cwnd(args)).stderr.split('\n').slice(0, -1);
+  const harm = (name) => [expect.stringMatching(`^warning: bpf_${name}: .* flows$`)];
+  expect(await warnings('attach', 'cubic', 'siad', 'blast')).toEqual(harm('siad'));
+  expect(await warnings('set', 'blast', 'blast_rules=delay')).toEqual(harm('blast'));
+  expect(await warnings('set', 'blast', 'blast_rules=response')).toEqual([]);
+  expect((await json(['attach', 'siad'])).attached[0].harm).toMatch(/small buffer/);
+  const config = scratch()('c.toml', '[[algorithm]]\nname = "siad"\nas = "bpf_other"\n');
+  expect(await warnings('apply', config, '--dry-run')).toEqual(harm('other'));
+});
+
 test('commands act on the namespace that --netns names', async () => {
   const link = await connection();
   enter(undefined);
