@@ -1,10 +1,10 @@
 /** npm run bench [-- NAME...]. docs/performance.md explains the method. */
 import { availableParallelism, cpus, release } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import { Interrupt, Interrupted } from '../cli/session/interrupt.js';
-import { CwndError, suggest, usageError } from '../loader/base/index.js';
+import { Interrupt } from '../cli/session/interrupt.js';
 import { requireBpf } from '../loader/system/index.js';
 import { attaching } from './attaching.js';
+import { choose, runMain } from './command.js';
 import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';
 import { files } from './files.js';
@@ -14,16 +14,16 @@ import { records } from './records.js';
 import { throughput } from './throughput.js';
 import { virtual } from './virtual.js';
 
-const BENCHMARKS = new Map<string, Benchmark>([
-  ['virtual', virtual],
-  ['live', () => throughput({ pairs: 41, bytes: 16 << 20, restMs: 2 })],
-  ['flows', listing],
-  ['records', records],
-  ['files', files],
-  ['attach', attaching],
-  ['lab', lab],
-  ['top', dashboard],
-]);
+const BENCHMARKS: Record<string, Benchmark> = {
+  virtual,
+  live: () => throughput({ pairs: 41, bytes: 16 << 20, restMs: 2 }),
+  flows: listing,
+  records,
+  files,
+  attach: attaching,
+  lab,
+  top: dashboard,
+};
 
 function describe(figure: Figure): string {
   const { what, value, unit, quartiles, detail, target } = figure;
@@ -44,17 +44,13 @@ function describe(figure: Figure): string {
 }
 
 async function main(names: string[]): Promise<void> {
-  const chosen = (names.length > 0 ? names : [...BENCHMARKS.keys()]).map((name) => {
-    const benchmark = BENCHMARKS.get(name);
-    if (benchmark) return { name, benchmark };
-    throw usageError(`there is no benchmark "${name}"`, suggest(name, [...BENCHMARKS.keys()]));
-  });
-  if (chosen.some(({ name }) => name !== 'virtual' && name !== 'lab'))
+  const chosen = choose(BENCHMARKS, names);
+  if (chosen.some(([name]) => name !== 'virtual' && name !== 'lab'))
     requireBpf('run the benchmarks');
   using interrupt = new Interrupt();
   const processor = `${availableParallelism()} cores of ${cpus()[0]?.model ?? process.arch}`;
   console.log(`Linux ${release()}, Node ${process.versions.node}, ${processor}`);
-  for (const { name, benchmark } of chosen) {
+  for (const [name, benchmark] of chosen) {
     console.log(`\n${name}`);
     for await (const figure of benchmark(interrupt.signal)) {
       console.log(`  ${describe(figure)}`);
@@ -66,8 +62,4 @@ async function main(names: string[]): Promise<void> {
   }
 }
 
-await main(process.argv.slice(2)).catch((error: unknown) => {
-  if (error instanceof CwndError) console.error(`${error.message}\n${error.cure ?? ''}`);
-  else if (!(error instanceof Interrupted)) throw error;
-  process.exitCode = 1;
-});
+await runMain(main);

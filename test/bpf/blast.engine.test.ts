@@ -1,4 +1,4 @@
-// A small case of each way in which BLAST's delay rules fail. scenarios/ has the full sizes.
+// A small case of each way in which BLAST's delay rules fail. bench/blast has the full sizes.
 import { expect, test } from 'vitest';
 import { experiment } from '../support/lab.js';
 
