@@ -46,7 +46,8 @@ describe.each(listAlgorithms())('$algorithm', ({ algorithm, name, state }) => {
     const { text, ...figures } = ss(link.port);
     const flow = read();
     expect(text).toContain(name);
-    expect(flow.retransmits).toBeGreaterThan(0);
+    // 600 KB are 415 packets.
+    expect(flow.retransmits).toBeGreaterThanOrEqual(4);
     expect(flow).toMatchObject({ ...figures, cc: name });
     expect(Object.keys(flow.state).length).toBeGreaterThanOrEqual(algorithm === 'reno' ? 0 : 1);
     expect(state.map((field) => field.name)).toEqual(

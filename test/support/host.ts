@@ -145,7 +145,13 @@ export function slowLoopback(rate = '20mbit') {
   );
 }
 
-/** And one that loses a packet in every 97, by the lab's loss program. */
+/** Classic BPF that matches a frame of up to 128 bytes: load the length, compare, no, yes. */
+const SHORT_FRAMES = '4,128 0 0 0,37 0 1 128,6 0 0 0,6 0 0 4294967295';
+
+/**
+ * And one that loses a data packet in every 97, by the lab's loss program. ACKs pass before it
+ * counts them, or a short transfer's losses could all fall on those.
+ */
 export function lossyLoopback() {
   slowLoopback();
   const image = Image.builtIn('lab/link', 'link');
@@ -154,6 +160,7 @@ export function lossyLoopback() {
   object.map('models').set(Layout.named(image.btf, 'loss_model').build({ period: 97 }));
   object.program('lose').attachEgress(1);
   object[Symbol.dispose]();
+  run('tc', ...'filter add dev lo egress prio 1 bpf bytecode'.split(' '), SHORT_FRAMES);
 }
 
 /** The ids of every BPF map and program, to tell afterwards what was left behind. */
