@@ -1,6 +1,7 @@
 /** Four BLAST flows, one of them late: their shares, and whether their queue creeps. */
 import type { FlowInput, LinkInput } from '../../lab/index.js';
-import { heldValues, sum, weightedMean } from '../../lab/results/series.js';
+import { jainIndex } from '../../lab/results/measure.js';
+import { heldValues, weightedMean } from '../../lab/results/series.js';
 import { BLASTS, meanOf, ratio, sideBySide, type Rows, type Sample } from './side-by-side.js';
 
 const SETTINGS: [name: string, link: LinkInput, minutes: number][] = [
@@ -18,10 +19,8 @@ const RIVALS = BLASTS.map((cc): [string, FlowInput[]] => [
   [{ cc }, { cc }, { cc }, { cc, start: '10s' }],
 ]);
 
-function jain({ flows }: Sample): number {
-  const rates = flows.map(({ goodput_bps }) => goodput_bps);
-  return sum(rates) ** 2 / (rates.length * sum(rates.map((rate) => rate ** 2)));
-}
+const jain = ({ flows }: Sample): number =>
+  jainIndex(flows.map(({ goodput_bps }) => goodput_bps)) ?? 0;
 
 /** How full the buffer is in the two minutes that end then. */
 function fill(samples: Sample[], minute: number): string {
