@@ -1,7 +1,6 @@
 /** Attaching, beside bpftool. */
 import { writeFileSync } from 'node:fs';
-import { compile } from '../loader/algorithm/index.js';
-import { Image } from '../loader/btf/index.js';
+import { fitTable, openAlgorithm, prepareImage } from '../loader/algorithm/index.js';
 import { withRegistration } from '../loader/registry/index.js';
 import { compare, ratio, type Figure } from './figure.js';
 import { commandMs, CWND, EMPTY_NODE } from './processes.js';
@@ -9,17 +8,12 @@ import { Scratch } from './scratch.js';
 
 const NAME = 'bench.attach';
 
-/** bpftool registers every table that it finds, so it gets our CUBIC with only the one. */
-const ONE_TABLE = `
-#include "cwnd.h"
-#undef CONTROL_WHEN
-#define CONTROL_WHEN(condition)
-#include "algorithms/cubic.bpf.c"`;
-
 export function* attaching(): Generator<Figure, void> {
   using scratch = new Scratch();
-  const image = new Image(compile('peer.bpf.c', Buffer.from(ONE_TABLE)), 'peer');
-  image.set('cwnd_ops', { name: Buffer.from(NAME) });
+  // bpftool gets the table that we would register, without the callbacks of the other parts.
+  const { image: whole, table, params } = prepareImage(openAlgorithm('cubic'), {});
+  const image = fitTable(whole, table, params);
+  image.set(table, { name: Buffer.from(NAME) });
   const object = scratch.path('peer.bpf.o');
   writeFileSync(object, image.bytes);
 

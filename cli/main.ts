@@ -3,7 +3,8 @@
 import { CommanderError } from 'commander';
 import { CwndError, errnoOf, reasonOf } from '../loader/base/index.js';
 import { createProgram } from './grammar/program.js';
-import { Interrupted } from './session/interrupt.js';
+import { firstSignal, Interrupted, PATIENCE_MS } from './session/interrupt.js';
+import { surviveHangUp } from './terminal/stdio.js';
 import { asText, asTextLines } from './terminal/text.js';
 
 const FAILURE = 1;
@@ -44,7 +45,20 @@ function requireNode(): void {
   });
 }
 
+/** Output that no one reads would keep the process after the command has ended. */
+function leaveAfterSignal(): void {
+  const leave = (): void => {
+    const unread = process.stdout.writableLength > 0;
+    process.exit(unread ? (firstSignal.reason as Interrupted).status : process.exitCode);
+  };
+  if (firstSignal.aborted) setTimeout(leave, PATIENCE_MS).unref();
+}
+
+surviveHangUp();
 const program = createProgram().hook('preAction', requireNode);
-program.parseAsync().catch((error: unknown) => {
-  process.exitCode = report(error, program.opts().verbose === true);
-});
+program
+  .parseAsync()
+  .catch((error: unknown) => {
+    process.exitCode = report(error, program.opts().verbose === true);
+  })
+  .finally(leaveAfterSignal);

@@ -28,6 +28,7 @@ export {
   type Switched,
   type SwitchedFlow,
   type SwitchOptions,
+  type UnmovedFlow,
 } from './steer/switch.js';
 export { TraceFile } from './watch/trace-file.js';
 export type * from './watch/trace-records.js';

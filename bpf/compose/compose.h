@@ -191,4 +191,5 @@ INLINE void composed_cong_control(struct tcp_sock *tp, struct state *s,
 		  .ssthresh = composed_ssthresh, .undo = composed_undo,                            \
 		  .set_state = composed_set_state, .cwnd_event = composed_cwnd_event,              \
 		  .cong_control = composed_cong_control);                                          \
+	CALLBACK_WHEN(cwnd_event, LOSS_IN_CONTROL);                                                \
 	CONTROL_WHEN(LOSS_IN_CONTROL)

@@ -19,7 +19,7 @@ struct hooks {
 	void (*init)(struct tcp_sock *tp, struct state *s);
 	/* Every ACK, in every state. `rtt_us` is 0 when the ACK gave no sample. */
 	void (*on_ack)(struct tcp_sock *tp, struct state *s, u32 acked, u32 rtt_us);
-	/* Required: `acked` segments were delivered outside recovery. Grow the window. */
+	/* This or cong_control: `acked` segments were delivered outside recovery. Grow. */
 	void (*cong_avoid)(struct tcp_sock *tp, struct state *s, u32 acked);
 	/* Required: loss or ECN. Return the window that recovery should end with. */
 	u32 (*ssthresh)(struct tcp_sock *tp, struct state *s);
@@ -29,10 +29,17 @@ struct hooks {
 	void (*set_state)(struct tcp_sock *tp, struct state *s, enum tcp_ca_state next);
 	/* Sending starts with nothing in flight, or the kernel has changed the window itself. */
 	void (*cwnd_event)(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event);
-	/* Replaces cong_avoid, and the kernel's recovery and pacing: see CONTROL_WHEN(). */
+	/*
+	 * Every ACK, last. It takes the place of cong_avoid, and of the kernel's recovery, pacing
+	 * rate and restart after idle. To choose between the two at attach, see CONTROL_WHEN().
+	 */
 	void (*cong_control)(struct tcp_sock *tp, struct state *s, const struct rate_sample *rs);
 	/* The connection is closing, or switching to another algorithm. */
 	void (*release)(struct tcp_sock *tp, struct state *s);
+	/* Every ACK, with its CA_ACK_ flags. Kernels differ in whether on_ack comes before it. */
+	void (*in_ack_event)(struct tcp_sock *tp, struct state *s, u32 flags);
+	/* Ask for ECN whatever tcp_ecn says. The peer may still refuse: see tcp_has_ecn(). */
+	bool needs_ecn;
 };
 
 EVENT(timeout, "retransmission timeout: slow start up to {ssthresh}",

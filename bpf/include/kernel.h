@@ -39,7 +39,22 @@ enum {
 #define TCP_CA_NAME_MAX 16
 #define TCP_INIT_CWND 10
 #define TCP_INFINITE_SSTHRESH 0x7fffffff
+#define TCP_CONG_NEEDS_ECN 2
+
+/* In ecn_flags. With DEMAND_CWR, the ACKs that we send say that a mark was seen. */
+#define TCP_ECN_OK 1
 #define TCP_ECN_QUEUE_CWR 2
+#define TCP_ECN_DEMAND_CWR 4
+#define TCP_ECN_MODE_ACCECN 16
+
+/* In icsk_ack.pending: an ACK is being delayed, and the next must not be. */
+#define ICSK_ACK_TIMER 2
+#define ICSK_ACK_NOW 16
+
+/* What in_ack_event is told of an ACK. */
+#define CA_ACK_SLOWPATH 1
+#define CA_ACK_WIN_UPDATE 2
+#define CA_ACK_ECE 4
 
 enum {
 	TCP_ESTABLISHED = 1,
@@ -65,6 +80,9 @@ enum tcp_ca_event {
 	CA_EVENT_CWND_RESTART,
 	CA_EVENT_COMPLETE_CWR,
 	CA_EVENT_LOSS,
+	/* A data packet has arrived without or with a mark. Only with needs_ecn. */
+	CA_EVENT_ECN_NO_CE,
+	CA_EVENT_ECN_IS_CE,
 };
 
 enum {
@@ -101,7 +119,14 @@ struct ns_common {
 	unsigned int inum;
 };
 
+/* The kernel's table, as read from a socket. The one that we register is in struct_ops.h. */
+struct tcp_congestion_ops___kernel {
+	char name[TCP_CA_NAME_MAX];
+	u32 flags;
+};
+
 struct netns_ipv4 {
+	const struct tcp_congestion_ops___kernel *tcp_congestion_control;
 	u8 sysctl_tcp_slow_start_after_idle;
 	int sysctl_tcp_pacing_ss_ratio;
 	int sysctl_tcp_pacing_ca_ratio;
@@ -155,6 +180,7 @@ struct sock {
 	struct sock_common __sk_common;
 	struct socket *sk_socket;
 	u16 sk_protocol;
+	u8 sk_kern_sock : 1;
 	u32 sk_pacing_status;
 	unsigned long sk_pacing_rate;
 	unsigned long sk_max_pacing_rate;
@@ -163,11 +189,6 @@ struct sock {
 
 struct sk_buff {
 	struct sock *sk;
-};
-
-/* The kernel's table, as read from a socket. The one that we register is in struct_ops.h. */
-struct tcp_congestion_ops___kernel {
-	char name[TCP_CA_NAME_MAX];
 };
 
 struct inet_sock {
@@ -180,6 +201,10 @@ struct inet_connection_sock {
 	const struct tcp_congestion_ops___kernel *icsk_ca_ops;
 	u8 icsk_ca_state : 5;
 	u8 icsk_ca_setsockopt : 1;
+	struct {
+		u8 pending;
+		u16 rcv_mss;
+	} icsk_ack;
 	u64 icsk_ca_priv[13];
 };
 
@@ -198,7 +223,9 @@ struct tcp_rack {
 struct tcp_sock {
 	struct inet_connection_sock inet_conn;
 	u64 tcp_mstamp;
+	u64 delivered_mstamp;
 	u64 bytes_acked;
+	u32 rcv_nxt;
 	u32 snd_una;
 	u32 snd_nxt;
 	u32 snd_wnd;
@@ -222,6 +249,7 @@ struct tcp_sock {
 	u32 delivered;
 	u32 delivered_ce;
 	u32 lost;
+	u32 app_limited;
 	u32 reord_seen;
 	u32 rate_delivered;
 	u32 rate_interval_us;
@@ -235,8 +263,25 @@ struct ack_sample {
 	s32 rtt_us; /* negative when the ACK gave no sample */
 };
 
+/* Delivery since the newest packet that this ACK covers was sent. Counts are in segments. */
 struct rate_sample {
+	s32 delivered; /* negative when the ACK gave no sample */
+	s32 delivered_ce; /* of those, with a mark */
+	long interval_us; /* the longer of the next two; negative if it is too short to trust */
+	u32 snd_interval_us;
+	u32 rcv_interval_us;
+	u64 prior_mstamp; /* tp->delivered_mstamp when that packet was sent */
+	u32 prior_delivered; /* and tp->delivered */
+	u32 prior_delivered_ce;
+	u32 last_end_seq; /* where that packet ends */
+	bool is_app_limited; /* the application had left the path short of data */
+	bool is_retrans;
+	/* Of this ACK alone. */
+	long rtt_us; /* negative for none */
+	int losses;
 	u32 acked_sacked;
+	u32 prior_in_flight;
+	bool is_ack_delayed;
 };
 
 struct seq_file;

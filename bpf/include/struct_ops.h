@@ -13,6 +13,7 @@ struct tcp_congestion_ops {
 	void (*undo_cwnd)(void);
 	void (*set_state)(void);
 	void (*cwnd_event)(void);
+	void (*in_ack_event)(void);
 	void (*sndbuf_expand)(void);
 	u32 flags;
 	char name[TCP_CA_NAME_MAX];
@@ -73,7 +74,7 @@ INLINE void stateless_growth(struct tcp_sock *tp, u32 acked)
 INLINE void run_cong_avoid(const struct hooks *hooks, struct tcp_sock *tp, struct state *s,
 			   u32 acked)
 {
-	if (s)
+	if (s && hooks->cong_avoid)
 		hooks->cong_avoid(tp, s, acked);
 	else
 		stateless_growth(tp, acked);
@@ -84,7 +85,7 @@ INLINE void run_cong_control(const struct hooks *hooks, struct tcp_sock *tp, str
 {
 	enum tcp_ca_state ca_state = tcp_ca_state(tp);
 
-	if (s)
+	if (s && hooks->cong_control)
 		hooks->cong_control(tp, s, rs);
 	else if (ca_state == TCP_CA_CWR || ca_state == TCP_CA_Recovery)
 		set_cwnd(tp, min(tp->snd_cwnd, tp->snd_ssthresh));
@@ -117,18 +118,28 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 }
 
 #define CWND_PROGRAM(type, name) SEC("struct_ops/" #name) type name(u64 *ctx)
+/* With "?", it is loaded only on request, which the loader makes if the table points to it. */
+#define CWND_OPTIONAL(type, name) SEC("?struct_ops/" #name) type name(u64 *ctx)
 #define CWND_TP ((struct tcp_sock *)ctx[0])
 /* Some callbacks can run before init. They find no state, as release has deleted any earlier. */
 #define CWND_STATE(flags) ((struct state *)bpf_sk_storage_get(&states, CWND_TP, 0, flags))
 
-#define CWND_HAS(hook, ...) \
-	(__builtin_constant_p(1) ? ((struct hooks){ __VA_ARGS__ }).hook != NULL : 0)
+#define CWND_HAS(hook, ...) (__builtin_constant_p(1) ? !!((struct hooks){ __VA_ARGS__ }).hook : 0)
+#define CWND_IF(hook, program) (cwnd_has_##hook ? (void *)program : NULL)
 
 #define CWND_CALLBACKS                                                            \
 	.init = (void *)cwnd_init, .release = (void *)cwnd_release,               \
 	.pkts_acked = (void *)cwnd_pkts_acked, .ssthresh = (void *)cwnd_ssthresh, \
 	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,      \
 	.cwnd_event = (void *)cwnd_event
+
+/* Before ALGORITHM() or after it: the table has this callback only if `condition` holds at attach.
+ */
+#define CALLBACK_WHEN(member, condition) \
+	const u8 cwnd_when_##member SEC(".rodata.events") TAG(callback, #member) WITH(condition)
+
+/* Only CONTROL_WHEN() completes this type, so a variable of it is an error without that. */
+struct cong_avoid_is_never_called_beside_cong_control;
 
 /*
  * Windows of send buffer, where the kernel gives 2. A flow that keeps its window through recovery
@@ -141,10 +152,19 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 /* Closes an algorithm's file: its name, one line about it, and its `struct hooks`. */
 #define ALGORITHM(name, summary, ...)							\
 	static const struct hooks cwnd_hooks = { __VA_ARGS__ };				\
+	enum {										\
+		cwnd_has_cong_avoid = CWND_HAS(cong_avoid, __VA_ARGS__),		\
+		cwnd_has_cong_control = CWND_HAS(cong_control, __VA_ARGS__),		\
+		cwnd_has_in_ack_event = CWND_HAS(in_ack_event, __VA_ARGS__),		\
+		cwnd_flags = CWND_HAS(needs_ecn, __VA_ARGS__) ? TCP_CONG_NEEDS_ECN : 0,	\
+	};										\
 	_Static_assert(CWND_HAS(ssthresh, __VA_ARGS__),					\
 		       "the required callback ssthresh is missing");			\
-	_Static_assert(CWND_HAS(cong_avoid, __VA_ARGS__),				\
-		       "the required callback cong_avoid is missing");			\
+	_Static_assert(cwnd_has_cong_avoid || cwnd_has_cong_control,			\
+		       "the required callback cong_avoid or cong_control is missing");	\
+	const typeof(*__builtin_choose_expr(cwnd_has_cong_avoid && cwnd_has_cong_control, \
+		(struct cong_avoid_is_never_called_beside_cong_control *)0, (u8 *)0))	\
+		cwnd_every_hook_is_called SEC(".rodata.events");			\
 	char cwnd_license[] SEC("license") = "Dual MIT/GPL";				\
 	FLOW_STORAGE(struct state) states SEC(".maps")					\
 		TAG(algorithm, #name) TAG(help, summary);				\
@@ -198,33 +218,50 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 		if (s)									\
 			cwnd_hooks.cwnd_event(CWND_TP, s, ctx[1]);			\
 	}										\
-	/* With "?", it is loaded only on request. */					\
-	SEC("?struct_ops/cwnd_tx_start") void cwnd_tx_start(u64 *ctx)			\
+	CWND_OPTIONAL(void, cwnd_tx_start)						\
 	{										\
 		struct state *s = cwnd_hooks.cwnd_event ? CWND_STATE(0) : NULL;		\
 											\
 		if (s)									\
 			cwnd_hooks.cwnd_event(CWND_TP, s, CA_EVENT_TX_START);		\
 	}										\
-	struct tcp_congestion_ops cwnd_ops SEC(".struct_ops") =				\
-		{ CWND_CALLBACKS, .cong_avoid = (void *)cwnd_cong_avoid }
-
-/*
- * After ALGORITHM(): register cong_control in place of cong_avoid when `condition` holds, as in
- * "loss=blast", or always if it is "". The kernel decides by whether the callback is there at
- * all, so this is a second table, and the loader registers one of the two.
- */
-#define CONTROL_WHEN(condition)								\
-	CWND_PROGRAM(void, cwnd_cong_control)						\
+	CWND_OPTIONAL(void, cwnd_in_ack_event)						\
+	{										\
+		struct state *s = cwnd_hooks.in_ack_event ? CWND_STATE(0) : NULL;	\
+											\
+		if (s)									\
+			cwnd_hooks.in_ack_event(CWND_TP, s, ctx[1]);			\
+	}										\
+	CWND_OPTIONAL(void, cwnd_cong_control)						\
 	{										\
 		run_cong_control(&cwnd_hooks, CWND_TP, CWND_STATE(0), rate_sample_of(ctx)); \
 	}										\
-	CWND_PROGRAM(u32, cwnd_sndbuf_expand)						\
+	CWND_OPTIONAL(u32, cwnd_sndbuf_expand)						\
 	{										\
 		return CONTROL_SNDBUF_WINDOWS;						\
 	}										\
-	struct tcp_congestion_ops cwnd_control_ops SEC(".struct_ops") WITH(condition) =	\
-		{ CWND_CALLBACKS, .cong_control = (void *)cwnd_cong_control,		\
-		  .sndbuf_expand = (void *)cwnd_sndbuf_expand }
+	struct tcp_congestion_ops cwnd_ops SEC(".struct_ops") = {			\
+		CWND_CALLBACKS,								\
+		.cong_avoid = (void *)cwnd_cong_avoid,					\
+		.cong_control = CWND_IF(cong_control, cwnd_cong_control),		\
+		.sndbuf_expand = CWND_IF(cong_control, cwnd_sndbuf_expand),		\
+		.in_ack_event = CWND_IF(in_ack_event, cwnd_in_ack_event),		\
+		.flags = cwnd_flags,							\
+	}
+
+/*
+ * After ALGORITHM(), for one that has both hooks: use cong_control when `condition` holds, as in
+ * "loss=blast", and otherwise cong_avoid. The kernel decides by whether the callback is there at
+ * all, so the loader takes it out of the table.
+ */
+#define CONTROL_WHEN(condition)								\
+	_Static_assert(cwnd_has_cong_control, "CONTROL_WHEN needs a cong_control");	\
+	_Static_assert(cwnd_has_cong_avoid || sizeof(condition) == 1,			\
+		       "the required callback cong_avoid is missing");			\
+	struct cong_avoid_is_never_called_beside_cong_control {				\
+		u8 unless_chosen;							\
+	};										\
+	CALLBACK_WHEN(sndbuf_expand, condition);					\
+	CALLBACK_WHEN(cong_control, condition)
 
 /* clang-format on */

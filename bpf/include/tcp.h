@@ -76,6 +76,12 @@ INLINE u64 tcp_ops_address(const struct tcp_sock *tp)
 	return (u64)((const volatile struct inet_connection_sock *)tp)->icsk_ca_ops;
 }
 
+/* Whether the two ends have agreed on ECN, of either kind. */
+INLINE bool tcp_has_ecn(const struct tcp_sock *tp)
+{
+	return tp->ecn_flags & (TCP_ECN_OK | TCP_ECN_MODE_ACCECN);
+}
+
 /* Whether its algorithm was set on it, or on its listener, rather than taken from the default. */
 INLINE bool tcp_chose_algorithm(const struct tcp_sock *tp)
 {

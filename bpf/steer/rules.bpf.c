@@ -4,20 +4,32 @@
  *
  * It acts when a connection is established. At connect() there are no sequence numbers yet for an
  * algorithm to start from, and an accepted connection has no socket of its own before then.
+ * But ECN is agreed in the handshake, so there it asks for ECN if the algorithm will need it.
  */
-#include "filter.h"
+#include "choice.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 #define BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB 4
 #define BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB 5
-/* The kernel ignores the reply to these two. We use it to tell the copies further up the tree. */
+#define BPF_SOCK_OPS_NEEDS_ECN 6
+/* The only reply to any of these that the kernel acts on. */
+#define WANTS_ECN 1
+/* Tells the copies further up the tree that a rule has matched. */
 #define DECIDED 0x63776e64
 
 struct bpf_sock_ops {
 	u32 op;
 	u32 reply;
-	u32 unused[44];
+	u32 unused_replies[3];
+	u32 family;
+	__be32 remote_ip4;
+	__be32 local_ip4;
+	__be32 remote_ip6[4];
+	__be32 local_ip6[4];
+	__be32 remote_port;
+	u32 local_port;
+	u32 unused[28];
 	struct bpf_sock *sk;
 };
 
@@ -28,12 +40,15 @@ struct rule {
 	u64 rank; /* of the rules that match, the highest wins */
 	u32 netns_inode; /* only to name the namespace by */
 	bool override;
+	bool needs_ecn;
 };
 
 struct rule_counts {
 	u64 hits;
 	u64 skipped; /* the application had chosen for itself */
 	u64 failed;
+	u64 skipped_mptcp; /* of the skipped, those that may have made no choice */
+	u64 without_ecn; /* of the hits, those that need ECN and were refused it */
 };
 
 /* By rule id. There is room for twice the limit: `apply` adds rules before it removes any. */
@@ -58,6 +73,7 @@ struct search {
 	struct cc_name target;
 	u32 id;
 	bool override;
+	bool needs_ecn;
 };
 
 static long consider(void *map, const u32 *id, const struct rule *rule, struct search *search)
@@ -70,38 +86,70 @@ static long consider(void *map, const u32 *id, const struct rule *rule, struct s
 	search->target = rule->target;
 	search->id = *id;
 	search->override = rule->override;
+	search->needs_ecn = rule->needs_ecn;
 	return 0;
+}
+
+/* Not from the socket: a connection that is being accepted has only a request yet. */
+INLINE void read_context(const volatile struct bpf_sock_ops *ctx, struct endpoints *ends)
+{
+	ends->sport = ctx->local_port;
+	ends->dport = bpf_ntohl(ctx->remote_port);
+	map_ipv4(ends->src, ctx->local_ip4);
+	map_ipv4(ends->dst, ctx->remote_ip4);
+	if (ctx->family != AF_INET6)
+		return;
+#pragma unroll
+	for (int i = 0; i < 4; i++) {
+		ends->src[i] = ctx->local_ip6[i];
+		ends->dst[i] = ctx->remote_ip6[i];
+	}
+}
+
+INLINE void switch_algorithm(struct bpf_sock_ops *ctx, const struct tcp_sock *tp,
+			     struct search *search, bool skip)
+{
+	struct rule_counts *counts = bpf_map_lookup_elem(&cwnd_hits, &search->id);
+
+	if (!counts)
+		return;
+	if (skip) {
+		__sync_fetch_and_add(&counts->skipped, 1);
+		__sync_fetch_and_add(&counts->skipped_mptcp, made_by_mptcp(tp));
+	} else if (bpf_setsockopt(ctx, IPPROTO_TCP, TCP_CONGESTION, &search->target,
+				  sizeof(search->target))) {
+		__sync_fetch_and_add(&counts->failed, 1);
+	} else {
+		__sync_fetch_and_add(&counts->hits, 1);
+		__sync_fetch_and_add(&counts->without_ecn, search->needs_ecn && !tcp_has_ecn(tp));
+	}
 }
 
 SEC("sockops")
 int cwnd_steer(struct bpf_sock_ops *ctx)
 {
+	bool handshake = ctx->op == BPF_SOCK_OPS_NEEDS_ECN;
 	struct search search = {};
-	struct rule_counts *counts;
 	struct bpf_sock *sk;
 	struct tcp_sock *tp;
+	bool skip;
 
-	if (ctx->op != BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB &&
+	if (!handshake && ctx->op != BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB &&
 	    ctx->op != BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB)
 		return 1;
-	sk = ctx->sk;
-	tp = sk ? bpf_skc_to_tcp_sock(sk) : NULL;
-	if (!tp || ctx->reply == DECIDED)
+	if (ctx->reply == DECIDED || (handshake && ctx->reply == WANTS_ECN))
 		return 1;
-	read_endpoints(tp, &search.ends);
+	read_context(ctx, &search.ends);
 	search.netns_cookie = bpf_get_netns_cookie(ctx);
 	bpf_for_each_map_elem(&cwnd_rules, consider, &search, 0);
-	counts = search.rank ? bpf_map_lookup_elem(&cwnd_hits, &search.id) : NULL;
-	if (!counts)
+	if (!search.rank)
 		return 1;
 
-	ctx->reply = DECIDED;
-	if (tcp_chose_algorithm(tp) && !search.override)
-		__sync_fetch_and_add(&counts->skipped, 1);
-	else if (bpf_setsockopt(ctx, IPPROTO_TCP, TCP_CONGESTION, &search.target,
-				sizeof(search.target)))
-		__sync_fetch_and_add(&counts->failed, 1);
-	else
-		__sync_fetch_and_add(&counts->hits, 1);
+	sk = ctx->sk;
+	tp = sk ? bpf_skc_to_tcp_sock(sk) : NULL;
+	skip = tp && !search.override && application_chose(tp);
+	ctx->reply = handshake && search.needs_ecn && !skip ? WANTS_ECN : DECIDED;
+	if (tp && !handshake)
+		switch_algorithm(ctx, tp, &search, skip);
 	return 1;
 }

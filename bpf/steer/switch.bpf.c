@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Iterators that change connections: move them to another algorithm, or give one its own values. */
-#include "filter.h"
+#include "choice.h"
 #include "log.h"
 #include "own_params.h"
 
@@ -15,6 +15,7 @@ struct order {
 	bool dry_run;
 	bool chosen_listeners; /* also listeners that were given their algorithm */
 	bool other_listeners; /* and those that only have it as the default of their day */
+	bool only_mptcp_listeners;
 	u32 owner;
 	struct own_params params;
 } order SEC(".data.order");
@@ -28,6 +29,7 @@ struct change_record {
 	s32 error;
 	bool listener;
 	bool changed;
+	bool ecn;
 };
 
 /* Never used: it brings the type into BTF. */
@@ -49,6 +51,9 @@ INLINE struct tcp_sock *ordered(const struct bpf_iter__tcp *ctx, struct change_r
 	record->listener = tcp_sk(tp)->__sk_common.skc_state == TCP_LISTEN;
 	if (record->listener && !wanted_listener(tp))
 		return NULL;
+	if (order.only_mptcp_listeners && !(record->listener && made_by_mptcp(tp)))
+		return NULL;
+	record->ecn = tcp_has_ecn(tp);
 	record->id = bpf_get_socket_cookie(tp);
 	return !order.id || order.id == record->id ? tp : NULL;
 }

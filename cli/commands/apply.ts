@@ -1,7 +1,9 @@
 import { apply, type ApplyOptions } from '../../loader/host/apply.js';
 import type { CommonOptions } from '../flags/common.js';
-import { printResult, warnOfHarm } from '../terminal/output.js';
+import { printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
+import { warnOfHarm, warnOfSocketOptions } from '../terminal/warnings.js';
+import { failIfUnmoved, KEEP_OLD_CODE, unmovedLines } from '../terminal/unmoved.js';
 
 export function run(file: string, options: CommonOptions & ApplyOptions): void {
   const steps = apply(file, options);
@@ -10,11 +12,21 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
     steps.length === 0
       ? ['the host matches already']
       : [
-          ...steps.map(({ action, subject }) => asText(`${action.replace('_', ' ')} ${subject}`)),
+          ...steps.flatMap(({ action, subject, failed }) => [
+            asText(`${action.replace('_', ' ')} ${subject}`),
+            ...unmovedLines(failed),
+          ]),
           dryRun
             ? `${plural(steps.length, 'step')} planned; nothing was changed`
             : `${plural(steps.length, 'step')} done`,
         ],
   );
-  for (const { subject, harm } of steps) warnOfHarm(subject, harm);
+  for (const { action, subject, harm } of steps) {
+    warnOfHarm(subject, harm);
+    if (action === 'enable_options') warnOfSocketOptions(subject);
+  }
+  failIfUnmoved(
+    steps.flatMap(({ failed = [] }) => failed),
+    KEEP_OLD_CODE,
+  );
 }

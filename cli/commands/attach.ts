@@ -1,8 +1,10 @@
 import { parseSettings, type AttachOptions } from '../../loader/algorithm/index.js';
 import { attachAll, type Attached } from '../../loader/host/index.js';
 import type { CommonOptions } from '../flags/common.js';
-import { printResult, warnOfHarm } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
+import { warnOfHarm, warnOfSocketOptions } from '../terminal/warnings.js';
+import { failIfUnmoved, KEEP_OLD_CODE, unmovedLines } from '../terminal/unmoved.js';
 
 type Options = CommonOptions & Omit<AttachOptions, 'params'> & { set?: string[] };
 
@@ -23,6 +25,19 @@ function describe({
 
 export function run(sources: string[], options: Options): void {
   const attached = attachAll(sources, { ...options, params: parseSettings(options.set ?? []) });
-  printResult(options, { attached }, () => attached.map(describe));
-  for (const { name, harm } of attached) warnOfHarm(name, harm);
+  printResult(options, { attached }, () =>
+    attached.flatMap((each) => [describe(each), ...unmovedLines(each.failed)]),
+  );
+  for (const { name, harm, left_out } of attached) {
+    warnOfHarm(name, harm);
+    if (left_out)
+      note(
+        `warning: ${name}: only its table was attached, and not these programs of its object: ${left_out.join(', ')}`,
+      );
+  }
+  if (options.socketOptions !== undefined) warnOfSocketOptions(options.socketOptions);
+  failIfUnmoved(
+    attached.flatMap(({ failed = [] }) => failed),
+    KEEP_OLD_CODE,
+  );
 }

@@ -6,9 +6,9 @@ import { PerfettoEncoder } from '../formats/perfetto.js';
 import { QlogEncoder } from '../formats/qlog.js';
 import { Sink } from '../formats/sink.js';
 import { Spool } from '../formats/spool.js';
+import { filesAt, openContents, type LabFile } from '../session/contents.js';
 import { Interrupt } from '../session/interrupt.js';
-import { filesAt, openTrace, readLabFile } from '../session/read-lab-file.js';
-import { readTrace } from '../session/read-trace.js';
+import { placeOf, Source } from '../session/source.js';
 
 const ENCODERS = {
   csv: (): Encoder => ({ encode: csvEncoder() }),
@@ -21,35 +21,38 @@ interface Options {
   output?: string;
 }
 
-async function exportLabFile(path: string, { format, output }: Options): Promise<void> {
-  const read = readLabFile(path);
-  if (format !== 'csv')
-    throw usageError(`${path} is the lab's, and ${format} is for traces`, 'Use --format csv.');
-  using sink = new Sink(output, [path]);
-  const lines = 'result' in read ? resultCsv(read.result) : scorecardCsv(read.scorecard);
-  for (const line of lines) await sink.write(line);
-  sink.finish();
+function labCsv(file: LabFile): Iterable<string> {
+  return 'result' in file ? resultCsv(file.result) : scorecardCsv(file.scorecard);
 }
 
-export async function run(given: string, options: Options): Promise<void> {
+export async function run(given: string, { format, output }: Options): Promise<void> {
   const [path, another] = filesAt(given);
   if (another)
     throw usageError(`${given} holds a result and a scorecard`, 'Name one of the two files.');
   using interrupt = new Interrupt();
-  using file = openTrace(path);
-  if (!file) {
-    await exportLabFile(path, options);
-    return;
-  }
-  using sink = new Sink(options.output, [path]);
+  using source = new Source(path, interrupt.signal);
+  const contents = await openContents(source);
+  if (!('header' in contents) && format !== 'csv')
+    throw usageError(
+      `${source.name} is the lab's, and ${format} is for traces`,
+      'Use --format csv.',
+    );
+  using sink = await Sink.open(output, interrupt.signal, [placeOf(path)]);
+  const writeAll = async (pieces: Iterable<string | Buffer>): Promise<void> => {
+    for (const piece of pieces) {
+      await sink.write(piece);
+      interrupt.signal.throwIfAborted();
+    }
+  };
   using cleanup = new Cleanup();
-  const encoder = ENCODERS[options.format](cleanup);
-  await readTrace(file, interrupt.signal, (batch) =>
-    sink.write(batch.map((record) => encoder.encode(record)).join('')),
-  );
-  for (const piece of encoder.finish?.() ?? []) {
-    await sink.write(piece);
-    interrupt.signal.throwIfAborted();
+  if ('header' in contents) {
+    const encoder = ENCODERS[format](cleanup);
+    await contents.read((batch) =>
+      sink.write(batch.map((record) => encoder.encode(record)).join('')),
+    );
+    await writeAll(encoder.finish?.() ?? []);
+  } else {
+    await writeAll(labCsv(contents));
   }
-  sink.finish();
+  await sink.finish();
 }

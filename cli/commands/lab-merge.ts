@@ -1,15 +1,12 @@
-import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { mergeShards } from '../../lab/results/assemble.js';
 import { checkWritable, readResult, RESULT_FILE, writeJson } from '../../lab/results/files.js';
 import { claimDirectory, resultFiles } from '../../lab/sweep/sweep.js';
 import { CwndError } from '../../loader/base/index.js';
+import { isDirectory } from '../../loader/input/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { presentResult } from '../session/lab.js';
 import { note } from '../terminal/output.js';
-
-const isDirectory = (path: string): boolean =>
-  statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 
 function filesAt(path: string): string[] {
   const files = isDirectory(path) ? resultFiles(path) : [path];

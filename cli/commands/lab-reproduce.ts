@@ -51,7 +51,7 @@ function describe(claims: readonly JudgedClaim[]): string[] {
 
 export async function run(ids: string[], options: Options): Promise<void> {
   const jobs = parseJobs(options);
-  const claims = (ids.length > 0 ? [...new Set(ids)] : claimIds())
+  const claims = (ids.length > 0 ? [...new Set(ids.map((id) => id.toLowerCase()))] : claimIds())
     .map((id) => loadClaim(id, options.full ? 'full' : 'scaled'))
     .filter(({ quick }) => quick || !options.quick || ids.length > 0);
   checkWritable(options.output);

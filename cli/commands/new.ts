@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { algorithmNames } from '../../loader/algorithm/index.js';
 import { CwndError, errnoOf, packagePath, usageError } from '../../loader/base/index.js';
 import { fileError } from '../../loader/input/index.js';
@@ -14,13 +14,15 @@ export function run(given: string, options: CommonOptions): void {
       'Use up to 11 letters, digits and "_", starting with a letter.',
     );
   }
-  if (algorithmNames().includes(name))
+  if (algorithmNames().includes(name.toLowerCase()))
     throw usageError(`${name} is a built-in algorithm`, `Choose another name, such as my_${name}.`);
   const file = `${name}.bpf.c`;
   const template = readFileSync(packagePath('examples/mine.bpf.c'), 'utf8');
   try {
     writeFileSync(file, template.replace(/\bmine\b/g, name), { flag: 'wx' });
   } catch (error) {
+    // It was opened, and so is ours, but the disk is full.
+    if ((error as NodeJS.ErrnoException).syscall !== 'open') rmSync(file, { force: true });
     if (errnoOf(error) !== 'EEXIST') throw fileError('write', file, error);
     throw new CwndError('conflict', `${file} exists already`, {
       cure: 'Choose another name, or remove it.',

@@ -4,9 +4,9 @@ import { Sink } from '../formats/sink.js';
 import { resultSections } from '../report/from-result.js';
 import { scorecardSections } from '../report/from-scorecard.js';
 import { TraceDigest, traceSection } from '../report/from-trace.js';
+import { filesAt, openContents } from '../session/contents.js';
 import { Interrupt } from '../session/interrupt.js';
-import { filesAt, openTrace, readLabFile } from '../session/read-lab-file.js';
-import { readTrace } from '../session/read-trace.js';
+import { isStdin, nameOf, placeOf, Source } from '../session/source.js';
 import { note } from '../terminal/output.js';
 
 export async function run(
@@ -20,32 +20,31 @@ export async function run(
       'End its name in .html or .svg.',
     );
   const paths = given.flatMap(filesAt);
+  if (paths.filter(isStdin).length > 1) throw usageError('standard input can be read only once');
   using interrupt = new Interrupt();
-  using sink = new Sink(options.output, paths);
+  using sink = await Sink.open(options.output, interrupt.signal, paths.map(placeOf));
 
   const digests: TraceDigest[] = [];
   const sections = [];
   for (const path of paths) {
-    using file = openTrace(path);
-    if (file) {
-      const digest = new TraceDigest(basename(path), file.header, file.warnings);
-      await readTrace(file, interrupt.signal, (batch) =>
-        batch.forEach((record) => digest.add(record)),
-      );
+    using source = new Source(path, interrupt.signal);
+    const contents = await openContents(source);
+    if ('header' in contents) {
+      const digest = new TraceDigest(basename(source.name), contents.header, contents.warnings);
+      await contents.read((batch) => batch.forEach((record) => digest.add(record)));
       digests.push(digest);
+    } else if ('result' in contents) {
+      sections.push(...resultSections(contents.result));
     } else {
-      const read = readLabFile(path);
-      sections.push(
-        ...('result' in read ? resultSections(read.result) : scorecardSections(read.scorecard)),
-      );
+      sections.push(...scorecardSections(contents.scorecard));
     }
   }
   if (digests.length > 0) sections.unshift(traceSection(digests));
 
   // Loaded last: the plotting library is large, and reading needs memory too.
   const { renderHtml, renderSvg } = await import('../report/render.js');
-  const title = options.title ?? given.map((path) => basename(path)).join(', ');
+  const title = options.title ?? given.map((path) => basename(nameOf(path))).join(', ');
   await sink.write(await (kind === 'svg' ? renderSvg : renderHtml)(title, sections));
-  sink.finish();
+  await sink.finish();
   note(`wrote ${options.output}`);
 }

@@ -1,8 +1,10 @@
 import { parseSettings } from '../../loader/algorithm/index.js';
+import { respell } from '../../loader/base/index.js';
 import { setParams } from '../../loader/steer/index.js';
 import { countFlag, type CommonOptions } from '../flags/common.js';
-import { printResult, warnOfHarm } from '../terminal/output.js';
+import { printResult } from '../terminal/output.js';
 import { asText, formatSettings } from '../terminal/text.js';
+import { warnOfHarm } from '../terminal/warnings.js';
 
 export function run(
   name: string,
@@ -14,7 +16,8 @@ export function run(
     flow: countFlag('--flow', options.flow),
     netns: options.netns,
   });
-  const changed = Object.entries(tuned.params).filter(([key]) => Object.hasOwn(settings, key));
+  const keys = Object.keys(settings).map((key) => respell(key, Object.keys(tuned.params)));
+  const changed = Object.entries(tuned.params).filter(([key]) => keys.includes(key));
   const whom = tuned.flow === undefined ? tuned.name : `flow ${tuned.flow} of ${tuned.name}`;
   printResult(options, tuned, () => [
     asText(`${whom}: ${formatSettings(Object.fromEntries(changed))}`),

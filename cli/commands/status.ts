@@ -3,8 +3,16 @@ import { formatDuration } from '../../loader/input/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { ruleTable } from '../tables/rules.js';
 import { formatTable } from '../tables/table.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
+import { warnOfRules } from '../terminal/warnings.js';
 import { asText, formatSettings, plural } from '../terminal/text.js';
+
+function describeDraining({ name, flows, replaced }: Status['draining'][number]): string {
+  const connections = plural(flows, 'connection');
+  return replaced
+    ? `an earlier ${name} is still run by ${connections} that could not be moved, and goes with the last of them`
+    : `${name} is detached, but still in use (${connections}): run cwnd detach ${name}`;
+}
 
 function describe({ attached, draining, others, rules, revert, default: name }: Status): string[] {
   const table = formatTable(
@@ -20,10 +28,7 @@ function describe({ attached, draining, others, rules, revert, default: name }: 
     ...(attached.length > 0 ? table : ['nothing is attached']),
     '',
     `default: ${name}${revert ? `, back to ${revert.to} in ${formatDuration(revert.after_us)} unless confirmed` : ''}`,
-    ...draining.map(
-      (each) =>
-        `${each.name} is detached, but still in use (${plural(each.flows, 'connection')}): run cwnd detach ${each.name}`,
-    ),
+    ...draining.map(describeDraining),
     ...(others.length > 0 ? [`attached by other programs: ${others.join(', ')}`] : []),
     ...(rules.length > 0 ? ['', ...ruleTable(rules)] : []),
   ].map(asText);
@@ -32,4 +37,9 @@ function describe({ attached, draining, others, rules, revert, default: name }: 
 export function run(options: CommonOptions): void {
   const result = status(options);
   printResult(options, result, () => describe(result));
+  if (!result.default_available)
+    note(
+      `warning: the default, ${result.default}, has been removed, but new connections still get its code; set another with cwnd default NAME`,
+    );
+  warnOfRules(result.rules);
 }

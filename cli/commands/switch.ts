@@ -1,8 +1,9 @@
-import { CwndError, usageError } from '../../loader/base/index.js';
+import { usageError } from '../../loader/base/index.js';
 import { switchFlows, type Switched } from '../../loader/steer/index.js';
 import { countFlag, hasFilter, watchOptions, type FilterOptions } from '../flags/common.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
 import { asText, describeFlow, plural } from '../terminal/text.js';
+import { failIfUnmoved, unmovedLines } from '../terminal/unmoved.js';
 
 interface Options extends FilterOptions {
   flow?: string;
@@ -18,7 +19,7 @@ function describe(
   return [
     `${dryRun ? 'would move' : 'moved'} ${moved} of ${plural(matched, 'connection')} to ${to}${unchanged > 0 ? `; ${unchanged} had it already` : ''}`,
     ...(dryRun ? flows.map((flow) => `  ${flow.id} ${describeFlow(flow)}`) : []),
-    ...failed.map((flow) => `  not moved: ${flow.id} ${describeFlow(flow)}: ${flow.reason}`),
+    ...unmovedLines(failed),
   ].map(asText);
 }
 
@@ -33,10 +34,9 @@ export function run(name: string, options: Options): void {
   }
   const result = switchFlows(name, { ...watchOptions(options), id, dryRun });
   printResult(options, { ...result, dry_run: dryRun }, () => describe(result, dryRun));
-  const [first] = result.failed;
-  if (first)
-    throw new CwndError(
-      'failed',
-      `${plural(result.failed.length, 'connection')} did not move: ${first.reason}`,
+  if (result.without_ecn)
+    note(
+      `warning: ${result.to} needs ECN, which ${plural(result.without_ecn, 'connection')} did not agree on when opened; a rule asks for it on new ones`,
     );
+  failIfUnmoved(result.failed);
 }

@@ -47,6 +47,8 @@ export async function run(options: Options): Promise<void> {
     throw usageError(`--interval: ${options.interval} is out of range`, 'Give 50ms to 1h.');
   if (options.replay !== undefined && options.netns !== undefined)
     throw usageError('a trace has no namespaces', 'Leave out --netns.');
+  if (options.replay === '-')
+    throw usageError('a replay seeks, so it cannot read standard input', 'Give it a file.');
   const durationUs = durationFlag('--duration', options.duration);
   using interrupt = new Interrupt();
   using source: FlowSource =

@@ -30,7 +30,7 @@ export async function run(options: Options): Promise<void> {
   using trace = new Trace({ ...watchOptions(options), intervalUs });
   using states = options.format === 'csv' ? undefined : new StateSampler(watchOptions(options));
   // Opened last, so that a trace that cannot start leaves an earlier file as it was.
-  using sink = new Sink(options.output);
+  using sink = await Sink.open(options.output, interrupt.signal);
   const encode = options.format === 'csv' ? csvEncoder() : jsonLine;
   const write = (records: readonly TraceRecord[]): Promise<void> =>
     sink.write(records.map(encode).join(''));
@@ -41,6 +41,7 @@ export async function run(options: Options): Promise<void> {
     await write([...batch, ...(states?.after(batch) ?? [])]);
   const summary = trace.summary();
   await write([summary]);
+  await sink.finish();
 
   if (options.output) note(`wrote ${plural(summary.records, 'record')} to ${options.output}`);
   if (summary.dropped > 0) {

@@ -6,6 +6,8 @@ import { Cleanup } from '../../loader/base/index.js';
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[2J';
 const LEAVE = '\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l';
 
+const PROCESS_GROUP = 0;
+
 export interface Size {
   columns: number;
   rows: number;
@@ -19,6 +21,10 @@ export class Screen implements Disposable {
   readonly #cleanup = new Cleanup();
   #shown: string[] = [];
   #active = false;
+  #disposed = false;
+  #writing = false;
+  /** The latest frame, while the terminal has yet to take an earlier one. */
+  #waiting: readonly string[] | undefined;
 
   /** A key is a printable character, or a name such as "up", "return" or "ctrl-c". */
   constructor(onKey: (key: string) => void, onRepaint: () => void) {
@@ -26,13 +32,21 @@ export class Screen implements Disposable {
       this.#shown = [];
       onRepaint();
     };
-    const onKeypress = (text: string | undefined, { name = '', ctrl }: Key): void => {
-      if (ctrl && name === 'z') {
-        // Raw mode has turned off the terminal's own job control. This returns on `fg`.
-        this.#leave();
-        process.kill(process.pid, 'SIGTSTP');
+    const onStop = (): void => suspend(process.pid);
+    const suspend = (pid: number): void =>
+      this.#leave(() => {
+        if (this.#disposed) return;
+        process.off('SIGTSTP', onStop);
+        // This returns on `fg`, or at once where there is no shell to give it.
+        process.kill(pid, 'SIGTSTP');
+        process.on('SIGTSTP', onStop);
         this.#enter();
         repaint();
+      });
+    const onKeypress = (text: string | undefined, { name = '', ctrl }: Key): void => {
+      if (ctrl && name === 'z') {
+        // Raw mode has turned off the terminal's own job control, which stops the whole job.
+        suspend(PROCESS_GROUP);
       } else if (ctrl) {
         onKey(`ctrl-${name}`);
       } else {
@@ -40,6 +54,7 @@ export class Screen implements Disposable {
       }
     };
     this.#listen(process.stdout, 'resize', repaint);
+    this.#listen(process, 'SIGTSTP', onStop);
     // Also after an uncaught exception, and before its message is printed.
     this.#listen(process, 'uncaughtExceptionMonitor', () => this.#leave());
     this.#listen(process, 'exit', () => this.#leave());
@@ -72,26 +87,34 @@ export class Screen implements Disposable {
     process.stdout.write(ENTER);
   }
 
-  #leave(): void {
+  /** `then` runs once the terminal has taken it all. */
+  #leave(then?: () => void): void {
     if (!this.#active) return;
     this.#active = false;
-    process.stdout.write(LEAVE);
+    process.stdout.write(LEAVE, then);
     if (process.stdin.isTTY) process.stdin.setRawMode(false);
   }
 
   /** Rewrites only the lines that changed, in one write, so that nothing flickers. */
   draw(lines: readonly string[]): void {
-    if (!this.#active) return;
+    this.#waiting = this.#writing ? lines : undefined;
+    if (!this.#active || this.#writing) return;
     const frame = Array.from({ length: this.size.rows }, (_, row) => lines[row] ?? '');
     // Erasing comes first: after a full line, the cursor is still on its last character.
     const changes = frame
       .map((line, row) => (line === this.#shown[row] ? '' : `\x1b[${row + 1};1H\x1b[2K${line}`))
       .join('');
     this.#shown = frame;
-    if (changes) process.stdout.write(`\x1b[?2026h${changes}\x1b[?2026l`);
+    if (!changes) return;
+    this.#writing = true;
+    process.stdout.write(`\x1b[?2026h${changes}\x1b[?2026l`, () => {
+      this.#writing = false;
+      if (this.#waiting) this.draw(this.#waiting);
+    });
   }
 
   [Symbol.dispose](): void {
+    this.#disposed = true;
     this.#cleanup[Symbol.dispose]();
   }
 }

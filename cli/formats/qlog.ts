@@ -11,6 +11,7 @@ import {
 import { toJson } from '../terminal/output.js';
 import { describeFlow } from '../terminal/text.js';
 import type { Encoder } from './encoder.js';
+import { PacketEvents } from './qlog-packets.js';
 import type { Spool } from './spool.js';
 
 function congestionState({ ca_state, cwnd, ssthresh, limited_by }: SampleRecord): string {
@@ -28,14 +29,20 @@ function metrics(sample: SampleRecord): string {
   );
 }
 
+interface OpenFlow {
+  events: number;
+  state?: string;
+  packets: PacketEvents;
+}
+
 export class QlogEncoder implements Encoder {
-  readonly #flows = new Map<number, { events: number; state?: string }>();
+  readonly #flows = new Map<number, OpenFlow>();
   #referenceMs = 0;
 
   constructor(readonly spool: Spool) {}
 
   /** The first of a flow's records opens its trace. */
-  #open(record: StreamRecord): { events: number; state?: string } {
+  #open(record: StreamRecord): OpenFlow {
     const head = {
       title: record.type === 'flow' ? describeFlow(record) : `flow ${record.flow}`,
       vantage_point: { name: 'cwnd', type: 'server' },
@@ -48,7 +55,7 @@ export class QlogEncoder implements Encoder {
     };
     const comma = this.#flows.size > 0 ? ',' : '';
     this.spool.add(record.flow, `${comma}\n${toJson(head).slice(0, -1)},"events":[`);
-    const flow = { events: 0 };
+    const flow = { events: 0, packets: new PacketEvents() };
     this.#flows.set(record.flow, flow);
     return flow;
   }
@@ -70,6 +77,7 @@ export class QlogEncoder implements Encoder {
       if (state !== flow.state)
         add('"recovery:congestion_state_updated"', toJson({ old: flow.state, new: state }));
       flow.state = state;
+      for (const [name, data] of flow.packets.after(record)) add(name, data);
       add('"recovery:metrics_updated"', metrics(record));
     } else if (record.type === 'event') {
       add(toJson(`cwnd:${record.name}`), toJson({ ...record.fields, text: record.text }));

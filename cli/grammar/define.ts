@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 
 /** A command's module. `run` takes the arguments and then the options, and throws to fail. */
 type Loader = () => Promise<{ run: (...args: never[]) => unknown }>;
@@ -14,6 +14,13 @@ export interface Definition {
 
 export function collect(value: string, earlier: readonly string[] | undefined): string[] {
   return [...(earlier ?? []), value];
+}
+
+/** An option that takes one of `choices`, in any letter case. */
+export function choice(flags: string, help: string, choices: readonly string[]): Option {
+  const option = new Option(flags, help).choices(choices);
+  const check = option.parseArg?.bind(option);
+  return option.argParser((value, earlier) => check?.(value.toLowerCase(), earlier));
 }
 
 /** `usage` is the name and arguments, such as "detach [NAME...]". */

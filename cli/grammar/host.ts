@@ -41,7 +41,7 @@ export function addHostCommands(program: Command): void {
     .option('--replace', 'replace another build or other settings, keeping connections')
     .option(
       '--socket-options <CGROUP>',
-      'let programs in this cgroup (/ for all) set parameters with setsockopt',
+      'let programs in this cgroup set parameters with setsockopt',
     );
   define(program, 'detach [NAME...]', {
     summary: 'remove algorithms, and undo what was done with them',

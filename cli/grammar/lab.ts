@@ -1,13 +1,14 @@
 /** Commands that run experiments. */
-import { Option, type Command } from 'commander';
-import { collect, define } from './define.js';
+import type { Command } from 'commander';
+import { choice, collect, define } from './define.js';
 
 function addEngineOptions(command: Command): Command {
   return command
     .addOption(
-      new Option('--engine <ENGINE>', 'virtual time in QEMU, or namespaces of this host')
-        .choices(['virtual', 'live'])
-        .default('virtual'),
+      choice('--engine <ENGINE>', 'virtual time in QEMU, or namespaces of this host', [
+        'virtual',
+        'live',
+      ]).default('virtual'),
     )
     .option('--kernel <KERNEL>', '6.1, 6.12 (the default), 7 or a path')
     .option('-j, --jobs <N>', 'runs at a time (default: one for each core)');

@@ -1,6 +1,8 @@
 /** Commands that watch flows. */
-import { Option, type Command } from 'commander';
-import { define } from './define.js';
+import type { Command } from 'commander';
+import { choice, define } from './define.js';
+
+const OUTPUT = 'write to a file, with gzip if its name ends in .gz';
 
 export function addWatchCommands(program: Command): void {
   program.commandsGroup('Watch:');
@@ -34,12 +36,11 @@ export function addWatchCommands(program: Command): void {
     .option('--every <ack|TIME>', 'the least time between two samples of a flow', '10ms')
     .option('--duration <TIME>', 'stop after this long (default: at Ctrl-C)')
     .addOption(
-      new Option('--format <FORMAT>', 'the output format')
-        .choices(['jsonl', 'csv'])
+      choice('--format <FORMAT>', 'the output format', ['jsonl', 'csv'])
         .default('jsonl')
         .conflicts('json'),
     )
-    .option('-o, --output <FILE>', 'write to a file');
+    .option('-o, --output <FILE>', OUTPUT);
   define(program, 'metrics', {
     summary: 'serve figures for Prometheus',
     examples: ['sudo cwnd metrics --listen 127.0.0.1:9464'],
@@ -60,14 +61,17 @@ export function addWatchCommands(program: Command): void {
     summary: "convert a trace for a spreadsheet, qvis or Perfetto, or the lab's figures to CSV",
     examples: [
       'cwnd export blast.jsonl --format qlog -o blast.qlog',
+      'ssh server sudo cwnd trace --duration 10s | cwnd export - --format csv',
       'cwnd export results --format csv -o runs.csv',
     ],
     load: () => import('../commands/export.js'),
   })
     .addOption(
-      new Option('--format <FORMAT>', 'the output format')
-        .choices(['csv', 'qlog', 'perfetto'])
-        .makeOptionMandatory(),
+      choice('--format <FORMAT>', 'the output format', [
+        'csv',
+        'qlog',
+        'perfetto',
+      ]).makeOptionMandatory(),
     )
-    .option('-o, --output <FILE>', 'write to a file');
+    .option('-o, --output <FILE>', OUTPUT);
 }

@@ -15,6 +15,8 @@ export class Progress implements Disposable {
     if (!this.#interactive) {
       if (changed) process.stderr.write(`${asText(activity)}\n`);
     } else if (changed || Date.now() - this.#drawnMs >= REDRAW_MS) {
+      // Bars must not pile up for a terminal that is stopped.
+      if (process.stderr.writableLength > 0) return;
       this.#drawnMs = Date.now();
       const line = `${share === undefined ? '' : bar(share)}${asText(activity)}`;
       process.stderr.write(`\r${line.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);

@@ -29,7 +29,3 @@ export function printResult(
 export function note(message: string): void {
   process.stderr.write(`${asText(message)}\n`);
 }
-
-export function warnOfHarm(subject: string, harm: string | undefined): void {
-  if (harm !== undefined) note(`warning: ${subject}: ${harm}`);
-}

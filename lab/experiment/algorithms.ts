@@ -1,5 +1,5 @@
 /** Attaches a scenario's algorithms under names of their own, leaving the host's alone. */
-import { isFilePath, prepareImage } from '../../loader/algorithm/index.js';
+import { isFilePath, prepareImage, shortName } from '../../loader/algorithm/index.js';
 import { Cleanup, required } from '../../loader/base/index.js';
 import { Image } from '../../loader/btf/index.js';
 import { attachPrepared } from '../../loader/host/index.js';
@@ -12,7 +12,7 @@ let attachments = 0;
 /** Such as "blast.1k3f0": at most 15 characters, and different in each process. */
 function privateName(source: string): string {
   const suffix = process.pid.toString(36).padStart(4, '0') + (attachments++ % 1296).toString(36);
-  return `${isFilePath(source) ? 'file' : source.replace(/^bpf_/, '').slice(0, 7)}.${suffix}`;
+  return `${isFilePath(source) ? 'file' : shortName(source).slice(0, 7)}.${suffix}`;
 }
 
 /** Only our own sockets know these names, so there is no rule or default to undo. */

@@ -19,7 +19,7 @@ export const RESULT_FILE = 'result.json';
 
 const NOT_OURS = 'Give a file that cwnd lab wrote.';
 /** The longest string that V8 can hold. */
-const MAX_BYTES = 511 << 20;
+export const MAX_JSON_BYTES = 511 << 20;
 
 const numbers = z.custom<number[]>(
   (value) => Array.isArray(value) && value.every((each) => typeof each === 'number'),
@@ -115,7 +115,10 @@ export function writeJson(path: string, value: unknown): void {
 }
 
 export function readJson(path: string): unknown {
-  const text = readUserText(path, MAX_BYTES);
+  return parseJson(path, readUserText(path, MAX_JSON_BYTES));
+}
+
+export function parseJson(path: string, text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -1,6 +1,6 @@
 /** A path is a scenario file that is taken for its links and hosts, and not for its flows. */
 import { resolve } from 'node:path';
-import { suggest, usageError } from '../../loader/base/index.js';
+import { respell, suggest, usageError } from '../../loader/base/index.js';
 import { isTable, placed, validate, type Table } from '../../loader/input/toml-file.js';
 import { Document } from './document.js';
 import type { Link } from './link.js';
@@ -43,8 +43,9 @@ export function resolvePath(document: Document): Scenario {
   return placed(document.locate, () => resolveScenario(alone, new Inputs()));
 }
 
-/** `name` is one of pathNames(), or a file. */
-export function openPath(name: string): NamedPath {
+/** `given` is one of pathNames(), or a file. */
+export function openPath(given: string): NamedPath {
+  const name = respell(given, pathNames());
   const isFile = /\/|\.toml$/i.test(name);
   if (!isFile && !pathNames().includes(name))
     throw usageError(`--path: there is no path "${name}"`, suggest(name, pathNames()));

@@ -1,6 +1,7 @@
 /** Checks a flow's keys against each other, and expands `count` and `direction`. */
 import type { z } from 'zod';
 import {
+  afterKernelPrefix,
   checkName,
   KERNEL_PREFIX,
   parseSettings,
@@ -46,11 +47,12 @@ function resolveAlgorithm(
     name,
     ...Object.entries(params).map(([key, value]) => `${key}=${String(value)}`),
   ].join();
-  if (!name.startsWith(KERNEL_PREFIX)) {
+  const kernel = afterKernelPrefix(name);
+  if (kernel === undefined) {
     return { cc, algorithm: { source: context.checkAlgorithm(name, params), params } };
   }
   if (cc !== name) throw usageError(`${name} takes no parameters here`, 'Only BPF algorithms do.');
-  return { cc, algorithm: { kernel: checkName(name.slice(KERNEL_PREFIX.length)) } };
+  return { cc, algorithm: { kernel: checkName(kernel) } };
 }
 
 function checkKeys(raw: RawFlow, path: KeyPath): void {

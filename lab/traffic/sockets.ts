@@ -8,6 +8,7 @@ import {
   cString,
   Descriptor,
   getsockopt,
+  setsockopt,
   socket,
   systemCall,
   u32,
@@ -33,7 +34,6 @@ export const Option = {
 
 const bind = systemCall('int bind(int, void *, int)');
 const connect = systemCall('int connect(int, void *, int)');
-const setsockopt = systemCall('int setsockopt(int, int, int, void *, int)');
 
 export interface Endpoint {
   address: string;

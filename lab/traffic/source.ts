@@ -1,11 +1,12 @@
 /** What every kind of traffic is given, and what it gives back. */
 import type { Socket } from 'node:net';
+import { needsEcn } from '../../loader/algorithm/index.js';
 import { Cleanup } from '../../loader/base/index.js';
 import type { Random } from '../base/random.js';
 import type { Timeline } from '../base/timeline.js';
 import type { Route } from '../network/network.js';
 import type { FlowSpec } from '../scenario/scenario.js';
-import { dial, listen, type Endpoint } from './sockets.js';
+import { dial, listen, selectAlgorithm, type Endpoint } from './sockets.js';
 
 const ZEROES = Buffer.alloc(1 << 18);
 
@@ -52,7 +53,12 @@ export class Source implements Disposable {
   }
 
   listen(accept: (socket: Socket) => void, configure?: (fd: number) => void): void {
-    const server = listen(this.options.route.to, this.endpoint, configure);
+    const { route, cc } = this.options;
+    const server = listen(route.to, this.endpoint, (fd) => {
+      // Any other receiver refuses such a sender ECN, and would not echo marks as it expects.
+      if (needsEcn(cc)) selectAlgorithm(fd, cc);
+      configure?.(fd);
+    });
     this.cleanup.defer(() => server.close());
     server.on('connection', (socket) => accept(this.#own(socket)));
     server.on('error', this.options.timeline.fail);

@@ -28,6 +28,11 @@ export function algorithmNames(): string[] {
   return files.filter((file) => file.endsWith(SUFFIX)).map((file) => file.slice(0, -SUFFIX.length));
 }
 
+/** "BLAST" and "bpf_blast" are both "blast". */
+export function shortName(name: string): string {
+  return name.toLowerCase().replace(new RegExp(`^${PREFIX}`), '');
+}
+
 export function isFilePath(source: string): boolean {
   return source.includes('/') || /\.[oc]$/i.test(source);
 }
@@ -41,7 +46,7 @@ function readAlgorithmFile(path: string): Image {
 export function openAlgorithm(source: string): Image {
   if (isFilePath(source)) return readAlgorithmFile(source);
   const names = algorithmNames();
-  const name = source.startsWith(PREFIX) ? source.slice(PREFIX.length) : source;
+  const name = shortName(source);
   if (!names.includes(name)) {
     throw usageError(`there is no algorithm "${source}"`, suggest(name, names));
   }

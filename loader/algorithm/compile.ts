@@ -33,6 +33,37 @@ function crashed(path: string, log: string): CwndError {
   });
 }
 
+/** Those of `struct hooks`, in cwnd.h. */
+const HOOK =
+  'init|release|on_ack|in_ack_event|cong_avoid|cong_control|ssthresh|undo|set_state|cwnd_event';
+
+/** What clang says of a hook that would never be called, and what that means. */
+const NEVER_CALLED: [RegExp, (hook: string) => [string, string]][] = [
+  [
+    /^(.+?:\d+):\d+: error: tentative definition .*(cong_avoid)_is_never_called/m,
+    () => [
+      'cong_avoid would never be called, as cong_control takes its place',
+      'Leave one of them out, or choose at attach with CONTROL_WHEN().',
+    ],
+  ],
+  [
+    new RegExp(`^(.+?:\\d+):\\d+: warning: unused function '(${HOOK})'`, 'm'),
+    (hook) => [
+      `${hook} would never be called, as ALGORITHM() does not list it`,
+      `Add .${hook} = ${hook} there, or remove the function.`,
+    ],
+  ],
+];
+
+function checkHooksAreCalled(log: string): void {
+  for (const [pattern, words] of NEVER_CALLED) {
+    const [, place, hook = ''] = pattern.exec(log) ?? [];
+    if (place === undefined) continue;
+    const [message, cure] = words(hook);
+    throw new CwndError('invalid', `${place}: error: ${message}`, { cure, log });
+  }
+}
+
 function explain(path: string, log: string): CwndError {
   if (log.includes("'bpf/bpf_helpers.h' file not found")) {
     return new CwndError('unsupported', `cannot compile ${path}: libbpf's headers are missing`, {
@@ -66,6 +97,9 @@ export function compile(path: string, source: Buffer): Buffer {
     ...includes,
     '-iquote',
     dirname(path),
+    // For a <vmlinux.h> beside the file.
+    '-idirafter',
+    dirname(path),
     ...multiarchIncludes(),
   ];
   // Through stdin, since clang reads only UTF-8. #line keeps the file's name in every message.
@@ -75,6 +109,10 @@ export function compile(path: string, source: Buffer): Buffer {
     input,
     maxBuffer: 1 << 28,
   });
-  if (result.status !== 0) throw explain(path, result.stderr.toString());
+  const log = result.stderr.toString();
+  const [firstError = ''] = /^.*\berror: .*$/m.exec(log) ?? [];
+  if (result.status !== 0 || result.stdout.includes('cwnd:algorithm='))
+    checkHooksAreCalled(result.status === 0 ? log : firstError);
+  if (result.status !== 0) throw explain(path, log);
   return result.stdout;
 }

@@ -5,10 +5,13 @@ export {
   isFilePath,
   listAlgorithms,
   openAlgorithm,
+  shortName,
   type AlgorithmInfo,
 } from './catalogue.js';
 export { compile } from './compile.js';
+export { needsEcn } from './ecn.js';
 export { describeValue, type Declared } from './fields.js';
-export { availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
+export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
 export { describeRange, parseSettings, type Settings } from './params.js';
 export { prepareImage, type AttachOptions } from './prepare.js';
+export { fitTable } from './table.js';

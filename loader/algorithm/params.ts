@@ -1,6 +1,6 @@
 /** Checks what a user gives as parameters against what the algorithm declares. */
 import { CwndError, usageError } from '../base/errors.js';
-import { suggest } from '../base/suggest.js';
+import { respell, suggest } from '../base/suggest.js';
 import { parseDuration, splitQuantity } from '../input/units.js';
 import type { Declarations, Parameter } from './declarations.js';
 import { decodeValue, holds, ONE, type Values } from './fields.js';
@@ -13,18 +13,32 @@ const FLAGS = new Map([
   ...['off', 'false', 'no', '0'].map((word) => [word, 0] as const),
 ]);
 
-/** Splits each KEY=VALUE. */
-export function parseSettings(pairs: readonly string[]): Record<string, string> {
-  const settings = new Map<string, string>();
-  for (const pair of pairs) {
-    const [, key, value] = /^\s*([^=\s]+)\s*=\s*(\S.*?)\s*$/.exec(pair) ?? [];
-    if (!key || !value) throw usageError(`"${pair}" is not KEY=VALUE`, 'Write it like beta=0.8.');
+function settingsOf<T>(pairs: readonly (readonly [string, T])[]): Record<string, T> {
+  const settings = new Map<string, T>();
+  for (const [key, value] of pairs) {
     if (settings.has(key) && settings.get(key) !== value) {
       throw usageError(`${key} is given twice, with different values`, 'Keep one of them.');
     }
     settings.set(key, value);
   }
   return Object.fromEntries(settings);
+}
+
+/** With each key in the letter case of its parameter. */
+export function respellKeys(params: readonly Parameter[], settings: Settings): Settings {
+  const names = params.map(({ name }) => name);
+  return settingsOf(Object.entries(settings).map(([key, value]) => [respell(key, names), value]));
+}
+
+/** Splits each KEY=VALUE. */
+export function parseSettings(pairs: readonly string[]): Record<string, string> {
+  return settingsOf(
+    pairs.map((pair) => {
+      const [, key, value] = /^\s*([^=\s]+)\s*=\s*(\S.*?)\s*$/.exec(pair) ?? [];
+      if (key && value) return [key, value];
+      throw usageError(`"${pair}" is not KEY=VALUE`, 'Write it like beta=0.8.');
+    }),
+  );
 }
 
 /** The values that a parameter takes, in words. */
@@ -109,7 +123,7 @@ function checkTogether({ algorithm, params, refusals }: Tunable, values: Values)
 /** Returns the parameters that it set. If it throws, `store` may be half changed. */
 export function writeParams(tunable: Tunable, store: ParamStore, settings: Settings): Parameter[] {
   const { algorithm, params } = tunable;
-  const chosen = Object.entries(settings).map(([name, value]) => {
+  const chosen = Object.entries(respellKeys(params, settings)).map(([name, value]) => {
     const param = params.find((each) => each.name === name);
     if (!param) {
       const names = params.map((each) => each.name);

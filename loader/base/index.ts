@@ -11,4 +11,4 @@ export {
   type ErrorCode,
 } from './errors.js';
 export { packagePath } from './paths.js';
-export { suggest } from './suggest.js';
+export { respell, suggest } from './suggest.js';

@@ -8,3 +8,9 @@ export function suggest(word: string, known: readonly string[], what = 'Choose f
     ? `Did you mean ${nearest}?`
     : `${what}: ${known.join(', ')}.`;
 }
+
+/** The known word that `word` is in any letter case, or else `word`. An exact match comes first. */
+export function respell(word: string, known: readonly string[]): string {
+  if (known.includes(word)) return word;
+  return known.find((each) => each.toLowerCase() === word.toLowerCase()) ?? word;
+}

@@ -9,6 +9,7 @@ const SYMBOL_SIZE = 24;
 const TYPE_SYMBOLS = 2;
 const TYPE_NO_BITS = 8;
 const SYMBOL_OBJECT = 1;
+const SYMBOL_FUNCTION = 2;
 
 export const RELOCATION_SIZE = 16;
 
@@ -27,10 +28,13 @@ export interface ElfVariable extends ElfSection {
 export interface Elf {
   sections: ElfSection[];
   variables: ElfVariable[];
+  functions: ElfVariable[];
   /** Names, by the index that relocations give. */
   symbols: string[];
   /** A copy of the file in which the sections of these names have other contents. */
   withSections: (contents: Readonly<Record<string, Buffer>>) => Buffer;
+  /** A copy of the file in which the sections of these names have others. */
+  withNames: (names: ReadonlyMap<string, string>) => Buffer;
 }
 
 export function isBpfObject(file: Buffer): boolean {
@@ -61,15 +65,17 @@ export function parseElf(file: Buffer): Elf {
   }));
 
   const variables: ElfVariable[] = [];
+  const functions: ElfVariable[] = [];
   const symbols: string[] = [];
   const table = headers.find((header) => header.type === TYPE_SYMBOLS);
   for (let at = 0; table && at < table.bytes.length; at += SYMBOL_SIZE) {
     const name = text(table.link, table.bytes.readUInt32LE(at));
     symbols.push(name);
     const section = sections[table.bytes.readUInt16LE(at + 6)];
-    if (!section || (table.bytes.readUInt8(at + 4) & 0xf) !== SYMBOL_OBJECT) continue;
+    const kind = table.bytes.readUInt8(at + 4) & 0xf;
+    if (!section || (kind !== SYMBOL_OBJECT && kind !== SYMBOL_FUNCTION)) continue;
     const start = u64(table.bytes, at + 8);
-    variables.push({
+    (kind === SYMBOL_OBJECT ? variables : functions).push({
       name,
       section: section.name,
       offset: start,
@@ -86,5 +92,18 @@ export function parseElf(file: Buffer): Elf {
       copy.writeBigUInt64LE(BigInt(bytes.length), at + 32);
       return copy;
     }, file);
-  return { sections, variables, symbols, withSections };
+  // Names are added, not overwritten, since one string may be the tail of another.
+  const withNames: Elf['withNames'] = (names) => {
+    const strings = required(sections[file.readUInt16LE(62)], 'section names');
+    const added = Buffer.from([...names.values()].map((name) => `${name}\0`).join(''));
+    const copy = withSections({ [strings.name]: Buffer.concat([strings.bytes, added]) });
+    let nameAt = strings.bytes.length;
+    for (const [old, name] of names) {
+      const header = headers[sections.findIndex((each) => each.name === old)];
+      if (header) copy.writeUInt32LE(nameAt, header.at);
+      nameAt += Buffer.byteLength(name) + 1;
+    }
+    return copy;
+  };
+  return { sections, variables, functions, symbols, withSections, withNames };
 }

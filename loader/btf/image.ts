@@ -15,6 +15,7 @@ import { Layout } from './layout.js';
 export class Image {
   readonly btf: Btf;
   readonly variables: readonly ElfVariable[];
+  readonly functions: readonly ElfVariable[];
   readonly symbols: readonly string[];
   readonly #sections: readonly ElfSection[];
 
@@ -34,6 +35,7 @@ export class Image {
       if (!section) throw invalid('has no BTF', 'Compile it with -g.');
       this.btf = new Btf(section.bytes);
       this.variables = elf.variables;
+      this.functions = elf.functions;
       this.#sections = elf.sections;
       this.symbols = elf.symbols;
     } catch (error) {
@@ -55,12 +57,16 @@ export class Image {
     }
   }
 
-  /** A variable's initial value, as a view that can be written to. */
-  variable(name: string): Buffer {
+  place(name: string): ElfVariable {
     return required(
       this.variables.find((variable) => variable.name === name),
       `variable ${name}`,
-    ).bytes;
+    );
+  }
+
+  /** A variable's initial value, as a view that can be written to. */
+  variable(name: string): Buffer {
+    return this.place(name).bytes;
   }
 
   /** Empty if there is no such section. */
@@ -70,10 +76,7 @@ export class Image {
 
   /** By offset, the symbols that a variable points to. In an object file those are relocations. */
   pointers(name: string): Map<number, string> {
-    const variable = required(
-      this.variables.find((each) => each.name === name),
-      name,
-    );
+    const variable = this.place(name);
     const relocations = this.section(`.rel${variable.section}`);
     const pointers = new Map<number, string>();
     for (let at = 0; at + RELOCATION_SIZE <= relocations.length; at += RELOCATION_SIZE) {

@@ -52,6 +52,11 @@ export class Layout {
     return required(this.btf.member(this.struct, path), `${this.struct.name}.${path}`);
   }
 
+  /** For a struct that an earlier release may have loaded. */
+  has(path: string): boolean {
+    return this.btf.member(this.struct, path) !== undefined;
+  }
+
   offset(path: string): number {
     return this.#member(path).offset;
   }

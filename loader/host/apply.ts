@@ -1,5 +1,5 @@
 /** Makes the host match a file: its algorithms, and the default and rules of one namespace. */
-import { PREFIX } from '../algorithm/names.js';
+import { ourMeaning } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError } from '../base/errors.js';
 import { atKey, KeyError, placed } from '../input/toml-file.js';
@@ -9,6 +9,7 @@ import { readDefault } from '../steer/default-sysctl.js';
 import { RuleTable, type RuleSpec } from '../steer/rule-table.js';
 import { matchKey, MAX_RULES, requireRulePrivilege, specOf } from '../steer/rules.js';
 import { disableOptions, optionCgroups } from '../steer/socket-options.js';
+import type { UnmovedFlow } from '../steer/switch.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { stepFor, Transaction } from './attach.js';
@@ -37,9 +38,13 @@ export interface ApplyStep {
   subject: string;
   /** Where the algorithm that it puts in place is known to harm other flows. */
   harm?: string;
+  /** After a replacement: the connections that did not move, and keep the old code. */
+  failed?: UnmovedFlow[];
 }
 
 interface PlannedStep extends ApplyStep {
+  /** The kernel name of the algorithm that it puts in place. */
+  name?: string;
   /** A step that can be taken back. */
   take?: (transaction: Transaction) => void;
   /** One that cannot, and so waits until all of those have succeeded. */
@@ -56,9 +61,7 @@ interface Host {
 /** One of the file's algorithms, or one that will still be there afterwards. */
 function targetOf(name: string, config: Config, registry: Registry): string {
   const names = config.algorithms.map(({ prepared }) => prepared.name);
-  const own = [name, PREFIX + name].find((each) => names.includes(each));
-  if (own) return own;
-  return registry.selectable(name, names);
+  return ourMeaning(name, names) ?? registry.selectable(name, names);
 }
 
 function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedStep[] {
@@ -75,6 +78,7 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
       const subject = 'holder' in step ? `${name}, which is ${step.holder}` : name;
       steps.push({
         action: step.action,
+        name,
         subject,
         ...(harm !== undefined && { harm }),
         take: (transaction) => transaction.take(prepared, step),
@@ -216,12 +220,12 @@ export function apply(file: string, options: ApplyOptions = {}): ApplyStep[] {
         );
       }
     }
-    transaction.commit();
+    const replaced = transaction.commit();
+    for (const step of steps) {
+      const failed = replaced.get(step.name ?? '')?.failed;
+      if (failed) step.failed = failed;
+    }
     for (const { finish } of steps) finish?.();
   }
-  return steps.map(({ action, subject, harm }) => ({
-    action,
-    subject,
-    ...(harm !== undefined && { harm }),
-  }));
+  return steps.map(({ name, take, finish, ...step }) => step);
 }

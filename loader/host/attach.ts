@@ -2,6 +2,7 @@ import { PARAMS_SECTION } from '../algorithm/declarations.js';
 import type { Values } from '../algorithm/fields.js';
 import { availableNames } from '../algorithm/names.js';
 import { prepare, type AttachOptions, type Prepared } from '../algorithm/prepare.js';
+import { otherPrograms } from '../algorithm/table.js';
 import { Cleanup } from '../base/cleanup.js';
 import { usageError } from '../base/errors.js';
 import { Loaded, nameTaken } from '../registry/loaded.js';
@@ -9,11 +10,12 @@ import { Registry, withRegistration, type Registration } from '../registry/regis
 import { Cgroup } from '../steer/cgroup.js';
 import { changeDefault, restoreTo } from '../steer/default-sysctl.js';
 import { disableOptions, enableOptions, optionParams } from '../steer/socket-options.js';
+import type { UnmovedFlow } from '../steer/switch.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
-import { Replacement } from './replace.js';
+import { Replacement, type Replaced } from './replace.js';
 
 export interface Attached {
   /** What sockets select it by. */
@@ -24,6 +26,10 @@ export interface Attached {
   changed: boolean;
   /** If it replaced an earlier one: the connections that it took over. */
   replaced_flows?: number;
+  /** And those that did not move, which keep the old code until they close. */
+  failed?: UnmovedFlow[];
+  /** Programs of the object that are not callbacks of its table, and so were left out. */
+  left_out?: string[];
   /** The default that it replaced, if this call changed the default. */
   previous_default?: string;
   /** Where it is known to harm other flows, with these parameters. */
@@ -115,8 +121,8 @@ export class Transaction implements Disposable {
     return previous;
   }
 
-  /** Returns, for each name that was replaced, the connections that moved. */
-  commit(): Map<string, number> {
+  /** Returns what became of the connections of each name that was replaced. */
+  commit(): Map<string, Replaced> {
     this.undo.move();
     return new Map(this.#replacements.map((each) => [each.prepared.name, each.commit()]));
   }
@@ -151,6 +157,7 @@ export function attachPrepared(
 
   const results = wanted.map((prepared): Attached => {
     const { name, manifest, params, harm } = prepared;
+    const left_out = otherPrograms(prepared.image);
     const step = currentStep(prepared);
     if ('holder' in step && !options.replace) {
       throw nameTaken(
@@ -167,18 +174,22 @@ export function attachPrepared(
       params,
       changed: step.action !== 'keep' || enabled,
       ...(harm !== undefined && { harm }),
+      ...(left_out.length > 0 && { left_out }),
     };
   });
   const [first] = results;
   // A replacement may be what allows it as a default, so then that comes first.
-  const replaced = options.replace ? transaction.commit() : new Map<string, number>();
+  const replaced = options.replace ? transaction.commit() : new Map<string, Replaced>();
   const previous = first && options.default ? transaction.setDefault(netns, first.name) : undefined;
   transaction.undo.move();
-  return results.map((result) => ({
-    ...result,
-    ...(replaced.has(result.name) && { replaced_flows: replaced.get(result.name) ?? 0 }),
-    ...(previous !== undefined && { previous_default: previous }),
-  }));
+  return results.map((result) => {
+    const moves = replaced.get(result.name);
+    return {
+      ...result,
+      ...(moves && { replaced_flows: moves.flows, failed: moves.failed }),
+      ...(previous !== undefined && { previous_default: previous }),
+    };
+  });
 }
 
 /** Attaches all of `sources`, or on any failure none of them. */

@@ -2,7 +2,7 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { isFilePath, openAlgorithm } from '../algorithm/catalogue.js';
-import { checkName } from '../algorithm/names.js';
+import { checkName, ourMeaning } from '../algorithm/names.js';
 import { prepareImage, type Prepared } from '../algorithm/prepare.js';
 import { Image } from '../btf/image.js';
 import {
@@ -97,8 +97,7 @@ function prepareAlgorithm(
   }
   if (raw.socket_options !== undefined)
     atKey([...path, 'socket_options'], () => checkHasOptions(prepared));
-  return defaultName !== undefined &&
-    [prepared.name, prepared.name.replace(/^bpf_/, '')].includes(defaultName)
+  return defaultName !== undefined && ourMeaning(defaultName, [prepared.name])
     ? attempt(raw.params, true)
     : prepared;
 }

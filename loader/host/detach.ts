@@ -1,7 +1,7 @@
 import { availableNames } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError, reasonOf } from '../base/errors.js';
-import { Registry, type Registration } from '../registry/registry.js';
+import { named, Registry, type Registration } from '../registry/registry.js';
 import {
   readDefault,
   restoreDefaults,
@@ -136,8 +136,9 @@ export function detach(...names: string[]): Detached[] {
   const held = (name: string): string | undefined =>
     registry.find(name)
       ? undefined
-      : leftovers(registry).find(
-          (each) => each.answersTo(name) && (each.counters()?.flows ?? 0) > 0,
+      : named(
+          leftovers(registry).filter((each) => (each.counters()?.flows ?? 0) > 0),
+          name,
         )?.name;
   const chosen = names.map((name) => held(name) ?? registry.get(name).name);
   const linked = chosen.find((name) => registry.find(name)?.linked);

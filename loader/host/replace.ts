@@ -12,10 +12,17 @@ import { Cgroup } from '../steer/cgroup.js';
 import { handOverDefaults, isDefaultAnywhere } from '../steer/default-sysctl.js';
 import { RuleTable } from '../steer/rule-table.js';
 import { disableOptions, enableOptions, optionCgroups } from '../steer/socket-options.js';
-import { evacuate } from '../steer/switch.js';
+import { evacuate, type UnmovedFlow } from '../steer/switch.js';
 
 function standbyName(): string {
   return `standby.${Math.random().toString(36).slice(2, 9)}`;
+}
+
+export interface Replaced {
+  /** Connections that moved. */
+  flows: number;
+  /** Those that keep the old code. */
+  failed: UnmovedFlow[];
 }
 
 export class Replacement implements Disposable {
@@ -34,8 +41,7 @@ export class Replacement implements Disposable {
     this.#cleanup = cleanup.move();
   }
 
-  /** Returns the number of connections that moved. */
-  commit(): number {
+  commit(): Replaced {
     const { name } = this.prepared;
     using before = new Registry();
     using table = new RuleTable();
@@ -55,8 +61,13 @@ export class Replacement implements Disposable {
       enableOptions(current, cgroup);
     }
     disableOptions(old);
-    const { flows } = evacuate(name, () => name, false);
-    return flows + (rules.length > 0 ? evacuate(this.#standby.name, () => name, false).flows : 0);
+    const moves = [name, ...(rules.length > 0 ? [this.#standby.name] : [])].map((from) =>
+      evacuate(from, () => name, false),
+    );
+    return {
+      flows: moves.reduce((sum, { flows }) => sum + flows, 0),
+      failed: moves.flatMap(({ failed }) => failed),
+    };
   }
 
   [Symbol.dispose](): void {

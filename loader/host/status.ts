@@ -1,4 +1,5 @@
 import type { Values } from '../algorithm/fields.js';
+import { availableNames, isAvailable } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { monotonicUs } from '../base/clock.js';
 import { Registry, type Registration } from '../registry/registry.js';
@@ -27,11 +28,16 @@ export interface Status {
   attached: AttachedStatus[];
   /** The namespace's default algorithm. */
   default: string;
+  /** False if that has been unregistered. New connections then still get its code. */
+  default_available: boolean;
   /** Set while that default is on trial. */
   revert: { to: string; after_us: number } | null;
   rules: Rule[];
-  /** No longer registered, but still run by connections or still this namespace's default. */
-  draining: AttachedStatus[];
+  /**
+   * No longer registered, but still run by connections or still this namespace's default. One that
+   * is `replaced` has had its name taken by another.
+   */
+  draining: (AttachedStatus & { replaced: boolean })[];
   /** BPF algorithms that cwnd did not attach. */
   others: string[];
 }
@@ -62,14 +68,15 @@ export function status(options: { netns?: string | undefined } = {}): Status {
   return {
     attached: ours.filter((each) => each.registered).map(describe),
     default: current,
+    default_available: isAvailable(current),
     revert: trial
       ? { to: trial.previous, after_us: Math.max(trial.deadline_us - monotonicUs(), 0) }
       : null,
     rules: listRules(),
     draining: ours
       .filter((each) => !each.registered)
-      .map(describe)
-      .filter(({ name, flows }) => flows > 0 || (name === current && !registry.find(name))),
+      .map((each) => ({ ...describe(each), replaced: availableNames().includes(each.name) }))
+      .filter(({ name, flows, replaced }) => flows > 0 || (name === current && !replaced)),
     others: registry.registered.filter((each) => !each.ours).map((each) => each.name),
   };
 }

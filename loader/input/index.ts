@@ -3,4 +3,13 @@
  * load.
  */
 export { formatDuration, formatNumber, formatRate, parseDuration, splitQuantity } from './units.js';
-export { fileError, readUserFile, readUserText } from './user-file.js';
+export { Compressor, Expander } from './gzip.js';
+export {
+  decodeText,
+  fileError,
+  isDirectory,
+  onFile,
+  readUserFile,
+  readUserText,
+  tooLarge,
+} from './user-file.js';

@@ -1,14 +1,39 @@
 /** The one place where files that users write are read. */
 import { isUtf8 } from 'node:buffer';
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
 
 export function fileError(verb: 'read' | 'write', path: string, error: unknown): unknown {
   if (!errnoOf(error)) return error;
-  const cure =
-    errnoOf(error) === 'ENOSPC' ? 'Free some space.' : 'Check the path and its permissions.';
+  const cure = ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '')
+    ? 'Free some space.'
+    : 'Check the path and its permissions.';
   const code = errnoOf(error) === 'ENOENT' ? 'not_found' : 'failed';
   return new CwndError(code, `cannot ${verb} ${path}: ${reasonOf(error)}`, { cure });
+}
+
+/** Runs `action`, and tells of its failure in terms of the user's file. */
+export function onFile<T>(verb: 'read' | 'write', path: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw fileError(verb, path, error);
+  }
+}
+
+/** False too for a path that cannot be reached. Opening it then gives the reason. */
+export function isDirectory(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+export function tooLarge(path: string, maxBytes: number): CwndError {
+  return new CwndError('invalid', `${path} is too large`, {
+    cure: `The limit is ${maxBytes / 2 ** 20} MiB.`,
+  });
 }
 
 /** Stops at `maxBytes`, so that a huge file or an endless pipe is refused at once. */
@@ -29,9 +54,7 @@ export function readUserFile(path: string, maxBytes: number): Buffer {
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
-  throw new CwndError('invalid', `${path} is too large`, {
-    cure: `The limit is ${maxBytes / 2 ** 20} MiB.`,
-  });
+  throw tooLarge(path, maxBytes);
 }
 
 /** By the byte-order mark, or failing that by the zero bytes that UTF-16 gives ASCII. */

@@ -11,6 +11,7 @@ export {
   getsockopt,
   mmap,
   quietCall,
+  setsockopt,
   socket,
   systemCall,
   u32,

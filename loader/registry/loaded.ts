@@ -1,10 +1,11 @@
 /** An algorithm that has passed the verifier, and can be registered. */
 import { createManifest } from '../algorithm/manifest.js';
 import type { Prepared } from '../algorithm/prepare.js';
+import { callbackOf, fitTable, spareTables } from '../algorithm/table.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
-import { addCallback } from '../btf/add-callback.js';
-import { Image } from '../btf/image.js';
+import { addCallback } from '../btf/edit-table.js';
+import type { Image } from '../btf/image.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { hasCallback, kernelTableLayout, rateSampleArgument } from '../system/kernel.js';
 import { createDefaultsMap } from './defaults-map.js';
@@ -20,20 +21,15 @@ export function nameTaken(
 /** Our headers bring the program for this callback, which only Linux 7.1 and newer have. */
 const TX_START = { member: 'cwnd_event_tx_start', program: 'cwnd_tx_start' };
 
-/** A copy of the object for this kernel, and the programs to load if not the usual ones. */
-function fitToKernel({ image: original, table, otherTables }: Prepared): {
-  image: Image;
-  programs: string[] | undefined;
-} {
-  const extend = original.symbols.includes(TX_START.program) && hasCallback(TX_START.member);
-  const image = extend
-    ? addCallback(original, table, TX_START)
-    : new Image(Buffer.from(original.bytes), original.label);
-  const programs = [...image.pointers(table).values()];
-  if (programs.includes('cwnd_cong_control')) {
+/** A copy of the object for this kernel. */
+function fitToKernel({ image: original, table, params }: Prepared): Image {
+  let image = fitTable(original, table, params);
+  const has = (member: string): string | undefined => callbackOf(image, table, member);
+  if (image.symbols.includes(TX_START.program) && has('cwnd_event') && hasCallback(TX_START.member))
+    image = addCallback(image, table, TX_START);
+  if (has('cong_control') === 'cwnd_cong_control')
     image.variable('rate_sample_argument').writeUInt32LE(rateSampleArgument());
-  }
-  return { image, programs: extend || otherTables.length > 0 ? programs : undefined };
+  return image;
 }
 
 export class Loaded implements Disposable {
@@ -45,7 +41,7 @@ export class Loaded implements Disposable {
     readonly name = prepared.name,
   ) {
     using cleanup = new Cleanup();
-    const { image, programs } = fitToKernel(prepared);
+    const image = fitToKernel(prepared);
     image
       .layoutOf(prepared.table)
       .slice(image.variable(prepared.table), 'name')
@@ -55,8 +51,8 @@ export class Loaded implements Disposable {
       this.#object = cleanup.use(
         new BpfObject(image.bytes, {
           label: image.label,
-          programs,
-          skipMaps: prepared.otherTables,
+          programs: [...image.pointers(prepared.table).values()],
+          skipMaps: spareTables(image, prepared.table),
         }),
       );
     } catch (error) {

@@ -2,11 +2,11 @@
  * Finds what is attached by asking the kernel: struct_ops maps name their programs, and programs
  * name their maps. There are no pins and no state files to lose.
  */
-import { algorithmNames } from '../algorithm/catalogue.js';
-import { availableNames, KERNEL_PREFIX, PREFIX } from '../algorithm/names.js';
+import { algorithmNames, shortName } from '../algorithm/catalogue.js';
+import { afterKernelPrefix, availableNames, PREFIX, ourMeaning } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError, unless } from '../base/errors.js';
-import { suggest } from '../base/suggest.js';
+import { respell, suggest } from '../base/suggest.js';
 import { Kind } from '../btf/btf.js';
 import { viewOf } from '../btf/layout.js';
 import { BpfMap, mapIds, MapType } from '../native/bpf-map.js';
@@ -39,16 +39,21 @@ export class Registration extends AlgorithmMaps {
     return this.state === State.linked;
   }
 
-  /** Its kernel name, or for one of ours that name without the prefix. */
-  answersTo(name: string): boolean {
-    return this.name === name || (this.ours && this.name === PREFIX + name);
-  }
-
   /** Removes the name. Sockets that have the algorithm keep it. */
   unregister(): void {
     // EINPROGRESS: someone else has just done so.
     unless(['EINPROGRESS'], () => this.table.delete());
   }
+}
+
+/** The one that a user means: by its kernel name, or if it is ours by that without the prefix. */
+export function named(candidates: readonly Registration[], name: string): Registration | undefined {
+  const names = (list: readonly Registration[]): string[] => list.map((each) => each.name);
+  const meant = ourMeaning(name, names(candidates.filter((each) => each.ours)));
+  return (
+    candidates.find((each) => each.name === name) ??
+    candidates.find((each) => each.ours && each.name === meant)
+  );
 }
 
 function programIds(value: Buffer): number[] {
@@ -103,10 +108,7 @@ export class Registry implements Disposable {
 
   /** By kernel name, or by the short name that `attach` puts a prefix on. */
   find(name: string): Registration | undefined {
-    return (
-      this.registered.find((each) => each.name === name) ??
-      this.registered.find((each) => each.answersTo(name))
-    );
+    return named(this.registered, name);
   }
 
   get(name: string): Registration {
@@ -125,19 +127,17 @@ export class Registry implements Disposable {
    */
   selectable(name: string, planned?: readonly string[]): string {
     const ours = this.registered.filter((each) => each.ours);
-    const own = planned ? undefined : ours.find((each) => each.answersTo(name));
     const others = availableNames().filter((each) => !ours.some((one) => one.name === each));
-    const bare = name.startsWith(KERNEL_PREFIX) ? name.slice(KERNEL_PREFIX.length) : name;
+    const bare = afterKernelPrefix(name) ?? name;
     const found =
-      ours.find((each) => own && each.name === name)?.name ??
-      own?.name ??
-      others.find((each) => each === bare);
+      (planned ? undefined : named(ours, name)?.name) ??
+      others.find((each) => each === respell(bare, others));
     if (found) return found;
     const short = (planned ?? ours.map((each) => each.name)).map((each) =>
       each.replace(PREFIX, ''),
     );
     let cure = `${suggest(bare, [...short, ...others])} A kernel module needs modprobe first.`;
-    if (algorithmNames().includes(name.replace(PREFIX, ''))) {
+    if (algorithmNames().includes(shortName(name))) {
       cure = planned ? 'Add an [[algorithm]] for it.' : `Attach it first: cwnd attach ${name}.`;
     }
     throw new CwndError('not_found', `no algorithm "${name}" is available`, { cure });

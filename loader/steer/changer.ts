@@ -18,6 +18,8 @@ export interface Change extends Identity {
   id: number;
   listener: boolean;
   changed: boolean;
+  /** Whether its two ends have agreed on ECN. */
+  ecn: boolean;
   /** An errno, or 0. */
   error: number;
 }
@@ -55,12 +57,14 @@ export class Changer implements Disposable {
     const identify = identityFiller(layout);
     const [id, error] = [layout.reader('id'), layout.reader('error')];
     const [listener, changed] = [layout.reader('listener'), layout.reader('changed')];
+    const ecn = layout.reader('ecn');
     return Array.from({ length: data.byteLength / layout.size }, (_, i) => {
       const base = i * layout.size;
       return {
         ...identify({ id: id(data, base) }, data, base),
         listener: listener(data, base) !== 0,
         changed: changed(data, base) !== 0,
+        ecn: ecn(data, base) !== 0,
         error: Math.abs(error(data, base)),
       };
     });

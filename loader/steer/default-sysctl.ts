@@ -9,6 +9,7 @@ import { DEFAULTS_MAP } from '../registry/defaults-map.js';
 import type { Registration, Registry } from '../registry/registry.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
+import { moveMptcpListeners } from './switch.js';
 
 const SYSCTL = 'ipv4/tcp_congestion_control';
 /** Built into every kernel, and allowed in every namespace. */
@@ -27,7 +28,7 @@ export function readDefault(netns: Netns): string {
   return netns.sysctl(SYSCTL);
 }
 
-function writeDefault(netns: Netns, name: string): void {
+function writeSysctl(netns: Netns, name: string): void {
   requireCapability('CAP_NET_ADMIN', 'change the default algorithm');
   try {
     netns.setSysctl(SYSCTL, name);
@@ -43,6 +44,12 @@ function writeDefault(netns: Netns, name: string): void {
       cure: 'In a container, /proc/sys must be writable.',
     });
   }
+}
+
+function writeDefault(netns: Netns, name: string): void {
+  const previous = readDefault(netns);
+  writeSysctl(netns, name);
+  if (previous !== name) moveMptcpListeners(netns, previous, name);
 }
 
 /** Returns the default that was replaced, or undefined if `name` was the default already. */
@@ -63,10 +70,11 @@ export function restoreTo(netns: Netns, names: readonly string[], leaving: strin
   for (const name of [...names, 'cubic'].filter((each) => each !== leaving)) {
     try {
       writeDefault(netns, name);
-      return name;
     } catch (error) {
       if (!(error instanceof CwndError)) throw error;
     }
+    // Listeners that could not be moved must not keep the default from going back.
+    if (readDefault(netns) === name) return name;
   }
   writeDefault(netns, LAST_RESORT);
   return LAST_RESORT;

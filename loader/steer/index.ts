@@ -2,5 +2,5 @@
 export type { RestoredDefault } from './default-sysctl.js';
 export { addRule, listRules, removeRules, type Rule, type RuleOptions } from './rules.js';
 export { confirmDefault, setDefault, tryDefault } from './set-default.js';
-export { switchFlows, type Switched } from './switch.js';
+export { switchFlows, type Switched, type UnmovedFlow } from './switch.js';
 export { setParams } from './tune.js';

@@ -1,7 +1,8 @@
 /** The rules in the kernel: the maps of bpf/steer/rules.bpf.c, on each cgroup that has any. */
+import { needsEcn } from '../algorithm/ecn.js';
 import { NAME_SIZE } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
-import { required } from '../base/errors.js';
+import { CwndError, required } from '../base/errors.js';
 import { Btf } from '../btf/btf.js';
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
@@ -30,6 +31,8 @@ export interface StoredRule extends RuleSpec {
   hits: number;
   skipped: number;
   failed: number;
+  skipped_mptcp: number;
+  without_ecn: number;
 }
 
 /** A longer remote prefix wins, then a longer local one, the ports, a namespace, the newer rule. */
@@ -57,6 +60,11 @@ class CgroupRules {
     this.#countsLayout = Layout.named(btf, 'rule_counts');
   }
 
+  /** The first release's program cannot. */
+  get asksForEcn(): boolean {
+    return this.layout.has('needs_ecn');
+  }
+
   put(id: number, spec: RuleSpec): void {
     const filter = Object.entries(encodeFilter(spec.filter)).map(
       ([path, value]) => [`filter.${path}`, value] as const,
@@ -69,6 +77,7 @@ class CgroupRules {
       netns_inode: spec.netns?.inode ?? 0,
       rank: rankOf(spec, id),
       override: Number(spec.override),
+      ...(this.asksForEcn && { needs_ecn: Number(needsEcn(spec.cc)) }),
     });
     this.rules.set(rule, u32(id));
   }
@@ -81,7 +90,8 @@ class CgroupRules {
       const prefix = (end: string): string | undefined =>
         formatPrefix(bytes(`filter.${end}.address`), bytes(`filter.${end}.mask`));
       const counts = viewOf(this.counts.get(key) ?? this.#countsLayout.build({}));
-      const count = (name: string): number => this.#countsLayout.reader(name)(counts, 0);
+      const count = (name: string): number =>
+        this.#countsLayout.has(name) ? this.#countsLayout.reader(name)(counts, 0) : 0;
       const cookie = bytes('netns_cookie').readBigUInt64LE();
       return {
         ...{ id: key.readUInt32LE(), cgroup, cgroupId, cc: cString(bytes('target'), 0, NAME_SIZE) },
@@ -95,6 +105,7 @@ class CgroupRules {
         override: number('override') !== 0,
         rank: bytes('rank').readBigUInt64LE(),
         ...{ hits: count('hits'), skipped: count('skipped'), failed: count('failed') },
+        ...{ skipped_mptcp: count('skipped_mptcp'), without_ecn: count('without_ecn') },
       };
     });
   }
@@ -125,6 +136,12 @@ export class RuleTable implements Disposable {
 
   add(cgroup: Cgroup, id: number, spec: RuleSpec): void {
     const rules = this.#cgroups.find(({ hook }) => hook.isOn(cgroup)) ?? this.#attach(cgroup);
+    if (!rules.asksForEcn && needsEcn(spec.cc))
+      throw new CwndError(
+        'unsupported',
+        `${spec.cc} needs ECN, and the rules that an earlier release left on ${cgroup.path} cannot ask for it`,
+        { cure: "Remove all of that cgroup's rules, and add them again." },
+      );
     rules.put(id, spec);
   }
 

@@ -1,4 +1,5 @@
 /** Rules choose the algorithm of new connections, outgoing and accepted. */
+import { isAvailable } from '../algorithm/names.js';
 import { CwndError, usageError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
@@ -38,17 +39,24 @@ export interface Rule {
   hits: number;
   skipped: number;
   failed: number;
+  /** Of the skipped, MPTCP's, which may only have had an earlier default. */
+  skipped_mptcp: number;
+  /** Of the hits, those whose algorithm needs ECN and whose peer did not agree to it. */
+  without_ecn: number;
+  /** False if its algorithm has been removed behind its back, so that it switches nothing. */
+  available: boolean;
 }
 
 function describeRules(stored: readonly StoredRule[]): Rule[] {
   const labels = new Map<bigint, string>();
   if (stored.some(({ netns }) => netns))
     Netns.forEach((netns) => labels.set(netns.cookie(), netns.label));
-  return stored.map(({ id, cc, filter, cgroup, netns, override, hits, skipped, failed }) => ({
+  return stored.map(({ id, cc, filter, cgroup, netns, cgroupId, rank, ...rest }) => ({
     ...{ id, cc, src: filter.src ?? null, dst: filter.dst ?? null },
     ...{ sport: Number(filter.sport) || null, dport: Number(filter.dport) || null, cgroup },
     netns: netns ? (labels.get(netns.cookie) ?? `net:[${netns.inode}]`) : 'all',
-    ...{ override, hits, skipped, failed },
+    ...rest,
+    available: isAvailable(cc),
   }));
 }
 

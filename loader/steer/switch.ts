@@ -1,13 +1,13 @@
 /** Moves connections to another algorithm. They keep their window. */
 import { constants } from 'node:os';
-import { KERNEL_PREFIX } from '../algorithm/names.js';
+import { needsEcn } from '../algorithm/ecn.js';
 import { SystemError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
-import { encodeFilter } from '../watch/filter.js';
+import { encodeFilter, encodeNames } from '../watch/filter.js';
 import type { Identity } from '../watch/flow-records.js';
 import type { WatchOptions } from '../watch/flows.js';
 import { Changer, type Change } from './changer.js';
@@ -24,6 +24,10 @@ export interface SwitchedFlow extends Identity {
   id: number;
 }
 
+export interface UnmovedFlow extends SwitchedFlow {
+  reason: string;
+}
+
 export interface Switched {
   /** The kernel name that they were moved to. */
   to: string;
@@ -32,7 +36,9 @@ export interface Switched {
   /** Those that had it already. */
   unchanged: number;
   flows: SwitchedFlow[];
-  failed: (SwitchedFlow & { reason: string })[];
+  failed: UnmovedFlow[];
+  /** If the algorithm needs ECN: those that moved, and had not agreed on it in their handshake. */
+  without_ecn?: number;
 }
 
 function reasonFor(errno: number): string {
@@ -41,7 +47,7 @@ function reasonFor(errno: number): string {
   return new SystemError('setsockopt', errno).message;
 }
 
-function flowOf({ listener, changed, error, ...flow }: Change): SwitchedFlow {
+function flowOf({ listener, changed, ecn, error, ...flow }: Change): SwitchedFlow {
   return flow;
 }
 
@@ -70,20 +76,25 @@ export function switchFlows(name: string, options: SwitchOptions = {}): Switched
   using registry = new Registry();
   const to = registry.selectable(name);
   using changer = new Changer('switch_flows', filter);
-  return summarize(
-    to,
-    changer.run(netns, {
-      target: Buffer.from(to),
-      id: options.id ?? 0,
-      dry_run: Number(options.dryRun ?? false),
-    }),
-  );
+  const changes = changer.run(netns, {
+    target: Buffer.from(to),
+    id: options.id ?? 0,
+    dry_run: Number(options.dryRun ?? false),
+  });
+  const without_ecn = changes.filter(({ changed, ecn }) => changed && !ecn).length;
+  return { ...summarize(to, changes), ...(needsEcn(to) && { without_ecn }) };
+}
+
+/** MPTCP's listeners keep the default of their day: see bpf/steer/choice.h. */
+export function moveMptcpListeners(netns: Netns, from: string, to: string): void {
+  using changer = new Changer('switch_flows', encodeNames(from));
+  changer.run(netns, { target: Buffer.from(to), chosen_listeners: 1, only_mptcp_listeners: 1 });
 }
 
 export interface Evacuated {
   flows: number;
   listeners: number;
-  failed: Switched['failed'];
+  failed: UnmovedFlow[];
 }
 
 /**
@@ -96,7 +107,7 @@ export function evacuate(
   to: (netns: Netns) => string,
   everyListener: boolean,
 ): Evacuated {
-  using changer = new Changer('switch_flows', encodeFilter({ cc: KERNEL_PREFIX + from }));
+  using changer = new Changer('switch_flows', encodeNames(from));
   let changes: Change[] = [];
   Netns.forEach((netns) => {
     const order = {

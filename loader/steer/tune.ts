@@ -1,7 +1,13 @@
 /** Changes parameters while flows run. */
 import { harmWith, PARAMS_SECTION, type Parameter } from '../algorithm/declarations.js';
 import type { Values } from '../algorithm/fields.js';
-import { readParams, writeParams, type ParamStore, type Settings } from '../algorithm/params.js';
+import {
+  readParams,
+  respellKeys,
+  writeParams,
+  type ParamStore,
+  type Settings,
+} from '../algorithm/params.js';
 import { CwndError, required, usageError } from '../base/errors.js';
 import { u32 } from '../native/libc.js';
 import { Registry, type Registration } from '../registry/registry.js';
@@ -71,8 +77,8 @@ function setForFlow(
 }
 
 /** Either every setting takes effect, or none does. */
-export function setParams(name: string, settings: Settings, options: SetOptions = {}): Tuned {
-  if (Object.keys(settings).length === 0)
+export function setParams(name: string, given: Settings, options: SetOptions = {}): Tuned {
+  if (Object.keys(given).length === 0)
     throw usageError('there is nothing to set', 'Give KEY=VALUE.');
   using netns = Netns.open(options.netns);
   requireBpf('set parameters');
@@ -89,6 +95,7 @@ export function setParams(name: string, settings: Settings, options: SetOptions 
       },
     );
   }
+  const settings = respellKeys(declarations.params, given);
   const part = declarations.params.find(
     (param) => param.fixed && Object.hasOwn(settings, param.name),
   );

@@ -1,8 +1,16 @@
 /** The choice of flows, checked here and applied in the kernel (bpf/include/filter.h). */
 import { createRequire } from 'node:module';
 import type * as Ipaddr from 'ipaddr.js';
-import { checkName, KERNEL_PREFIX, NAME_SIZE, PREFIX } from '../algorithm/names.js';
+import { algorithmNames } from '../algorithm/catalogue.js';
+import {
+  afterKernelPrefix,
+  availableNames,
+  checkName,
+  NAME_SIZE,
+  PREFIX,
+} from '../algorithm/names.js';
 import { usageError } from '../base/errors.js';
+import { respell } from '../base/suggest.js';
 import { viewOf } from '../btf/layout.js';
 import { formatAddress, type Identity } from './flow-records.js';
 
@@ -30,6 +38,13 @@ export interface Prefix {
 export function parsePrefix(text: string): Prefix {
   // Most commands have no address to parse, and need not pay for loading this.
   const { IPv4, IPv6 } = createRequire(import.meta.url)('ipaddr.js') as typeof Ipaddr;
+  // ss prints an interface after an address that is bound to one, in or outside the brackets.
+  const [, address, zone, rest] = /^([^%]+)%([^\s/\]%]+)(\]?(?:\/\d+)?)$/.exec(text.trim()) ?? [];
+  if (zone !== undefined)
+    throw usageError(
+      `"${text}" names the interface ${zone}, and a filter cannot tell interfaces apart`,
+      `Drop the zone: ${address ?? ''}${rest ?? ''} matches on all of them.`,
+    );
   const [, host = '', length] = /^\[?([^/\]%]*)\]?(?:\/(\d{1,3}))?$/.exec(text.trim()) ?? [];
   const isV4 = IPv4.isValidFourPartDecimal(host);
   const bits = length === undefined ? 128 : Number(length) + (isV4 ? 96 : 0);
@@ -62,8 +77,17 @@ export function parsePort(port: number | string): number {
 
 /** The kernel names that `--cc name` stands for. */
 function ccNames(name: string): string[] {
-  if (name.startsWith(KERNEL_PREFIX)) return [checkName(name.slice(KERNEL_PREFIX.length))];
-  return [checkName(name), PREFIX + name].filter((each) => each.length < NAME_SIZE);
+  const kernels = afterKernelPrefix(name);
+  if (kernels !== undefined) return [checkName(kernels)];
+  const known = [...availableNames(), ...algorithmNames().map((each) => PREFIX + each)];
+  return [checkName(name), PREFIX + name]
+    .filter((each) => each.length < NAME_SIZE)
+    .map((each) => respell(each, known));
+}
+
+/** The flows that run one of these kernel names, letter for letter. */
+export function encodeNames(...names: string[]): EncodedFilter {
+  return { cc: Buffer.from(names.map((name) => name.padEnd(NAME_SIZE, '\0')).join('')) };
 }
 
 export function encodeFilter(filter: Filter): EncodedFilter {
@@ -76,11 +100,7 @@ export function encodeFilter(filter: Filter): EncodedFilter {
   }
   if (filter.sport !== undefined) encoded.sport = parsePort(filter.sport);
   if (filter.dport !== undefined) encoded.dport = parsePort(filter.dport);
-  if (filter.cc !== undefined) {
-    const names = ccNames(filter.cc).map((name) => name.padEnd(NAME_SIZE, '\0'));
-    encoded.cc = Buffer.from(names.join(''));
-  }
-  return encoded;
+  return filter.cc === undefined ? encoded : { ...encoded, ...encodeNames(...ccNames(filter.cc)) };
 }
 
 /** The same choice for flows that are not in the kernel, such as those of a trace file. */
@@ -97,11 +117,12 @@ export function filterMatcher(filter: Filter): (flow: Identity) => boolean {
   const [sport, dport] = [filter.sport, filter.dport].map((port) =>
     port === undefined ? undefined : parsePort(port),
   );
-  const names = filter.cc === undefined ? undefined : ccNames(filter.cc);
+  const names =
+    filter.cc === undefined ? undefined : ccNames(filter.cc).map((name) => name.toLowerCase());
   return (flow) =>
     (sport ?? flow.sport) === flow.sport &&
     (dport ?? flow.dport) === flow.dport &&
-    (names?.includes(flow.cc) ?? true) &&
+    (names?.includes(flow.cc.toLowerCase()) ?? true) &&
     src(flow.src) &&
     dst(flow.dst);
 }

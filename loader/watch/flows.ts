@@ -1,11 +1,10 @@
 import type { Declared, Values } from '../algorithm/fields.js';
-import { KERNEL_PREFIX } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { Owners, type Owner } from '../registry/owners.js';
 import type { Registration } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
-import { encodeFilter, type EncodedFilter, type Filter } from './filter.js';
+import { encodeFilter, encodeNames, type EncodedFilter, type Filter } from './filter.js';
 import type { Identity, Metrics } from './flow-records.js';
 import { Snapshot } from './snapshot.js';
 
@@ -126,7 +125,7 @@ export function flows(options: WatchOptions = {}): Flow[] {
 export function countFlows(registration: Registration): number {
   const counters = registration.counters();
   if (counters) return counters.flows;
-  using snapshot = new Snapshot(encodeFilter({ cc: KERNEL_PREFIX + registration.name }), []);
+  using snapshot = new Snapshot(encodeNames(registration.name), []);
   let count = 0;
   Netns.forEach((netns) => snapshot.forEach(netns, () => count++));
   return count;

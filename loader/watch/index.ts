@@ -5,6 +5,7 @@ export { FlowReader, type Flow, type WatchOptions } from './flows.js';
 export { StateSampler } from './state-sampler.js';
 export { Trace } from './trace.js';
 export { TraceFile } from './trace-file.js';
+export { NotATrace, TraceParser } from './trace-parser.js';
 export {
   SAMPLE_FIELDS,
   type EventRecord,

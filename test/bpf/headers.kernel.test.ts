@@ -17,7 +17,9 @@ const flowOf = ({ port }) => flows({ filter: { sport: port } })[0];
 const HOOKS = /struct hooks \{[^]*?^\}/m.exec(header('cwnd.h'))[0].match(/(?<=\(\*)\w+/g);
 const EVENTS = header('kernel.h')
   .match(/(?<=CA_EVENT_)\w+/g)
-  .map((name) => name.toLowerCase());
+  .map((name) => name.toLowerCase())
+  // ecn.kernel.test.ts has these.
+  .filter((name) => !name.startsWith('ecn_'));
 
 /** Everything is acknowledged, and then nothing is sent for several timeouts. */
 async function pause(link) {
@@ -91,10 +93,9 @@ test("our copies of the kernel's enumerators have its values", () => {
     btf.all(Kind.enum).flatMap((type) => btf.enumerators(type).map((e) => [e.name, e.value])),
   );
   const ours = [...header('kernel.h').matchAll(/^enum \w* ?\{([^}]*)\}/gm)].flatMap(([, body]) =>
-    [...body.matchAll(/(\w+)(?: = (\d+))?/g)].map(([, name, value], i) => [
-      name,
-      Number(value ?? i),
-    ]),
+    [...body.replace(/\/\*.*\*\//g, '').matchAll(/(\w+)(?: = (\d+))?/g)].map(
+      ([, name, value], i) => [name, Number(value ?? i)],
+    ),
   );
   expect(ours.length).toBeGreaterThan(20);
   expect(ours.map(([name]) => [name, theirs.get(name)])).toEqual(ours);

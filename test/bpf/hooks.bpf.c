@@ -25,6 +25,7 @@ CALLED(set_state);
 CALLED(cwnd_event);
 CALLED(cong_control);
 CALLED(release);
+CALLED(in_ack_event);
 CALLED(tx_start);
 CALLED(cwnd_restart);
 CALLED(complete_cwr);
@@ -96,7 +97,14 @@ INLINE void release(struct tcp_sock *tp, struct state *s)
 	called(release);
 }
 
+INLINE void in_ack_event(struct tcp_sock *tp, struct state *s, u32 flags)
+{
+	if (flags & CA_ACK_WIN_UPDATE)
+		called(in_ack_event);
+}
+
 ALGORITHM(hooks, "counts the calls of its hooks", .init = init, .on_ack = on_ack,
 	  .cong_avoid = cong_avoid, .ssthresh = ssthresh, .undo = undo, .set_state = set_state,
-	  .cwnd_event = on_event, .cong_control = cong_control, .release = release);
+	  .cwnd_event = on_event, .cong_control = cong_control, .release = release,
+	  .in_ack_event = in_ack_event);
 CONTROL_WHEN("control=on");

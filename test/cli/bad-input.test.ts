@@ -26,6 +26,18 @@ test.each([
   ['detach', 2, /names or --all/],
   ['detach siad', 1, /not attached/],
   ['flows --dst 300.1.1.1', 2, /not an address or CIDR/],
+  ['flows --dst fe80::1%lo', 2, /Drop the zone: fe80::1 matches/],
+  ['flows --src [fe80::1]%lo', 2, /Drop the zone: \[fe80::1\] matches/],
+  ['rule add reno --dst 127.0.0.53%lo/32', 2, /Drop the zone: 127.0.0.53\/32 matches/],
+  ['attach siad --set num_rtt=4 --set NUM_RTT=5', 2, /num_rtt is given twice/],
+  ['top --replay -', 2, /cannot read standard input/],
+  ['top --replay /etc/passwd/x', 1, /cannot read \/etc\/passwd\/x: not a directory/],
+  ['report /etc/passwd/x -o /tmp/cwnd-never.html', 1, /cannot read .*x: not a directory/],
+  ['export /etc/passwd/x --format csv', 1, /cannot read .*x: not a directory/],
+  ['export /dev/zero --format csv', 1, /not a regular file or a pipe/],
+  ['trace -o /etc/passwd/x', 1, /cannot write .*x: not a directory/],
+  ['lab merge /etc/passwd/x', 1, /cannot read .*x: not a directory/],
+  ['lab check siad --kernel /etc/passwd/x', 2, /no kernel/],
   ['flows --dport 70000', 2, /not a port/],
   ['flows --netns /etc/passwd', 1, /not a network namespace/],
   ['trace --duration soon', 2, /--duration: "soon" is not a duration/],
@@ -101,6 +113,19 @@ test('a missing or old libbpf is named', async () => {
     1,
     /libbpf 1\.0 is too old/,
   );
+});
+
+test('on a full disk, cwnd new leaves nothing that would block a retry', async () => {
+  const fill = 'mount -t tmpfs -o size=4k none "$0" && cd "$0" && head -c 4096 /dev/zero >full';
+  const retry = ['sh', '-c', '! "$@" && rm full && "$@"', 'sh'];
+  const result = await cwnd(['new', 'ours'], {
+    before: [...withMounts(fill, scratch()()), ...retry],
+  });
+  expect(result).toMatchObject({
+    status: 0,
+    stderr: 'cwnd: cannot write ours.bpf.c: no space left on device\nFree some space.\n',
+    stdout: expect.stringContaining('wrote ours.bpf.c'),
+  });
 });
 
 test('a kernel without BTF is named', async () => {

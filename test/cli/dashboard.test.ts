@@ -5,6 +5,7 @@ import { cwnd, eventually, fixture, json, run, start } from '../support/cli.js';
 import {
   algorithmOf,
   available,
+  busy,
   connection,
   isolated,
   lossyLoopback,
@@ -14,15 +15,6 @@ import {
 import { terminal } from '../support/terminal.js';
 
 isolated();
-
-/** A flow that sends until the test ends. */
-async function busy(cc) {
-  const link = await connection({ cc });
-  const pump = (error?) => error || link.accepted.write(Buffer.alloc(1 << 16), pump);
-  pump();
-  link.client.resume();
-  return link;
-}
 
 async function expectRestored(top, status) {
   await top.shows(new RegExp(`status ${status} \\.`));

@@ -1,6 +1,7 @@
 import { readFileSync, readdirSync } from 'node:fs';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { cwnd, expectRefusal, fixture, run, scratch } from '../support/cli.js';
+import { cwnd, expectRefusal, fixture, run, scratch, start } from '../support/cli.js';
 
 const TRACE = readFileSync(fixture('trace-1.jsonl'), 'utf8');
 const RECORDS = TRACE.trim()
@@ -115,6 +116,29 @@ test('qlog has a trace for each flow, with windows in bytes and times in millise
   }
 });
 
+test("qlog has the packets that qvis takes its axes from, and they span a flow's time and bytes", async () => {
+  const { traces } = JSON.parse((await exported('qlog')).stdout);
+  for (const { common_fields, events } of traces) {
+    const samples = SAMPLES.filter(({ flow }) => String(flow) === common_fields.group_id);
+    const named = (kind) => events.filter(({ name }) => name.endsWith(`:packet_${kind}`));
+    const [first, last] = [samples[0], samples.at(-1)];
+    const bytes = named('sent').reduce((sum, { data }) => sum + data.raw.length, 0);
+    expect(bytes).toBeGreaterThanOrEqual(last.bytes_acked - first.bytes_acked);
+    expect(bytes).toBeLessThanOrEqual(
+      last.bytes_acked - first.bytes_acked + 2 * last.cwnd * last.mss,
+    );
+    expect(named('sent').at(-1).time).toBeGreaterThan((0.9 * last.time_us) / 1e3);
+    let next = 0;
+    for (const { time, data } of named('received')) {
+      const [[from, to]] = data.frames[0].acked_ranges;
+      expect([from, named('sent')[to].time <= time]).toEqual([next, true]);
+      next = to + 1;
+    }
+    expect(next).toBeGreaterThan(named('sent').length / 2);
+    expect(named('lost').length > 0).toBe(last.retransmits > first.retransmits);
+  }
+});
+
 test('the Chrome trace has named processes, numeric counters and instant events', async () => {
   const { traceEvents } = JSON.parse((await exported('perfetto')).stdout);
   const of = (phase) => traceEvents.filter(({ ph }) => ph === phase);
@@ -149,6 +173,59 @@ test('UTF-16 and CRLF, as PowerShell saves a trace, read the same', async () => 
   expect(
     await exported('csv', Buffer.from(`\ufeff${TRACE.replaceAll('\n', '\r\n')}`, 'utf16le')),
   ).toEqual(await exported('csv'));
+});
+
+function piped(args, bytes, options?) {
+  const { child, done } = start(args, options);
+  child.stdin.on('error', () => undefined).end(bytes);
+  return done;
+}
+
+test('a trace reads the same gzipped, in several members, and from a pipe', async () => {
+  const plain = await exported('csv');
+  const halves = Buffer.concat(
+    [TRACE.slice(0, 5000), TRACE.slice(5000)].map((text) => gzipSync(text)),
+  );
+  expect(await exported('csv', halves)).toEqual(plain);
+  const substituted = { before: ['bash', '-c', '"$@" <(cat)', 'bash'] };
+  for (const bytes of [TRACE, halves]) {
+    expect(await piped(['export', '-', '--format', 'csv'], bytes)).toMatchObject(plain);
+    expect(await piped(['export', '--format', 'csv'], bytes, substituted)).toMatchObject(plain);
+  }
+  const file = scratch();
+  await cwnd(['export', file('t.gz', halves), '--format', 'csv', '-o', file('out.csv.gz')]);
+  expect(gunzipSync(readFileSync(file('out.csv.gz'))).toString()).toBe(plain.stdout);
+  const replayed = (path) => cwnd(['top', '--replay', path]);
+  expect(await replayed(file('t.gz'))).toEqual(await replayed(fixture('trace-1.jsonl')));
+});
+
+test('a report reads a trace or a result from standard input', async () => {
+  const file = scratch();
+  for (const [bytes, title] of [
+    [gzipSync(TRACE), 'Congestion window'],
+    [readFileSync(fixture('result-1.json')), 'Queue: mean'],
+  ]) {
+    const { status, stderr } = await piped(['report', '-', '-o', file('r.svg')], bytes);
+    expect(status, stderr).toBe(0);
+    expect(readFileSync(file('r.svg'), 'utf8')).toContain(title);
+  }
+  for (const [bytes, message] of [
+    ['', /standard input is empty/],
+    [TRACE.slice(TRACE.indexOf('\n')), /standard input is not a trace/],
+  ])
+    expectRefusal(await piped(['report', '-', '-o', file('r.svg')], bytes), 1, message);
+});
+
+test('gzip that was cut short opens in part, and damaged gzip is refused', async () => {
+  const bytes = gzipSync(TRACE);
+  const { stdout, stderr } = await exported('csv', bytes.subarray(0, bytes.length / 2));
+  expect(stderr).toContain('cut short');
+  expect(stdout.length).toBeGreaterThan(1000);
+  expect((await exported('csv')).stdout.startsWith(stdout)).toBe(true);
+  bytes[bytes.length - 6] ^= 1;
+  const file = scratch();
+  const args = ['export', file('t', bytes), '--format', 'csv', '-o', file('out')];
+  expectRefusal(await cwnd(args), 1, /t is damaged/);
 });
 
 test('a bad trace is refused with its line, and the earlier output is kept', async () => {

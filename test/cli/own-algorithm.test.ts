@@ -62,6 +62,22 @@ test("errors point to the user's line", async () => {
   expect(available()).not.toContain('bpf_ours');
 });
 
+test('a hook that would never be called is an error', async () => {
+  const { edit, lineOf } = await fresh();
+  const control =
+    'INLINE void steer(struct tcp_sock *tp, struct state *s, const struct rate_sample *rs) {}';
+  const both = (more) =>
+    edit(/ALGORITHM([^]*)\);/, `${control} ALGORITHM$1, .cong_control = steer);${more}`);
+  for (const [file, message] of [
+    [() => edit('.on_ack = on_ack,', ''), `${lineOf('void on_ack')}: error: on_ack would never be`],
+    [() => both(''), `${lineOf('ALGORITHM')}: error: cong_avoid would never be called`],
+    [() => edit(/$/, 'CONTROL_WHEN("");'), '.*: error: CONTROL_WHEN needs a cong_control'],
+  ])
+    expectRefusal(await cwnd(['list', file()]), 1, new RegExp(`edited.bpf.c:${message}`));
+  // The first release demanded a cong_avoid even of this.
+  await json(['attach', both('CONTROL_WHEN("");')]);
+});
+
 test('an object built on our headers can still be loaded without us', async () => {
   const { file } = await fresh();
   const image = openAlgorithm(file('ours.bpf.c'));

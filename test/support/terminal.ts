@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { eventually, MAIN, run, scratch } from './cli.js';
 
-const quote = (word) => `'${String(word).replaceAll("'", `'\\''`)}'`;
+export const quote = (word) => `'${String(word).replaceAll("'", `'\\''`)}'`;
 
 export const terminal = (args, options?) =>
   terminalRunning([process.execPath, MAIN, ...args], options);
@@ -33,6 +33,7 @@ export function terminalRunning(words, { columns = 80, rows = 24, env = {}, befo
     raw: () => readFileSync(file('raw'), 'utf8'),
     pid: () => Number(readFileSync(file('pid'), 'utf8')),
     keys: (...keys) => void tmux('send-keys', ...keys),
+    close: () => void tmux('kill-server'),
     resize: (x, y) => void tmux('resize-window', '-x', x, '-y', y),
     shows: (pattern) => eventually(screen).toMatch(pattern),
     modes: () =>

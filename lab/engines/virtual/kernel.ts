@@ -1,8 +1,8 @@
 /** A kernel to boot: its image and its modules. */
-import { accessSync, constants, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { CwndError, errnoOf, unless } from '../../../loader/base/index.js';
-import { readUserFile } from '../../../loader/input/index.js';
+import { isDirectory, readUserFile } from '../../../loader/input/index.js';
 import { cString } from '../../../loader/native/index.js';
 import { Modules } from './modules.js';
 
@@ -84,8 +84,7 @@ export class Kernel {
 
   /** `path` is a vmlinuz, or a directory that has one. */
   constructor(path: string) {
-    const isDirectory = statSync(path, { throwIfNoEntry: false })?.isDirectory();
-    this.image = resolve(isDirectory ? imageIn(path) : path);
+    this.image = resolve(isDirectory(path) ? imageIn(path) : path);
     this.release = releaseOf(this.image);
     const modules = modulesOf(this.image, this.release);
     this.modules = new Modules(modules);

@@ -1,0 +1,32 @@
+/** What an operator should know of the host, from whichever command shows or changes it. */
+import type { Rule } from '../../loader/steer/index.js';
+import { note } from './output.js';
+import { plural } from './text.js';
+
+export function warnOfHarm(subject: string, harm: string | undefined): void {
+  if (harm !== undefined) note(`warning: ${subject}: ${harm}`);
+}
+
+export function warnOfSocketOptions(subject: string): void {
+  note(
+    `warning: ${subject}: the kernel now copies the value of every setsockopt in that cgroup, so a call that passes a length alone, as AF_ALG's do, fails with EFAULT; keep the cgroup to the programs that need the option`,
+  );
+}
+
+export function warnOfRules(rules: readonly Rule[]): void {
+  for (const { id, cc, available, skipped_mptcp, without_ecn } of rules) {
+    const warn = (text: string): void => note(`warning: rule ${id}: ${text}`);
+    if (!available)
+      warn(
+        `${cc} has been removed, so it switches nothing; attach that again, or run cwnd rule remove ${id}`,
+      );
+    if (skipped_mptcp > 0)
+      warn(
+        `it skipped ${plural(skipped_mptcp, 'connection')} of MPTCP sockets, which may have chosen an algorithm or only kept an earlier default; --override takes them`,
+      );
+    if (without_ecn > 0)
+      warn(
+        `${cc} needs ECN, and the peers of ${plural(without_ecn, 'connection')} did not agree to it`,
+      );
+  }
+}

@@ -1,0 +1,141 @@
+/** Checks a trace and gives its records, a piece at a time, wherever its bytes come from. */
+import { CwndError } from '../base/errors.js';
+import { LineSplitter } from '../input/lines.js';
+import { SAMPLE_FIELDS, TRACE_FORMAT, type TraceRecord } from './trace-records.js';
+
+const MAX_LINE = 1 << 20;
+
+const TIMED = ['flow', 'time_us'];
+/** For each type of record, the fields that readers rely on. Other fields pass through. */
+const FIELDS = new Map<unknown, Partial<Record<'number' | 'string' | 'object', readonly string[]>>>(
+  [
+    ['header', { number: ['format', 'interval_us'], string: ['start', 'kernel'] }],
+    [
+      'flow',
+      { number: [...TIMED, 'sport', 'dport'], string: ['src', 'dst', 'cc'], object: ['params'] },
+    ],
+    ['sample', { ...SAMPLE_FIELDS, number: [...TIMED, ...SAMPLE_FIELDS.number] }],
+    ['event', { number: TIMED, string: ['name', 'text'], object: ['fields'] }],
+    ['state', { number: TIMED, object: ['state'] }],
+    ['end', { number: TIMED }],
+    ['summary', { number: ['duration_us', 'records', 'dropped'] }],
+  ],
+);
+
+type Loose = Partial<Record<string, unknown>>;
+
+export function parseObject(line: string): Loose | undefined {
+  try {
+    const value: unknown = JSON.parse(line);
+    return typeof value === 'object' && value !== null ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function wrongField(record: Loose): string | undefined {
+  const { number = [], string = [], object = [] } = FIELDS.get(record.type) ?? {};
+  for (const name of number) if (!Number.isFinite(record[name])) return name;
+  for (const name of string) if (typeof record[name] !== 'string') return name;
+  return object.find((name) => typeof record[name] !== 'object' || record[name] === null);
+}
+
+const NOT_OURS = 'Give a file that cwnd trace wrote as JSON Lines.';
+
+/** It is something else altogether, rather than a trace with a fault. */
+export class NotATrace extends CwndError {
+  constructor(name: string, why: string) {
+    super('invalid', `${name} ${why}`, { cure: NOT_OURS });
+  }
+}
+
+/** The first record is always the header. A damaged last line is a warning, and any other an error. */
+export class TraceParser {
+  readonly #splitter = new LineSplitter();
+  #empty = true;
+  #number = 0;
+  #damaged = 0;
+  #begun = false;
+  #finished = false;
+
+  /** Lines that `skip` accepts are passed over without being parsed. */
+  constructor(
+    readonly name: string,
+    readonly warnings: Set<string>,
+    readonly skip?: (line: string) => boolean,
+  ) {}
+
+  *push(bytes: Buffer): Generator<TraceRecord, void> {
+    this.#empty &&= bytes.length === 0;
+    for (const line of this.#splitter.push(bytes)) {
+      const record = this.#take(line);
+      if (record) yield record;
+    }
+    if (this.#splitter.rest.length <= MAX_LINE) return;
+    throw new NotATrace(this.name, 'is not a trace: it has a line of over 1 MiB');
+  }
+
+  *end(): Generator<TraceRecord, void> {
+    const record = this.#take(this.#splitter.rest);
+    if (record) yield record;
+    if (!this.#begun) throw this.#empty ? new NotATrace(this.name, 'is empty') : this.#headless();
+    if (this.#damaged || !this.#finished)
+      this.warnings.add(`${this.name} was cut short; it was read up to its last whole record`);
+  }
+
+  #headless(): NotATrace {
+    return new NotATrace(this.name, 'is not a trace: it does not begin with a header');
+  }
+
+  #fault(line: number, why: string, cure: string): CwndError {
+    return new CwndError('invalid', `${this.name}:${line}: ${why}`, { cure });
+  }
+
+  #checkHeader(header: Loose | undefined): void {
+    if (header?.type !== 'header') throw this.#headless();
+    if (Number(header.format) > TRACE_FORMAT)
+      throw new CwndError('invalid', `${this.name} has format ${Number(header.format)}`, {
+        cure: 'Upgrade cwnd to read it.',
+      });
+    if (header.format !== TRACE_FORMAT || wrongField(header)) throw this.#headless();
+  }
+
+  #take(line: string): TraceRecord | undefined {
+    const { name, warnings } = this;
+    const number = ++this.#number;
+    if (line.length < 64 && line.trim() === '') return undefined;
+    if (this.#damaged)
+      throw this.#fault(
+        this.#damaged,
+        'this line is not JSON',
+        'Remove it, and the rest can be read.',
+      );
+    if (this.#begun && this.skip?.(line)) return undefined;
+    const record = parseObject(line);
+    if (!this.#begun) this.#checkHeader(record);
+    else if (record?.type === 'header')
+      throw this.#fault(number, 'a second trace begins here', 'Keep each in a file of its own.');
+    this.#begun = true;
+    if (!record) {
+      this.#damaged = number;
+      return undefined;
+    }
+    if (line.includes('\ufffd')) warnings.add(`${name} has text that is not UTF-8`);
+    // A later release may add types.
+    if (!FIELDS.has(record.type)) {
+      warnings.add(`${name} has records of unknown types, which were passed over`);
+      return undefined;
+    }
+    const field = wrongField(record);
+    if (field)
+      throw this.#fault(
+        number,
+        `"${field}" is missing or has the wrong type`,
+        'Mend or remove the line.',
+      );
+    this.#finished = record.type === 'summary';
+    if (this.#finished && record.dropped !== 0)
+      warnings.add(`${name}: ${Number(record.dropped)} records were dropped as it was made`);
+    return record as unknown as TraceRecord;
+  }
+}
