@@ -10,6 +10,15 @@ export default {
     dir: 'dist/bin',
     format: 'cjs',
     cleanDir: true,
+    // Each file takes a millisecond to find, so what nearly every command needs is one.
+    codeSplitting: {
+      groups: [
+        {
+          name: 'core',
+          test: /dist\/(loader\/(base|native|btf|system|registry)\/|loader\/input\/(units|user-file)|loader\/algorithm\/(?!prepare|table)|loader\/watch\/(filter|flow|snapshot|iterator)|cli\/(terminal|flags\/common))/,
+        },
+      ],
+    },
     entryFileNames: '[name].cjs',
     chunkFileNames: '[name].cjs',
   },

@@ -29,7 +29,7 @@ export async function* listing(): AsyncGenerator<Figure, void> {
   yield ratio('a refresh of 10,000 flows / ss', compare(PAIRS, refresh, ss), 'ms', { most: 0.25 });
   const peer = (): number => ss() + commandMs(...EMPTY_NODE);
   yield ratio('cwnd flows --json / ss + node', compare(PAIRS, list(small), peer), 'ms', {
-    most: 1.5,
+    most: 1.3,
   });
 
   await using large = new Crowd();

@@ -29,7 +29,7 @@ export function* throughput({ pairs, bytes, restMs }: Effort): Generator<Figure,
     using cubic = attached('cubic');
     const [bulk, lockstep] = [rate(cubic.name, 'bulk'), rate(cubic.name, 'lockstep')];
     yield figure("cubic / the kernel's cubic", bulk, rate('cubic', 'bulk'), 0.98);
-    yield figure('  in lockstep', lockstep, rate('cubic', 'lockstep'));
+    yield figure('  in lockstep', lockstep, rate('cubic', 'lockstep'), 0.98);
     yield figure('cubic traced / untraced', traced(cubic.name, 'bulk'), bulk, 0.97);
     yield figure('  in lockstep', traced(cubic.name, 'lockstep'), lockstep);
   }

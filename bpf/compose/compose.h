@@ -10,6 +10,8 @@
  *   growth_step()      the segments to add in a round trip, in fixed point
  *   growth_decrease()  the window after congestion
  *
+ * With GROWTH_IGNORES_RECOVERY, growth_on_ack() may see only the ACKs that could grow the window.
+ *
  * start.h and loss.h say what a slow start and a loss response define, and choose among them.
  */
 #pragma once
@@ -117,10 +119,35 @@ INLINE u32 shrink(struct tcp_sock *tp, struct state *s, u32 cwnd, u32 least)
 	return ssthresh;
 }
 
+/*
+ * The kernel spends as long on calling a program as CUBIC does on an ACK. So with the usual parts,
+ * which need only the ACKs that cong_avoid gets, that does the work of pkts_acked too.
+ */
+#if defined(GROWTH_IGNORES_RECOVERY)
+#define ONE_CALL (loss == LOSS_STANDARD && slow_start == SLOW_START_HYSTART)
+#define ONE_CALL_TABLE CALLBACK_UNLESS(pkts_acked, "loss=standard,slow_start=hystart");
+#else
+#define ONE_CALL false
+#define ONE_CALL_TABLE
+#endif
+
 INLINE void composed_cong_avoid(struct tcp_sock *tp, struct state *s, u32 acked)
 {
 	if (!loss_in_control())
 		grow(tp, s, acked);
+}
+
+INLINE void composed_first_call(struct tcp_sock *tp, struct state *s, u32 acked, u32 rtt_us)
+{
+	if (!ONE_CALL)
+		composed_on_ack(tp, s, acked, rtt_us);
+}
+
+INLINE void composed_second_call(struct tcp_sock *tp, struct state *s, u32 acked)
+{
+	if (ONE_CALL)
+		composed_on_ack(tp, s, acked, tcp_latest_rtt_us(tp));
+	composed_cong_avoid(tp, s, acked);
 }
 
 INLINE u32 composed_ssthresh(struct tcp_sock *tp, struct state *s)
@@ -187,9 +214,10 @@ INLINE void composed_cong_control(struct tcp_sock *tp, struct state *s,
 	PART(loss, enum loss_part, default_loss, "how it answers a loss");                         \
 	PART(acwap, enum acwap_part, default_acwap, "brake before the queue overflows, and pace"); \
 	ALGORITHM(name, summary, .init = composed_init, .release = composed_release,               \
-		  .on_ack = composed_on_ack, .cong_avoid = composed_cong_avoid,                    \
+		  .on_ack = composed_first_call, .cong_avoid = composed_second_call,               \
 		  .ssthresh = composed_ssthresh, .undo = composed_undo,                            \
 		  .set_state = composed_set_state, .cwnd_event = composed_cwnd_event,              \
 		  .cong_control = composed_cong_control);                                          \
+	ONE_CALL_TABLE                                                                             \
 	CALLBACK_WHEN(cwnd_event, LOSS_IN_CONTROL);                                                \
 	CONTROL_WHEN(LOSS_IN_CONTROL)

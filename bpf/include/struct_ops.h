@@ -138,6 +138,10 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 #define CALLBACK_WHEN(member, condition) \
 	const u8 cwnd_when_##member SEC(".rodata.events") TAG(callback, #member) WITH(condition)
 
+#define CALLBACK_UNLESS(member, condition)                                         \
+	const u8 cwnd_unless_##member SEC(".rodata.events") TAG(callback, #member) \
+		TAG(unless, condition)
+
 /* Only CONTROL_WHEN() completes this type, so a variable of it is an error without that. */
 struct cong_avoid_is_never_called_beside_cong_control;
 

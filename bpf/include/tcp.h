@@ -31,6 +31,12 @@ INLINE u32 tcp_srtt_us(const struct tcp_sock *tp)
 	return tp->srtt_us >> 3;
 }
 
+/* The latest unsmoothed sample. RACK keeps it, but does not run without SACK. */
+INLINE u32 tcp_latest_rtt_us(const struct tcp_sock *tp)
+{
+	return tp->rack.rtt_us ?: tcp_srtt_us(tp);
+}
+
 /* The kernel's minimum RTT, or 0 before the first sample. */
 INLINE u32 tcp_min_rtt_us(const struct tcp_sock *tp)
 {

@@ -55,8 +55,7 @@ INLINE void read_metrics(const struct tcp_sock *tp, struct metrics *m)
 	m->cwnd = tp->snd_cwnd;
 	m->ssthresh = tp->snd_ssthresh;
 	m->srtt_us = tcp_srtt_us(tp);
-	/* RACK holds the latest unsmoothed sample, but does not run without SACK. */
-	m->rtt_us = tp->rack.rtt_us ?: m->srtt_us;
+	m->rtt_us = tcp_latest_rtt_us(tp);
 	m->min_rtt_us = tcp_min_rtt_us(tp);
 	m->in_flight = tcp_in_flight(tp);
 	m->sacked = tp->sacked_out;

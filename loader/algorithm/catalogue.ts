@@ -53,7 +53,7 @@ export function openAlgorithm(source: string): Image {
   return Image.builtIn(`algorithms/${name}`, name);
 }
 
-function publicField({ read, ...declared }: Field): Declared {
+function publicField({ read, end, ...declared }: Field): Declared {
   return declared;
 }
 

@@ -22,6 +22,8 @@ export interface Declared {
 
 export interface Field extends Declared {
   read: Reader;
+  /** The offset of the byte after it. */
+  end: number;
 }
 
 /** DETECT_TRAIN and DETECT_DELAY become "train" and "delay". */
@@ -59,15 +61,18 @@ export function fieldsOf(btf: Btf, struct: BtfType, base = 0, inherited: Tags = 
     if (type.kind === Kind.struct || type.kind === Kind.union)
       return fieldsOf(btf, type, base + offset, { with: tags.with });
     const read = integerReader(btf, typeId, base + offset);
-    return tags.unit && read ? [{ ...declared(btf, name, typeId, tags), read }] : [];
+    const end = base + offset + type.sizeOrType;
+    return tags.unit && read ? [{ ...declared(btf, name, typeId, tags), read, end }] : [];
   });
 }
 
-/** Whether a condition such as "loss=blast" holds. With none, it does. */
+/** Whether a condition such as "loss=blast" holds, or all of "a=x,b=y|z". With none, it does. */
 export function holds(condition: string | undefined, params: Values): boolean {
   if (!condition) return true;
-  const [name = '', wanted = ''] = condition.split('=');
-  return wanted.split('|').includes(String(params[name]));
+  return condition.split(',').every((part) => {
+    const [name = '', wanted = ''] = part.split('=');
+    return wanted.split('|').includes(String(params[name]));
+  });
 }
 
 function valueDecoder({ unit, choices }: Declared): (raw: number) => Value {

@@ -73,13 +73,14 @@ export function chooseTable(image: Image, params: Values, wanted?: string): stri
 
 /**
  * A copy of the object with `table` in the plain section, since a link would end with our process,
- * and without the callbacks whose CALLBACK_WHEN() does not hold.
+ * and without the callbacks that CALLBACK_WHEN() and CALLBACK_UNLESS() rule out.
  */
 export function fitTable(original: Image, table: string, params: Values): Image {
   const { btf } = original;
   const unwanted = btf.all(Kind.variable).flatMap(({ id }) => {
-    const { callback, with: condition } = btf.tags(id);
-    return callback === undefined || holds(condition, params) ? [] : callback;
+    const { callback, with: when, unless } = btf.tags(id);
+    const wanted = unless === undefined ? holds(when, params) : !holds(unless, params);
+    return callback === undefined || wanted ? [] : callback;
   });
   const image =
     unwanted.length > 0

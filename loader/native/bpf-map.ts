@@ -1,3 +1,4 @@
+import { Cleanup } from '../base/cleanup.js';
 import { unless } from '../base/errors.js';
 import { statusCall } from './libbpf.js';
 import { cString, Descriptor, u32 } from './libc.js';
@@ -6,10 +7,12 @@ import { idWalker, readInfo } from './object-info.js';
 export const MapType = { hash: 1, array: 2, socketStorage: 24, structOps: 26 } as const;
 
 const NO_PREALLOC = 1;
+const READ_ONLY_TO_PROGRAMS = 1 << 7;
 
 const create = statusCall(
   'int bpf_map_create(int, const char *, uint32_t, uint32_t, uint32_t, void *)',
 );
+const freeze = statusCall('int bpf_map_freeze(int)');
 const openById = statusCall('int bpf_map_get_fd_by_id(uint32_t)');
 const lookup = statusCall('int bpf_map_lookup_elem(int, void *, void *)');
 const update = statusCall('int bpf_map_update_elem(int, void *, void *, uint64_t)');
@@ -57,12 +60,23 @@ export class BpfMap extends Descriptor {
     };
   }
 
-  static create({ type, name, keySize, valueSize, maxEntries }: MapShape): BpfMap {
+  static create({ type, name, keySize, valueSize, maxEntries }: MapShape, flags = 0): BpfMap {
     // struct bpf_map_create_opts, as far as map_flags.
     const options = Buffer.alloc(32);
     options.writeBigUInt64LE(BigInt(options.length));
-    options.writeUInt32LE(type === MapType.hash ? NO_PREALLOC : 0, 28);
+    options.writeUInt32LE(flags | (type === MapType.hash ? NO_PREALLOC : 0), 28);
     return new BpfMap(create(type, name, keySize, valueSize, maxEntries, options));
+  }
+
+  /** A data section whose contents the verifier may take as known. */
+  static constant(name: string, value: Buffer): BpfMap {
+    const shape = { type: MapType.array, name, keySize: 4, valueSize: value.length, maxEntries: 1 };
+    using cleanup = new Cleanup();
+    const map = cleanup.use(BpfMap.create(shape, READ_ONLY_TO_PROGRAMS));
+    map.set(value);
+    freeze(map.fd);
+    cleanup.move();
+    return map;
   }
 
   /** Undefined if the map has gone. */

@@ -2,10 +2,11 @@
 import { Cleanup } from '../base/cleanup.js';
 import { BpfMap } from './bpf-map.js';
 import { BpfProgram } from './bpf-program.js';
-import type { Pointer } from './ffi.js';
+import { memoryAt, type Pointer } from './ffi.js';
 import { plainCall, pointerCall, statusCall, withLog } from './libbpf.js';
 import { systemCall } from './libc.js';
 import { explainLoadFailure } from './load-failure.js';
+import { INSTRUCTION_SIZE, type Relocated } from './relocated.js';
 
 const openMemory = pointerCall('void *bpf_object__open_mem(void *, size_t, void *)');
 const load = statusCall('int bpf_object__load(void *)');
@@ -17,6 +18,10 @@ const programName = plainCall<string>('const char *bpf_program__name(void *)');
 const programFd = statusCall('int bpf_program__fd(void *)');
 const setAutoload = statusCall('int bpf_program__set_autoload(void *, bool)');
 const isAutoloaded = plainCall<boolean>('bool bpf_program__autoload(void *)');
+const instructions = pointerCall('void *bpf_program__insns(void *)');
+const instructionCount = plainCall<number>('size_t bpf_program__insn_cnt(void *)');
+const nextMap = plainCall<Pointer | null>('void *bpf_object__next_map(void *, void *)');
+const mapName = plainCall<string>('const char *bpf_map__name(void *)');
 const mapFd = statusCall('int bpf_map__fd(void *)');
 const setAutocreate = statusCall('int bpf_map__set_autocreate(void *, bool)');
 const setMaxEntries = statusCall('int bpf_map__set_max_entries(void *, uint32_t)');
@@ -73,6 +78,20 @@ export class BpfObject implements Disposable {
     return programsOf(this.#object)
       .filter((program) => isAutoloaded(program))
       .map((program) => programName(program));
+  }
+
+  relocated(name: string): Relocated {
+    const program = findProgram(this.#object, name);
+    const code = memoryAt(instructions(program), INSTRUCTION_SIZE * instructionCount(program));
+    const maps: Relocated['maps'] = {};
+    for (let map = nextMap(this.#object, null); map; map = nextMap(this.#object, map))
+      maps[mapFd(map)] = mapName(map);
+    return {
+      name,
+      target: this.program(name).target(),
+      base64: Buffer.from(code).toString('base64'),
+      maps,
+    };
   }
 
   /** Registers a struct_ops table. It stays registered when this object and process have gone. */

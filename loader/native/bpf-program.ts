@@ -6,7 +6,7 @@ import { statusCall } from './libbpf.js';
 import { cString, Descriptor, getpagesize, u32 } from './libc.js';
 import { idWalker, pinnedBuffer, readInfo } from './object-info.js';
 
-const ATTACH_ITERATOR = 28;
+export const ATTACH_ITERATOR = 28;
 const TYPE_STRUCT_OPS = 27;
 const TC_EGRESS = 2;
 const ALLOW_MULTI = 2;
@@ -82,6 +82,11 @@ export class BpfProgram extends Descriptor {
   structOpsObject(): number | undefined {
     const info = readInfo(this.fd, Buffer.alloc(136));
     return info.readUInt32LE(0) === TYPE_STRUCT_OPS ? info.readUInt32LE(128) : undefined;
+  }
+
+  /** For a tracing program, the id of what it traces in the kernel's BTF. */
+  target(): number {
+    return readInfo(this.fd, Buffer.alloc(232)).readUInt32LE(224);
   }
 
   /** Beside whatever else is there. It stays until it is detached or the cgroup goes. */

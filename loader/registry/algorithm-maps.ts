@@ -52,6 +52,13 @@ export class AlgorithmMaps {
     return this.declarations && this.map('states');
   }
 
+  /** The count of connections comes first in every layout, so this need not read any types. */
+  isUnused(): boolean {
+    return (
+      this.manifest !== undefined && this.map('.data.counters')?.get()?.readBigUInt64LE() === 0n
+    );
+  }
+
   /** Its connections in all namespaces, and its decisions by name. Only cwnd.h keeps these. */
   counters(): { flows: number; events: Record<string, number> } | undefined {
     const value = this.map('.data.counters')?.get();

@@ -18,6 +18,8 @@ export interface Owner {
   /** The fields of the parts that are in use. */
   state: Field[];
   decodeState: FieldsDecoder;
+  /** How much of the state it takes to decode those. */
+  stateBytes: number;
   events: Map<number, EventType & { decode: FieldsDecoder }>;
 }
 
@@ -40,13 +42,17 @@ function loadedObjects(): Iterable<Set<number>> {
 export class Owners {
   readonly #known = new Map<number, Owner | undefined>([[0, undefined]]);
 
-  /** Learns all that are attached now, since they may have gone by the time their records come. */
-  refresh(): void {
+  /**
+   * Learns all that are attached now, since they may have gone by the time their records come. Or
+   * just those that have connections, which is all that a snapshot needs.
+   */
+  refresh(which: 'all' | 'in use' = 'all'): void {
     for (const ids of loadedObjects()) {
       if ([...ids].some((id) => this.#known.get(id))) continue;
       using cleanup = new Cleanup();
       const maps = [...ids].flatMap((id) => BpfMap.open(id) ?? []).map((map) => cleanup.use(map));
       const algorithm = new AlgorithmMaps(maps);
+      if (which === 'in use' && algorithm.isUnused()) continue;
       const { states, declarations } = algorithm;
       if (!states || !declarations) continue;
       const params = algorithm.params();
@@ -59,6 +65,7 @@ export class Owners {
         params,
         state,
         decodeState: fieldsDecoder(state),
+        stateBytes: Math.max(0, ...state.map(({ end }) => end)),
         events: new Map(events),
       });
     }

@@ -2,7 +2,8 @@
  * A namespace's default algorithm, and the way back. Before one of ours becomes a default, the
  * name that it replaces is noted in a map of its own, keyed by the namespace's inode.
  */
-import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
+import { availableNames } from '../algorithm/names.js';
+import { CwndError, errnoOf, reasonOf, unless } from '../base/errors.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { cString, u32 } from '../native/libc.js';
 import { DEFAULTS_MAP } from '../registry/defaults-map.js';
@@ -28,18 +29,27 @@ export function readDefault(netns: Netns): string {
   return netns.sysctl(SYSCTL);
 }
 
+/** The kernel would refuse it too, but some kernels then hold the algorithm's code for ever. */
+function isRestricted(netns: Netns, name: string): boolean {
+  const read = (key: string): string | undefined =>
+    unless(['ENOENT'], () => netns.sysctl(`ipv4/${key}`));
+  // Only the initial namespace has tcp_mem.
+  if (read('tcp_mem') !== undefined || !availableNames().includes(name)) return false;
+  return read('tcp_allowed_congestion_control')?.split(' ').includes(name) === false;
+}
+
 function writeSysctl(netns: Netns, name: string): void {
   requireCapability('CAP_NET_ADMIN', 'change the default algorithm');
+  const what = `cannot make ${name} the default of ${netns.label}`;
+  if (isRestricted(netns, name)) {
+    throw new CwndError('privilege', `${what}: it is restricted to privileged users`, {
+      cure: 'Outside the initial namespace, a default needs --allow-unprivileged at attach, or a place in tcp_allowed_congestion_control.',
+    });
+  }
   try {
     netns.setSysctl(SYSCTL, name);
   } catch (error) {
     if (!errnoOf(error)) throw error;
-    const what = `cannot make ${name} the default of ${netns.label}`;
-    if (errnoOf(error) === 'EPERM') {
-      throw new CwndError('privilege', `${what}: it is restricted to privileged users`, {
-        cure: 'Outside the initial namespace, a default needs --allow-unprivileged at attach, or a place in tcp_allowed_congestion_control.',
-      });
-    }
     throw new CwndError('failed', `${what}: ${reasonOf(error)}`, {
       cure: 'In a container, /proc/sys must be writable.',
     });

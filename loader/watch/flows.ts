@@ -40,16 +40,20 @@ export class FlowReader implements Disposable {
   readonly #filter: EncodedFilter;
   readonly #owners = new Owners();
   readonly #fields = new Map<string, readonly Declared[]>();
-  #snapshot: Snapshot;
+  #loaded: Snapshot | undefined;
 
   constructor(options: WatchOptions = {}) {
     using cleanup = new Cleanup();
     this.#filter = encodeFilter(options.filter ?? {});
     this.#netns = cleanup.use(Netns.open(options.netns));
     requireBpf('list flows');
-    this.#owners.refresh();
-    this.#snapshot = new Snapshot(this.#filter, this.#owners.ids());
     cleanup.move();
+  }
+
+  get #snapshot(): Snapshot {
+    if (this.#loaded) return this.#loaded;
+    this.#owners.refresh('in use');
+    return (this.#loaded = this.#open(this.#owners.ids()));
   }
 
   read(): Flow[] {
@@ -63,19 +67,24 @@ export class FlowReader implements Disposable {
 
   /** Like read(), but it keeps no flow in memory after its visit. */
   forEach(visit: (flow: Flow) => void): void {
-    this.#owners.refresh();
+    if (this.#loaded) this.#owners.refresh('in use');
     // With more algorithms than slots, it takes a pass to learn which of them are in use.
+    const { slots } = this.#snapshot;
     const all = this.#owners.ids();
-    this.#load(all.length <= this.#snapshot.slots ? all : this.#pass(() => undefined));
+    this.#load(all.length <= slots ? all : this.#pass(() => undefined));
     this.#pass(visit);
+  }
+
+  #open(owners: readonly number[]): Snapshot {
+    return new Snapshot(this.#filter, owners, (id) => this.#owners.get(id)?.stateBytes ?? 0);
   }
 
   /** False if the iterator can already read the state of these owners. */
   #load(owners: readonly number[]): boolean {
     if (this.#snapshot.covers(owners)) return false;
-    const snapshot = new Snapshot(this.#filter, owners);
+    const snapshot = this.#open(owners);
     this.#snapshot[Symbol.dispose]();
-    this.#snapshot = snapshot;
+    this.#loaded = snapshot;
     return true;
   }
 
@@ -110,7 +119,7 @@ export class FlowReader implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#snapshot[Symbol.dispose]();
+    this.#loaded?.[Symbol.dispose]();
     this.#netns[Symbol.dispose]();
   }
 }

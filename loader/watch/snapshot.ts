@@ -3,8 +3,8 @@ import { Cleanup } from '../base/cleanup.js';
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
 import { BpfMap } from '../native/bpf-map.js';
-import { BpfObject } from '../native/bpf-object.js';
 import type { BpfIterator } from '../native/bpf-program.js';
+import { loadRelocated } from '../native/relocated.js';
 import type { Netns } from '../system/netns.js';
 import type { EncodedFilter } from './filter.js';
 import {
@@ -14,6 +14,7 @@ import {
   type Identity,
   type Metrics,
 } from './flow-records.js';
+import { withRelocated } from './iterator-cache.js';
 
 export class Snapshot implements Disposable {
   readonly layout: Layout;
@@ -25,30 +26,36 @@ export class Snapshot implements Disposable {
   readonly #iterator: BpfIterator;
 
   /** It reads the state of flows that belong to `owners`, as many of them as it has slots for. */
-  constructor(filter: EncodedFilter, owners: readonly number[]) {
+  constructor(
+    filter: EncodedFilter,
+    owners: readonly number[],
+    stateBytes: (owner: number) => number = () => 0,
+  ) {
     using cleanup = new Cleanup();
-    const image = Image.builtIn('watch/snapshot', 'the flow iterator');
+    const built = Image.builtIn('watch/snapshot', 'the flow iterator');
+    const image = new Image(Buffer.from(built.bytes), built.label);
     image.set('filter', filter);
     const slots = image.variables.flatMap(({ name }) => /^slot_(\w+)$/.exec(name)?.[1] ?? []);
-    const sharedMaps: Record<string, BpfMap> = {};
-    const skipMaps: string[] = [];
+    const maps = new Map<string | undefined, BpfMap>();
     for (const [index, slot] of slots.entries()) {
       const owner = owners[index];
       const map = owner === undefined ? undefined : BpfMap.open(owner);
-      if (map) {
-        sharedMaps[`states_${slot}`] = cleanup.use(map);
-        image.set(`slot_${slot}`, { owner: map.info.id, size: map.info.valueSize });
-      } else {
-        skipMaps.push(`states_${slot}`);
-      }
+      if (!map) continue;
+      maps.set(`states_${slot}`, cleanup.use(map));
+      const size = Math.min(stateBytes(map.info.id) || 1, map.info.valueSize);
+      image.set(`slot_${slot}`, { owner: map.info.id, size });
     }
-    using object = new BpfObject(image.bytes, { label: image.label, sharedMaps, skipMaps });
+    const constants = cleanup.use(BpfMap.constant('.rodata', image.section('.rodata')));
+    // The verifier drops the code of an empty slot, so any map will do there.
+    using program = withRelocated(built, 'list_flows', (relocated) =>
+      loadRelocated(relocated, (name) => maps.get(name) ?? constants),
+    );
     this.layout = Layout.named(image.btf, 'flow_record');
     this.identify = identityFiller(this.layout);
     this.measure = metricsFiller(this.layout);
     this.slots = slots.length;
     this.#owners = owners.slice(0, slots.length);
-    this.#iterator = object.program('list_flows').iterator();
+    this.#iterator = program.iterator();
   }
 
   /** True unless loading it again would give the state of more of `owners`. */

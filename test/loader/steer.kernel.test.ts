@@ -193,10 +193,13 @@ describe('a default on trial', () => {
     expect(status()).toMatchObject({ default: 'bpf_siad', revert: null });
   });
 
-  test('is refused outside the initial namespace for a restricted algorithm', () => {
+  test('is refused outside the initial namespace for a restricted algorithm', async () => {
+    const leaked = watchForLeaks();
     attach('siad');
     expect(() => setDefault('siad')).toThrow('restricted');
     expect(currentDefault()).toBe('reno');
+    detach('siad');
+    await eventually(leaked).toEqual([]);
   });
 });
 

@@ -19,6 +19,9 @@ PARAM(beta, ratio, 0.7, 0.1, 0.99, "share of the window kept after a loss; the t
 PARAM(c, ratio, 0.4, 0.01, 4, "steepness of the curve, in segments per second cubed");
 PARAM_FLAG(reno_friendly, true, "never grow slower than Reno would");
 
+/* Every decrease starts the curve anew, so the ACKs of a recovery tell it nothing. */
+#define GROWTH_IGNORES_RECOVERY true
+
 /* On the plateau, keep creeping: a segment in 100 round trips (Ha Fig. 5.3). */
 #define PLATEAU_GROWTH FIXED(0.01)
 

@@ -87,8 +87,10 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 	tp.delivered += sample.pkts_acked;
 	tp.snd_una += sample.pkts_acked * MSS;
 	tp.bytes_acked += (u64)sample.pkts_acked * MSS;
-	if (rtt_us > 0)
+	if (rtt_us > 0) {
+		tp.rack.rtt_us = rtt_us;
 		tp.srtt_us = tp.srtt_us ? tp.srtt_us - tp.srtt_us / 8 + rtt_us : 8 * rtt_us;
+	}
 	tp.rate_delivered = tp.packets_out + sample.pkts_acked;
 	tp.rate_interval_us = max(rtt_us > 0 ? rtt_us : gap_us, 1);
 	CALL(cwnd_pkts_acked, (u64)&sample);
@@ -102,7 +104,8 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 	}
 #ifdef HAS_CONTROL
 	if (control)
-		CALL(cwnd_cong_control, 0, 0, (u64) & (struct rate_sample){ sample.pkts_acked });
+		CALL(cwnd_cong_control, 0, 0,
+		     (u64) & (struct rate_sample){ .acked_sacked = sample.pkts_acked });
 #endif
 	if (!control && !reducing())
 		CALL(cwnd_cong_avoid, 0, sample.pkts_acked);
