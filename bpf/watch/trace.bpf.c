@@ -20,6 +20,7 @@ struct settings {
 	u64 since_us; /* events from before this are not sent */
 	u64 interval_us;
 	u32 netns;
+	bool note_closing;
 } settings SEC(".data.settings");
 
 u64 dropped SEC(".data.dropped");
@@ -81,6 +82,16 @@ struct {
 	__type(key, u64);
 	__type(value, struct cursor);
 } cursors SEC(".maps");
+
+/* The cookies of the flows that only on_transmit() can follow. It is attached while there are any.
+ */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1 << 10); /* a look at an empty table passes every bucket */
+	__type(key, u64);
+	__type(value, bool);
+} closing SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -256,10 +267,19 @@ INLINE int observe_argument(u64 *ctx, bool last)
 	return 0;
 }
 
+/* Only with has_rdonly_cast. */
+INLINE struct tcp_sock *as_tcp_sock(const struct sock *sk)
+{
+	return bpf_rdonly_cast(sk, bpf_core_type_id_kernel(struct tcp_sock));
+}
+
 /* Fires as a segment arrives, before TCP acts on it: we see what the last ACK left behind. */
 SEC("tp_btf/tcp_probe")
 int on_segment(u64 *ctx)
 {
+	/* Most are a receiver's, and the kernel makes no call of this cast. */
+	if (has_rdonly_cast && !as_tcp_sock((struct sock *)ctx[0])->data_segs_out)
+		return 0;
 	return observe_argument(ctx, false);
 }
 
@@ -270,6 +290,36 @@ int on_retransmit(u64 *ctx)
 	return observe_argument(ctx, false);
 }
 
+/* A flow that is entering `state` may send on, if it has data or its application has not closed. */
+INLINE void note_closing(struct tcp_sock *tp, int state)
+{
+	bool sends = state == TCP_CLOSE_WAIT ||
+		     ((state == TCP_FIN_WAIT1 || state == TCP_LAST_ACK || state == TCP_CLOSING) &&
+		      tp->write_seq - tp->snd_una > 1);
+	struct endpoints ends = {};
+	u64 cookie;
+
+	if (tcp_net(tp)->ns.inum != settings.netns)
+		return;
+	read_endpoints(tp, &ends);
+	cookie = bpf_get_socket_cookie(tp);
+	if (sends && matches_endpoints(&filter, &ends))
+		bpf_map_update_elem(&closing, &cookie, &sends, 0);
+	else
+		bpf_map_delete_elem(&closing, &cookie);
+}
+
+/* For those that were closing before the trace began. */
+SEC("iter/tcp")
+int find_closing(struct bpf_iter__tcp *ctx)
+{
+	struct tcp_sock *tp = iterated_connection(ctx);
+
+	if (tp && tcp_sk(tp)->__sk_common.skc_state != TCP_ESTABLISHED)
+		note_closing(tp, tcp_sk(tp)->__sk_common.skc_state);
+	return 0;
+}
+
 /*
  * A flow ends when it becomes CLOSE, before a reset wipes its counters. Leaving ESTABLISHED gives
  * one that has had no ACK yet the cookie that on_transmit() needs.
@@ -277,8 +327,11 @@ int on_retransmit(u64 *ctx)
 SEC("tp_btf/inet_sock_set_state")
 int on_state(u64 *ctx)
 {
+	struct tcp_sock *tp = bpf_skc_to_tcp_sock((struct sock *)ctx[0]);
 	int before = ctx[1], next = ctx[2];
 
+	if (tp && settings.note_closing)
+		note_closing(tp, next);
 	if (next != TCP_CLOSE && before != TCP_ESTABLISHED)
 		return 0;
 	return observe_argument(ctx, next == TCP_CLOSE);
@@ -312,10 +365,7 @@ int on_transmit(u64 *ctx)
 
 	if (!sk || !closing_with_data(sk))
 		return 0;
-	if (has_rdonly_cast)
-		tp = bpf_rdonly_cast(sk, bpf_core_type_id_kernel(struct tcp_sock));
-	else
-		tp = bpf_skc_to_tcp_sock(sk);
+	tp = has_rdonly_cast ? as_tcp_sock(sk) : bpf_skc_to_tcp_sock(sk);
 	if (tp)
 		observe(tp, false);
 	return 0;

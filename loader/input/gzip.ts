@@ -5,6 +5,7 @@ import { CwndError, reasonOf } from '../base/errors.js';
 
 const MAGIC = Buffer.from([0x1f, 0x8b]);
 const NOTHING = Buffer.alloc(0);
+const Z_SYNC_FLUSH = 2;
 /** A piece can grow a thousandfold. */
 const PIECE_BYTES = 1 << 13;
 
@@ -59,7 +60,7 @@ export class Compressor {
   /** What has been given so far can be read back from what has been returned so far. */
   push(data: string | Buffer): Buffer {
     this.#gzip.write(Buffer.from(data));
-    this.#gzip.flush(minizlib().constants.Z_SYNC_FLUSH);
+    this.#gzip.flush(Z_SYNC_FLUSH);
     return this.#gzip.read() ?? NOTHING;
   }
 

@@ -1,6 +1,6 @@
 import { Cleanup } from '../base/cleanup.js';
 import { unless } from '../base/errors.js';
-import { statusCall } from './libbpf.js';
+import { plainCall, statusCall } from './libbpf.js';
 import { cString, Descriptor, u32 } from './libc.js';
 import { idWalker, readInfo } from './object-info.js';
 
@@ -18,6 +18,8 @@ const lookup = statusCall('int bpf_map_lookup_elem(int, void *, void *)');
 const update = statusCall('int bpf_map_update_elem(int, void *, void *, uint64_t)');
 const remove = statusCall('int bpf_map_delete_elem(int, void *)');
 const nextKey = statusCall('int bpf_map_get_next_key(int, void *, void *)');
+/** For polling, where an exception each time would cost more than the call. */
+const nextKeyOrError = plainCall<number>('int bpf_map_get_next_key(int, void *, void *)');
 
 export const mapIds = idWalker('bpf_map_get_next_id');
 
@@ -98,6 +100,11 @@ export class BpfMap extends Descriptor {
   /** False if there was nothing to delete. */
   delete(key: Buffer = ONLY_KEY): boolean {
     return unless(['ENOENT'], () => remove(this.fd, key)) !== undefined;
+  }
+
+  isEmpty(): boolean {
+    const key = Buffer.alloc(this.info.keySize);
+    return nextKeyOrError(this.fd, null, key) < 0;
   }
 
   entries(): [key: Buffer, value: Buffer][] {

@@ -10,6 +10,7 @@ import { RingBuffer } from '../native/ring-buffer.js';
 import { Owners } from '../registry/owners.js';
 import { hasFunction, requireBpf } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
+import { ClosingFlows, NOTICE_US } from './closing-flows.js';
 import { encodeFilter } from './filter.js';
 import type { WatchOptions } from './flows.js';
 import { traceDecoder, type TraceDecoder } from './trace-decoder.js';
@@ -41,13 +42,13 @@ let tracesFunctions: boolean | undefined;
 
 /** With the cheaper way to follow closing flows, if this kernel allows it. */
 function loadTracer({ bytes, label }: Image, bufferBytes: number): BpfObject {
-  const load = (closing: string): BpfObject =>
+  const load = (...closing: string[]): BpfObject =>
     new BpfObject(bytes, {
       label,
-      programs: ['on_segment', 'on_retransmit', 'on_state', closing],
+      programs: ['on_segment', 'on_retransmit', 'on_state', ...closing],
       mapSizes: { records: bufferBytes },
     });
-  if (tracesFunctions === false) return load('on_transmit');
+  if (tracesFunctions === false) return load('on_transmit', 'find_closing');
   try {
     using cleanup = new Cleanup();
     const object = cleanup.use(load('on_closing'));
@@ -57,7 +58,7 @@ function loadTracer({ bytes, label }: Image, bufferBytes: number): BpfObject {
     cleanup.move();
     return object;
   } catch {
-    const object = load('on_transmit');
+    const object = load('on_transmit', 'find_closing');
     tracesFunctions = false;
     return object;
   }
@@ -74,6 +75,7 @@ export class Trace implements Disposable {
   readonly #owners = new Owners();
   readonly #links = new Cleanup();
   readonly #cleanup: Cleanup;
+  readonly #closing: ClosingFlows | undefined;
   #records = 0;
   #stopUs: number | undefined;
 
@@ -110,7 +112,10 @@ export class Trace implements Disposable {
       kernel: release(),
       interval_us: intervalUs,
     };
+    // Whoever asks for closer samples than that would miss some.
+    const onDemand = !tracesFunctions && intervalUs >= NOTICE_US;
     const settings = {
+      note_closing: Number(onDemand),
       since_us: options.earlierEvents ? 0 : this.startUs,
       interval_us: intervalUs,
       netns: netns.inode,
@@ -118,8 +123,10 @@ export class Trace implements Disposable {
     object.map('.data.settings').set(image.layoutOf('settings').build(settings));
     cleanup.use(this.#links);
     for (const name of object.programNames()) {
+      if (name === 'find_closing' || (name === 'on_transmit' && onDemand)) continue;
       this.#links.use(object.program(name).attachTracepoint());
     }
+    if (onDemand) this.#closing = this.#links.use(new ClosingFlows(object, netns));
     this.#cleanup = cleanup.move();
   }
 
@@ -130,6 +137,7 @@ export class Trace implements Disposable {
 
   /** The records that are waiting, up to `limit`. It does not wait for more. */
   poll(limit = Infinity): StreamRecord[] {
+    this.#closing?.update();
     const records: StreamRecord[] = [];
     this.#ring.consume((data, base) => records.push(this.#decode(data, base)), limit);
     this.#records += records.length;

@@ -89,6 +89,18 @@ test('each slow start ends for its own reason, and says so', async () => {
   for (const { cc, trace } of runs[0].flows) expect(trace.events[0]?.text, cc).toMatch(reasons[cc]);
 });
 
+test.each([1, 0])('with tcp_sack=%i, CUBIC sees a queue rise in slow start', async (sack) => {
+  const { runs } = await experiment({
+    duration: '1.2s',
+    warmup: '0s',
+    sysctl: { 'net.ipv4.tcp_sack': sack },
+    link: { rate: '16mbit', rtt: '40ms', buffer: '6bdp' },
+    flow: { cc: 'cubic,hystart_detect=delay' },
+  });
+  const [{ trace, retransmits }] = runs[0].flows;
+  expect([trace.events[0]?.text, retransmits]).toEqual([expect.stringMatching(/on delay/), 0]);
+});
+
 test('the quick claims are reproduced', async () => {
   const { claims } = await json(['lab', 'reproduce', '--quick']);
   expect(claims.length).toBeGreaterThan(1);

@@ -1,9 +1,14 @@
 // ECN is agreed in the handshake, before a rule switches a connection's algorithm.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { addRule, attach, flows, listRules, switchFlows } from 'cwnd';
+import { addRule, attach, flows, listRules, removeRules, switchFlows } from 'cwnd';
 import { packagePath } from '#dist/loader/base/paths.js';
+import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { getsockopt, u32 } from '#dist/loader/native/libc.js';
+import { Cgroup } from '#dist/loader/steer/cgroup.js';
+import { attachHook } from '#dist/loader/steer/cgroup-hooks.js';
+import { fixture } from '../support/cli.js';
 import {
   algorithmOf,
   connection,
@@ -74,4 +79,22 @@ test('connections that have the algorithm and no ECN are counted', async () => {
     ['bpf_marks', false],
   ]);
   expect(listRules()).toMatchObject([{ hits: 1, without_ecn: 1 }]);
+});
+
+test("the first release's rules go on working, and refuse what they cannot do", async () => {
+  const cgroup = enterCgroup();
+  const object = new BpfObject(gunzipSync(readFileSync(fixture('rules-1.bpf.o.gz'))), {
+    label: 'rules',
+  });
+  const opened = Cgroup.open(cgroup);
+  attachHook('steer', object.program('cwnd_steer'), opened);
+  for (const each of [object, opened]) each[Symbol.dispose]();
+  attach(MARKS);
+  const { id } = addRule('cubic', { cgroup });
+  expect(ends(await connection())).toEqual(Array(2).fill(['cubic', false]));
+  const withEcn = () => addRule('marks', { cgroup, filter: { dst: '127.0.0.1' } });
+  expect(withEcn).toThrow('an earlier release left');
+  expect(removeRules(id)).toMatchObject([{ hits: 2, without_ecn: 0 }]);
+  withEcn();
+  expect(ends(await connection())).toEqual(Array(2).fill(['bpf_marks', true]));
 });

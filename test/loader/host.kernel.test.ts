@@ -151,6 +151,20 @@ test('an object of layout 1, as that release built it, still shows its parameter
   expect(flows({ filter: { sport: link.port } })[0].state.min_rtt_us).toBeGreaterThan(0);
 });
 
+test.each([
+  ['on', 'in_cong_control', 'in_cong_avoid'],
+  ['off', 'in_cong_avoid', 'in_cong_control'],
+])(
+  "with control=%s, the first release's two tables are still chosen between",
+  async (control, used, unused) => {
+    const bytes = gunzipSync(readFileSync(fixture('two-tables-1.bpf.o.gz')));
+    attach(scratch()('old.bpf.o', bytes), { params: { control } });
+    await send(await connection({ cc: 'bpf_hooks' }), 100_000);
+    const { events } = withRegistration('hooks', (each) => each.counters());
+    expect([events[used] > 0, events[unused]]).toEqual([true, 0]);
+  },
+);
+
 test('doctor finds all that is required', () => {
   expect(doctor().filter((check) => check.status !== 'ok')).toEqual([]);
 });

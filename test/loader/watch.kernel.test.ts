@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach, FlowReader, flows, Trace } from 'cwnd';
 import { eventually } from '../support/cli.js';
@@ -124,17 +124,38 @@ test("the kernel's own algorithms are sampled, no more often than asked", async 
   );
 });
 
-test('a flow is still sampled after its sender has closed', async () => {
-  slowLoopback();
-  writeFileSync('/proc/sys/net/ipv4/tcp_wmem', '4096 4000000 4000000');
-  smallWindow(12_000);
-  const link = await connection();
-  const { records } = trace({ filter: { sport: link.port }, intervalUs: 0 });
-  link.accepted.end(Buffer.alloc(600_000));
-  await once(link.client.resume(), 'end');
-  expect(
-    records('sample').filter(({ bytes_acked }) => bytes_acked > 300_000).length,
-  ).toBeGreaterThan(20);
+test.each([
+  [0, 'after'],
+  [10_000, 'after'],
+  [10_000, 'before'],
+])(
+  'at %i us, a flow is sampled if its sender closes %s the trace begins',
+  async (intervalUs, when) => {
+    slowLoopback('4mbit');
+    writeFileSync('/proc/sys/net/ipv4/tcp_wmem', '4096 4000000 4000000');
+    smallWindow(12_000);
+    const link = await connection();
+    const close = () =>
+      new Promise((resolve) => link.accepted.end(Buffer.alloc(1_000_000), resolve));
+    if (when === 'before') await close();
+    const { records } = trace({ filter: { sport: link.port }, intervalUs });
+    if (when === 'after') await close();
+    await once(link.client.resume(), 'end');
+    expect(
+      records('sample').filter(({ bytes_acked }) => bytes_acked > 500_000).length,
+    ).toBeGreaterThan(20);
+  },
+);
+
+test('a damaged cache of the flow iterator is made anew', async () => {
+  await connection();
+  const expected = flows().length;
+  const good = readFileSync('/run/cwnd.iterator', 'latin1');
+  for (const bad of ['', good.slice(0, -9), good.replace(/"target":\d+/, '"target":1')]) {
+    writeFileSync('/run/cwnd.iterator', bad, 'latin1');
+    expect(flows()).toHaveLength(expected);
+    expect(readFileSync('/run/cwnd.iterator', 'latin1')).toMatch(/"target":\d{2,}.*\}$/);
+  }
 });
 
 test('a reader that falls behind loses records, and is told how many', async () => {
