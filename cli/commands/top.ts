@@ -18,23 +18,24 @@ interface Options extends FilterOptions {
 
 const LEAST_INTERVAL_US = 50_000;
 
-/** Without a terminal: one table, or with --duration one for each interval. */
+function printTable(source: FlowSource, options: Options): void {
+  source.refresh();
+  const flows = [...source.flows.values()];
+  printLines(
+    options.json
+      ? [toJson(flows.map(({ flow, process }) => ({ ...flow, process: process ?? null })))]
+      : plainTable(flows),
+  );
+}
+
 async function printTables(
   source: FlowSource,
   options: Options,
   intervalUs: number,
   signal: AbortSignal,
 ): Promise<void> {
-  if (options.duration === undefined) source.playback?.seek(source.playback.durationUs);
   for (;;) {
-    source.refresh();
-    const flows = [...source.flows.values()];
-    printLines(
-      options.json
-        ? [toJson(flows.map(({ flow, process }) => ({ ...flow, process: process ?? null })))]
-        : plainTable(flows),
-    );
-    if (options.duration === undefined) return;
+    printTable(source, options);
     await setTimeout(intervalUs / 1e3, undefined, { signal }).catch(() => undefined);
     if (signal.aborted) return;
     if (!options.json) printLines(['']);
@@ -50,14 +51,21 @@ export async function run(options: Options): Promise<void> {
   if (options.replay === '-')
     throw usageError('a replay seeks, so it cannot read standard input', 'Give it a file.');
   const durationUs = durationFlag('--duration', options.duration);
-  using interrupt = new Interrupt();
   using source: FlowSource =
     options.replay === undefined
       ? new LiveSource(watchOptions(options))
       : new ReplaySource(options.replay, filterOf(options));
-  interrupt.after(durationUs);
-  if (isInteractive() && !options.json)
-    await runDashboard(source, { title: 'cwnd top', intervalUs }, interrupt.signal);
-  else await printTables(source, options, intervalUs, interrupt.signal);
+  const interactive = isInteractive() && !options.json;
+  if (interactive || durationUs !== undefined) {
+    // Not before: a large trace is read with no pause in which to hear a signal.
+    using interrupt = new Interrupt();
+    interrupt.after(durationUs);
+    if (interactive)
+      await runDashboard(source, { title: 'cwnd top', intervalUs }, interrupt.signal);
+    else await printTables(source, options, intervalUs, interrupt.signal);
+  } else {
+    source.playback?.seek(source.playback.durationUs);
+    printTable(source, options);
+  }
   for (const warning of source.warnings) note(`warning: ${warning}`);
 }

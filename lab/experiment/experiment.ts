@@ -1,6 +1,7 @@
 /** One run of a scenario on the kernel that this process runs on. Both engines and the demo use it. */
 import { release } from 'node:os';
 import { Cleanup } from '../../loader/base/index.js';
+import { untilUnlocked } from '../../loader/system/index.js';
 import type { Trace } from '../../loader/watch/index.js';
 import { seededRandom } from '../base/random.js';
 import { Timeline } from '../base/timeline.js';
@@ -98,6 +99,7 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   const { signal, virtual = false } = options;
   using rig = options.rig ?? new Rig();
   using network = new Network(scenario, seed, virtual ? VIRTUAL_SLACK_US : LIVE_SLACK_US, rig);
+  if (!virtual) await untilUnlocked(signal);
   using algorithms = new Algorithms(job);
   const { trace } = rig;
   trace.refresh();

@@ -1,6 +1,6 @@
 /** The host: namespaces, processes, privilege, and what its kernel offers. */
 export { requireBpf } from './kernel.js';
-export { tryLock } from './lock.js';
+export { tryLock, untilUnlocked } from './lock.js';
 export { namedNamespaces, Netns } from './netns.js';
 export { requireCapability } from './privilege.js';
 export { socketHolders } from './processes.js';

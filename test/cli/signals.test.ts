@@ -1,8 +1,9 @@
 // Long commands, when their reader or terminal stops, goes away, or sends a signal.
 import { existsSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { packagePath } from '#dist/loader/base/paths.js';
+import { hostLock } from '#dist/loader/system/lock.js';
 import { eventually, fixture, MAIN, run, scratch, start } from '../support/cli.js';
 import { busy, isolated } from '../support/host.js';
 import { quote, terminal, terminalRunning } from '../support/terminal.js';
@@ -49,6 +50,15 @@ test.each([
   await eventually(() => isListening(child.pid)).toBe(true);
   child.kill(signal);
   expect(await done).toMatchObject({ status: signal === 'SIGINT' ? 130 : 143 });
+});
+
+test('the demo ends at one signal while another command holds the lock', async () => {
+  const lock = hostLock();
+  onTestFinished(() => lock[Symbol.dispose]());
+  const { child, done } = start(['demo']);
+  await eventually(() => isListening(child.pid)).toBe(true);
+  child.kill('SIGINT');
+  expect(await done).toMatchObject({ status: 130 });
 });
 
 test('a second signal ends even a command that is busy', async () => {

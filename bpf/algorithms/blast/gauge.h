@@ -114,8 +114,7 @@ INLINE void blast_gauge_sample(const struct tcp_sock *tp, struct blast_gauge *g,
 	} else if (raw_us > g->raw_us + 2ull * g->noise.noise_us + BLAST_SPIKE_US) {
 		rtt_us = g->raw_us;
 	} else if (tp->reord_seen) {
-		/* A packet that was overtaken is late by itself, and hides no queue from the rest.
-		 */
+		/* An overtaken packet is late by itself, and hides no queue from the rest. */
 		rtt_us = min(raw_us, g->raw_us);
 	}
 	g->raw_us = raw_us;
