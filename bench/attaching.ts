@@ -1,6 +1,7 @@
 /** Attaching, beside bpftool. */
 import { writeFileSync } from 'node:fs';
-import { fitTable, openAlgorithm, prepareImage } from '../loader/algorithm/index.js';
+import { openAlgorithm } from '../loader/algorithm/index.js';
+import { removeCallbacks } from '../loader/btf/index.js';
 import { withRegistration } from '../loader/registry/index.js';
 import { compare, ratio, type Figure } from './figure.js';
 import { commandMs, CWND, EMPTY_NODE } from './processes.js';
@@ -10,10 +11,12 @@ const NAME = 'bench.attach';
 
 export function* attaching(): Generator<Figure, void> {
   using scratch = new Scratch();
-  // bpftool gets the table that we would register, without the callbacks of the other parts.
-  const { image: whole, table, params } = prepareImage(openAlgorithm('cubic'), {});
-  const image = fitTable(whole, table, params);
-  image.set(table, { name: Buffer.from(NAME) });
+  // bpftool would register the table as it stands, with the callbacks that only BLAST needs.
+  const image = removeCallbacks(openAlgorithm('cubic'), 'cwnd_ops', [
+    'cong_control',
+    'sndbuf_expand',
+  ]);
+  image.set('cwnd_ops', { name: Buffer.from(NAME) });
   const object = scratch.path('peer.bpf.o');
   writeFileSync(object, image.bytes);
 

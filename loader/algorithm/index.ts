@@ -14,4 +14,3 @@ export { describeValue, type Declared } from './fields.js';
 export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
 export { describeRange, parseSettings, type Settings } from './params.js';
 export { prepareImage, type AttachOptions } from './prepare.js';
-export { fitTable } from './table.js';
