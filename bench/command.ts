@@ -1,5 +1,5 @@
 /** What the benchmarks' commands share: the choice by name, and how they fail. */
-import { Interrupted } from '../cli/session/interrupt.js';
+import { Interrupt, Interrupted } from '../cli/session/interrupt.js';
 import { CwndError, suggest, usageError } from '../loader/base/index.js';
 
 /** Those that are named, or all. */
@@ -18,5 +18,24 @@ export async function runMain(main: (names: string[]) => Promise<void>): Promise
     if (error instanceof CwndError) console.error(`${error.message}\n${error.cure ?? ''}`);
     else if (!(error instanceof Interrupted)) throw error;
     process.exitCode = 1;
+  });
+}
+
+/** The rows of a table, titles first. */
+type Rows = (options: { signal: AbortSignal }) => AsyncIterable<string[]>;
+
+/** A command that prints the tables that are named, or all, as Markdown. */
+export async function printTables(tables: Record<string, Rows>): Promise<void> {
+  await runMain(async (names) => {
+    using interrupt = new Interrupt();
+    for (const [name, rows] of choose(tables, names)) {
+      console.log(`\n${name}\n`);
+      let ruled = false;
+      for await (const cells of rows({ signal: interrupt.signal })) {
+        console.log(`| ${cells.join(' | ')} |`);
+        if (!ruled) console.log(`|${' --- |'.repeat(cells.length)}`);
+        ruled = true;
+      }
+    }
   });
 }

@@ -3,9 +3,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { requireProgram } from '../loader/system/index.js';
+import { quantile } from '../loader/base/index.js';
 import { attached } from './attached.js';
 import { Crowd } from './crowd.js';
-import { quantile, type Figure } from './figure.js';
+import type { Figure } from './figure.js';
 import { CWND, PLAIN_ENVIRONMENT, processorSeconds, residentMegabytes } from './processes.js';
 
 const SECONDS = Number(process.env.CWND_BENCH_TOP_SECONDS) || 600;

@@ -1,4 +1,5 @@
 /** What a benchmark reports, and how two things are compared. */
+import { quantile } from '../loader/base/index.js';
 
 export interface Figure {
   what: string;
@@ -15,13 +16,6 @@ export type Benchmark = (signal: AbortSignal) => AsyncIterable<Figure> | Iterabl
 
 export function isMet({ value, target }: Figure): boolean | undefined {
   return target && ('least' in target ? value >= target.least : value <= target.most);
-}
-
-export function quantile(values: readonly number[], share: number): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  const at = share * (sorted.length - 1);
-  const [low = NaN, high = NaN] = [sorted[Math.floor(at)], sorted[Math.ceil(at)]];
-  return low + (high - low) * (at % 1);
 }
 
 export function timeMs(action: () => unknown): number {

@@ -8,14 +8,14 @@ import { choose, runMain } from './command.js';
 import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';
 import { files } from './files.js';
+import { inGuest } from './guest.js';
 import { lab } from './lab.js';
 import { listing } from './listing.js';
 import { records } from './records.js';
 import { throughput } from './throughput.js';
-import { virtual } from './virtual.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
-  virtual,
+  virtual: (signal) => inGuest<Figure>('dist/bench/guest-main.js', null, signal),
   live: () => throughput({ pairs: 41, bytes: 16 << 20, restMs: 2 }),
   flows: listing,
   records,

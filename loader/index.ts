@@ -8,7 +8,12 @@ export { doctor, type Check } from './host/doctor.js';
 export { CwndError, type ErrorCode } from './base/errors.js';
 export type { Declared, Value, Values } from './algorithm/fields.js';
 export type { Filter } from './watch/filter.js';
-export { INFINITE_SSTHRESH, type Identity, type Metrics } from './watch/flow-records.js';
+export {
+  INFINITE_SSTHRESH,
+  type Identity,
+  type Limit,
+  type Metrics,
+} from './watch/flow-records.js';
 export { FlowReader, flows, type Flow, type WatchOptions } from './watch/flows.js';
 export type { Settings } from './algorithm/params.js';
 export type { AttachOptions } from './algorithm/prepare.js';
@@ -30,6 +35,10 @@ export {
   type SwitchOptions,
   type UnmovedFlow,
 } from './steer/switch.js';
+export { explain, explainTrace, type ExplainOptions, type Explanation } from './explain/explain.js';
+export type { Advice, Cause, Finding } from './explain/finding.js';
+export type { Period, Ratio, TryResult } from './trial/result.js';
+export { tryAlgorithm, type TryOptions, type TryProgress } from './trial/try.js';
 export { TraceFile } from './watch/trace-file.js';
 export type * from './watch/trace-records.js';
 export { Trace, type TraceOptions } from './watch/trace.js';

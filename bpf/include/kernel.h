@@ -85,7 +85,14 @@ enum tcp_ca_event {
 	CA_EVENT_ECN_IS_CE,
 };
 
+#define SOCK_SNDBUF_LOCK 1
+
 enum {
+	TSQ_THROTTLED
+};
+
+enum {
+	TCP_CHRONO_BUSY = 1,
 	TCP_CHRONO_RWND_LIMITED = 2,
 	TCP_CHRONO_SNDBUF_LIMITED = 3
 };
@@ -181,6 +188,10 @@ struct sock {
 	struct socket *sk_socket;
 	u16 sk_protocol;
 	u8 sk_kern_sock : 1;
+	u8 sk_userlocks : 4;
+	int sk_sndbuf;
+	int sk_wmem_queued;
+	unsigned long sk_tsq_flags;
 	u32 sk_pacing_status;
 	unsigned long sk_pacing_rate;
 	unsigned long sk_max_pacing_rate;
@@ -204,6 +215,7 @@ struct inet_connection_sock {
 	struct {
 		u8 pending;
 		u16 rcv_mss;
+		u32 lrcvtime;
 	} icsk_ack;
 	u64 icsk_ca_priv[13];
 };
@@ -223,7 +235,9 @@ struct tcp_rack {
 struct tcp_sock {
 	struct inet_connection_sock inet_conn;
 	u64 tcp_mstamp;
+	u64 tcp_wstamp_ns;
 	u64 delivered_mstamp;
+	u64 bytes_received;
 	u64 bytes_acked;
 	u32 rcv_nxt;
 	u32 snd_una;
@@ -253,6 +267,8 @@ struct tcp_sock {
 	u32 reord_seen;
 	u32 rate_delivered;
 	u32 rate_interval_us;
+	u32 chrono_start;
+	u32 chrono_stat[3];
 	u8 ecn_flags;
 	u8 is_cwnd_limited : 1;
 	u8 chrono_type : 2;

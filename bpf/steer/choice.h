@@ -16,14 +16,17 @@ INLINE bool made_by_mptcp(const struct tcp_sock *tp)
 	return BPF_CORE_READ_BITFIELD(tcp_sk(tp), sk_kern_sock);
 }
 
+INLINE const struct cc_name *default_name(const struct tcp_sock *tp)
+{
+	return CWND_ADDRESS_OF(tcp_net(tp)->ipv4.tcp_congestion_control->name);
+}
+
 INLINE bool has_default_algorithm(const struct tcp_sock *tp)
 {
-	const struct cc_name *usual =
-		CWND_ADDRESS_OF(tcp_net(tp)->ipv4.tcp_congestion_control->name);
 	struct cc_name own;
 
 	read_cc_name(tp, &own);
-	return same_name(usual, &own);
+	return same_name(default_name(tp), &own);
 }
 
 INLINE bool application_chose(const struct tcp_sock *tp)

@@ -7,31 +7,14 @@
  * But ECN is agreed in the handshake, so there it asks for ECN if the algorithm will need it.
  */
 #include "choice.h"
+#include "sock_ops.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-#define BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB 4
-#define BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB 5
-#define BPF_SOCK_OPS_NEEDS_ECN 6
 /* The only reply to any of these that the kernel acts on. */
 #define WANTS_ECN 1
 /* Tells the copies further up the tree that a rule has matched. */
 #define DECIDED 0x63776e64
-
-struct bpf_sock_ops {
-	u32 op;
-	u32 reply;
-	u32 unused_replies[3];
-	u32 family;
-	__be32 remote_ip4;
-	__be32 local_ip4;
-	__be32 remote_ip6[4];
-	__be32 local_ip6[4];
-	__be32 remote_port;
-	u32 local_port;
-	u32 unused[28];
-	struct bpf_sock *sk;
-};
 
 struct rule {
 	struct filter filter;
@@ -134,8 +117,7 @@ int cwnd_steer(struct bpf_sock_ops *ctx)
 	struct tcp_sock *tp;
 	bool skip;
 
-	if (!handshake && ctx->op != BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB &&
-	    ctx->op != BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB)
+	if (!handshake && !is_established(ctx))
 		return 1;
 	if (ctx->reply == DECIDED || (handshake && ctx->reply == WANTS_ECN))
 		return 1;

@@ -29,6 +29,7 @@ SLOTS(DECLARE_SLOT)
 struct flow_record {
 	u64 id;
 	u64 inode; /* 0 once no process has it open */
+	u64 bytes_received;
 	struct metrics metrics;
 	struct cc_name cc;
 	struct endpoints ends;
@@ -66,6 +67,7 @@ int list_flows(struct bpf_iter__tcp *ctx)
 		return 0;
 	flow.id = bpf_get_socket_cookie(tp);
 	flow.inode = tcp_sk(tp)->sk_socket->file->f_inode->i_ino; /* BPF reads 0 through NULL */
+	flow.bytes_received = tp->bytes_received;
 	flow.owner = flow_owner(tp);
 	read_metrics(tp, &flow.metrics);
 	SLOTS(WRITE_IF_OWNER)

@@ -1,7 +1,7 @@
 import { Cleanup, usageError } from '../../loader/base/index.js';
 import { csvEncoder } from '../formats/csv.js';
 import type { Encoder } from '../formats/encoder.js';
-import { resultCsv, scorecardCsv } from '../formats/lab-csv.js';
+import { periodsCsv, resultCsv, scorecardCsv } from '../formats/lab-csv.js';
 import { PerfettoEncoder } from '../formats/perfetto.js';
 import { QlogEncoder } from '../formats/qlog.js';
 import { Sink } from '../formats/sink.js';
@@ -22,6 +22,7 @@ interface Options {
 }
 
 function labCsv(file: LabFile): Iterable<string> {
+  if ('tried' in file) return periodsCsv(file.tried);
   return 'result' in file ? resultCsv(file.result) : scorecardCsv(file.scorecard);
 }
 
@@ -34,7 +35,7 @@ export async function run(given: string, { format, output }: Options): Promise<v
   const contents = await openContents(source);
   if (!('header' in contents) && format !== 'csv')
     throw usageError(
-      `${source.name} is the lab's, and ${format} is for traces`,
+      `${source.name} is not a trace, and ${format} is for traces`,
       'Use --format csv.',
     );
   using sink = await Sink.open(output, interrupt.signal, [placeOf(path)]);

@@ -1,26 +1,6 @@
-import { formatDuration } from '../../loader/input/index.js';
-import { FlowReader, INFINITE_SSTHRESH, type Flow } from '../../loader/watch/index.js';
+import { FlowReader, type Flow } from '../../loader/watch/index.js';
 import { watchOptions, type FilterOptions } from '../flags/common.js';
-import type { Column } from '../tables/table.js';
 import { note, printJson, printLines, toJson } from '../terminal/output.js';
-import { formatEndpoint, formatSettings } from '../terminal/text.js';
-
-const COLUMNS: Column<Flow>[] = [
-  { title: 'ID', cell: (flow) => flow.id, right: true },
-  { title: 'LOCAL', cell: (flow) => formatEndpoint(flow.src, flow.sport) },
-  { title: 'REMOTE', cell: (flow) => formatEndpoint(flow.dst, flow.dport) },
-  { title: 'CC', cell: (flow) => flow.cc },
-  { title: 'CWND', cell: (flow) => flow.cwnd, right: true },
-  {
-    title: 'SSTHRESH',
-    cell: ({ ssthresh }) => (ssthresh < INFINITE_SSTHRESH ? ssthresh : null),
-    right: true,
-  },
-  { title: 'RTT', cell: (flow) => formatDuration(flow.srtt_us), right: true },
-  { title: 'MIN RTT', cell: (flow) => formatDuration(flow.min_rtt_us), right: true },
-  { title: 'RETRANS', cell: (flow) => flow.retransmits, right: true },
-  { title: 'STATE', cell: (flow) => formatSettings(flow.state) },
-];
 
 /** Few enough that they die young in the garbage collector. */
 const BATCH_FLOWS = 100;
@@ -48,8 +28,8 @@ export async function run(options: FilterOptions): Promise<void> {
     else streamJson(reader);
     return;
   }
-  const found = reader.read();
-  const { formatTable } = await import('../tables/table.js');
-  printLines(formatTable(COLUMNS, found));
-  if (found.length === 0) note('no connection matches');
+  const { flowLines } = await import('../tables/flows.js');
+  const lines = await flowLines(reader);
+  printLines(lines);
+  if (lines.length === 1) note('no connection matches');
 }

@@ -8,7 +8,7 @@ import { checkWritable, writeJson } from '../../lab/results/files.js';
 import { countFlag } from '../flags/common.js';
 import { parseJobs, parseSeed, type EngineOptions } from '../flags/lab.js';
 import { withProgress } from '../session/lab.js';
-import { scorecardTables } from '../tables/scorecard.js';
+import { scorecardLines } from '../tables/scorecard.js';
 import { note, printResult } from '../terminal/output.js';
 import { colorsFor } from '../terminal/text.js';
 
@@ -52,7 +52,7 @@ export async function run(specs: string[], options: Options): Promise<void> {
     );
     if (output) writeJson(join(output, SCORECARD_FILE), scorecard);
   } finally {
-    printResult(options, scorecard, () => scorecardTables(scorecard, colorsFor(process.stdout)));
+    printResult(options, scorecard, () => scorecardLines(scorecard, colorsFor(process.stdout)));
   }
   for (const warning of scorecard.warnings) note(`warning: ${warning}`);
 }

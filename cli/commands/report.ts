@@ -3,7 +3,9 @@ import { usageError } from '../../loader/base/index.js';
 import { Sink } from '../formats/sink.js';
 import { resultSections } from '../report/from-result.js';
 import { scorecardSections } from '../report/from-scorecard.js';
-import { TraceDigest, traceSection } from '../report/from-trace.js';
+import { traceSection } from '../report/from-trace.js';
+import { trySection } from '../report/from-try.js';
+import { TraceDigest } from '../report/trace-digest.js';
 import { filesAt, openContents } from '../session/contents.js';
 import { Interrupt } from '../session/interrupt.js';
 import { isStdin, nameOf, placeOf, Source } from '../session/source.js';
@@ -33,6 +35,8 @@ export async function run(
       const digest = new TraceDigest(basename(source.name), contents.header, contents.warnings);
       await contents.read((batch) => batch.forEach((record) => digest.add(record)));
       digests.push(digest);
+    } else if ('tried' in contents) {
+      sections.push(trySection(contents.tried));
     } else if ('result' in contents) {
       sections.push(...resultSections(contents.result));
     } else {

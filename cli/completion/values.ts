@@ -52,6 +52,7 @@ function settings({ command, operands, typed }: Place): Choice[] {
 
 /** `name` is as in the usage line. */
 export function argumentValues(name: string, place: Place): Choice[] {
+  if (name === 'NAME' && place.command === 'try') return specs();
   if (name === 'NAME') return place.command === 'new' ? [] : plain(availableNames());
   if (name === 'KEY=VALUE') return settings(place);
   if (name === 'SPEC') return specs();
@@ -59,7 +60,7 @@ export function argumentValues(name: string, place: Place): Choice[] {
   if (name === 'SHELL') return plain(SHELLS);
   return [
     ...(name.includes('ALGORITHM') ? algorithms() : []),
-    ...(/FILE|DIR|SCENARIO/.test(name) ? [FILES] : []),
+    ...(/FILE|DIR|SCENARIO|TRACE/.test(name) ? [FILES] : []),
   ];
 }
 

@@ -2,7 +2,7 @@
 import { describeValue } from '../../loader/algorithm/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
-import { formatEndpoint } from '../terminal/text.js';
+import { describeLimit, formatEndpoint, wrap } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
 import type { Size } from './screen.js';
 import type { FlowSource } from './source.js';
@@ -25,13 +25,29 @@ function summary(
     `cwnd ${flow.cwnd}`,
     `RTT ${formatDuration(flow.srtt_us)}`,
     formatRate(rateBps),
-    ...(tracked.closed ? [] : [`limit: ${flow.limited_by.replace('_', ' ')}`]),
+    ...(tracked.closed ? [] : [`limit: ${describeLimit(flow.limited_by)}`]),
     `${flow.retransmits} retrans`,
   ];
   return [
     paint(theme.fit(`${name}${flow.cc}  ${ends}  ${process ?? ''}`, width)),
     theme.fit(figures.join(', '), width),
   ];
+}
+
+/** Always as many lines, so that the charts do not jump. */
+function findingLines(theme: Theme, tracked: TrackedFlow, width: number, count: number): string[] {
+  const finding = tracked.finding();
+  const advice =
+    finding?.advice.map(({ text, command }) => (command ? `${text} ${command}` : text)) ?? [];
+  // Half a command would be worse than none.
+  const choices = [
+    [finding?.text ?? 'Watching what holds it back.', ...advice].join(' '),
+    `${finding?.text ?? ''} See cwnd explain.`,
+  ].map((text) => wrap(text, width));
+  const lines = choices.find(({ length }) => length <= count) ?? wrap(finding?.text ?? '', width);
+  return Array.from({ length: count }, (_, i) =>
+    theme.colors.yellow(theme.fit(lines[i] ?? '', width)),
+  );
 }
 
 function chartsOf(
@@ -147,6 +163,8 @@ export function drawDetail(
       flows.length > 1 ? `${'AB'.charAt(i)}: ` : '',
     ),
   );
+  if (flows.length === 1 && flows[0] && rows >= 20)
+    head.push(...findingLines(theme, flows[0], columns, rows > 26 ? 3 : 2));
   const state =
     flows.length === 1 && flows[0]
       ? stateLines(theme, source, flows[0], columns).slice(0, rows > 30 ? 6 : 3)

@@ -1,7 +1,7 @@
 /** The table of flows, and the totals above it. */
 import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
 import { formatTable, widthOf } from '../tables/table.js';
-import { asText, formatEndpoint, plural } from '../terminal/text.js';
+import { asText, describeLimit, formatEndpoint, plural } from '../terminal/text.js';
 import type { Theme } from './theme.js';
 import { phaseOf, type TrackedFlow } from './tracked-flow.js';
 
@@ -57,7 +57,7 @@ const RETRANS: FlowColumn = {
 };
 const LIMIT: FlowColumn = {
   title: 'LIMITED BY',
-  cell: ({ flow, closed }) => (closed ? '-' : flow.limited_by.replace('_', ' ')),
+  cell: ({ flow, closed }) => (closed ? '-' : describeLimit(flow.limited_by)),
   width: [11, 11],
 };
 /** Drawn by the theme, in whatever room the rest leave. */

@@ -134,6 +134,7 @@ export class ReplaySource implements FlowSource, Playback {
         cc,
         ...metrics,
         inode: 0,
+        bytes_received: 0,
         state: tracked?.flow.state ?? {},
       };
       this.flows.set(id, (tracked ??= new TrackedFlow(current)));

@@ -1,9 +1,13 @@
-import { deliveredBytes, type Flow, type Metrics } from '../../loader/watch/index.js';
+import { asFlag, findingOf, Observation, type Finding } from '../../loader/explain/index.js';
+import { deliveredBytes, type Flow, type Metrics, type Reading } from '../../loader/watch/index.js';
 
 /** How far back the charts go. */
 export const HISTORY_US = 60e6;
 const SPARK_POINTS = 60;
 const DECISIONS = 100;
+/** A finding is of the last one or two spans of this length, and needs this much to go on. */
+const FINDING_SPAN_US = 5e6;
+const FINDING_LEAST_US = 2e6;
 
 export interface Point extends Pick<
   Metrics,
@@ -30,27 +34,50 @@ export class TrackedFlow {
   decisions: Decision[] = [];
   #lookedUs: number | undefined;
   #lookedBytes = 0;
+  #lookedReceived = 0;
+  /** The older first. Both see every point. */
+  #seen: { observation: Observation; received: number }[] = [];
 
   constructor(public flow: Flow) {}
 
   /** Once for each refresh. */
   look(nowUs: number): void {
-    const { cwnd, srtt_us, delivery_rate_bps: kernelRate, limited_by } = this.flow;
+    const { cwnd, srtt_us, delivery_rate_bps: kernelRate, limited_by, bytes_received } = this.flow;
     const bytes = deliveredBytes(this.flow);
     const elapsedUs = nowUs - (this.#lookedUs ?? nowUs);
     // Over a round trip or two a flow comes in bursts, and the kernel's figure is the better.
-    if (elapsedUs > 4 * srtt_us)
+    if (limited_by === 'receiving')
+      this.rateBps =
+        elapsedUs > 0 ? ((bytes_received - this.#lookedReceived) * 8e6) / elapsedUs : 0;
+    else if (elapsedUs > 4 * srtt_us)
       this.rateBps = (Math.max(bytes - this.#lookedBytes, 0) * 8e6) / elapsedUs;
     else this.rateBps = limited_by === 'idle' ? 0 : kernelRate;
     this.#lookedUs = nowUs;
     this.#lookedBytes = bytes;
+    this.#lookedReceived = bytes_received;
     if (this.spark.push(cwnd) > SPARK_POINTS) this.spark.shift();
   }
 
-  addPoint(
-    timeUs: number,
-    { cwnd, ssthresh, rtt_us, delivery_rate_bps, retransmits }: Metrics,
-  ): void {
+  /** What holds it back, once it has been followed for long enough. */
+  finding(): Finding | undefined {
+    const [seen] = this.#seen;
+    if (!seen || seen.observation.durationUs < FINDING_LEAST_US) return undefined;
+    seen.observation.receivedBytes = this.flow.bytes_received - seen.received;
+    return findingOf(seen.observation, { cc: this.flow.cc, flags: asFlag('--dst', this.flow.dst) });
+  }
+
+  #observe(reading: Reading): void {
+    for (const { observation } of this.#seen) observation.add(reading);
+    if ((this.#seen.at(-1)?.observation.durationUs ?? Infinity) < FINDING_SPAN_US) return;
+    this.#seen = [
+      ...this.#seen.slice(-1),
+      { observation: new Observation(reading), received: this.flow.bytes_received },
+    ];
+  }
+
+  addPoint(timeUs: number, metrics: Metrics): void {
+    const { cwnd, ssthresh, rtt_us, delivery_rate_bps, retransmits } = metrics;
+    this.#observe({ ...metrics, time_us: timeUs });
     const last = this.points.at(-1);
     // A trace of every ACK has far more than a terminal can show.
     if (last && timeUs - last.timeUs < 5000) return;
@@ -65,12 +92,14 @@ export class TrackedFlow {
   forgetDetail(): void {
     this.points = [];
     this.decisions = [];
+    this.#seen = [];
   }
 }
 
 /** In a word or two: the kernel's recovery state, or else what the algorithm says it is doing. */
 export function phaseOf({ flow, closed }: TrackedFlow): string {
   if (closed) return 'closed';
+  if (flow.limited_by === 'receiving') return 'receiving';
   if (flow.ca_state === 'loss') return 'timeout';
   if (flow.ca_state === 'recovery') return 'recovery';
   if (flow.ca_state === 'cwr') return 'reducing';

@@ -22,10 +22,12 @@ const HELP = [
   '',
   'LIMITED BY says what keeps a flow from sending more right now:',
   '  cwnd            the congestion window: the algorithm decides',
-  '  pacing          its pacing rate, or a full local queue',
+  '  pacing          its pacing rate',
+  "  local queue     this host's own link or qdisc",
   "  receiver        the other end's receive window",
   '  send buffer     our own socket buffer: see tcp_wmem',
   '  application     the program has written nothing more',
+  "  the sender      it is receiving: the other end's algorithm decides",
 ];
 
 export interface ViewOptions {

@@ -2,6 +2,7 @@
 import type { Scorecard } from '../../lab/evaluate/scorecard.js';
 import { FLOW_METRICS, LINK_METRICS } from '../../lab/results/metrics.js';
 import type { LabResult } from '../../lab/results/result.js';
+import type { TryResult } from '../../loader/trial/index.js';
 import { csvCell } from './csv.js';
 
 type Cell = string | number | boolean | null | undefined;
@@ -51,4 +52,27 @@ export function* scorecardCsv({ algorithms }: Scorecard): Generator<string> {
   for (const { cc, rows } of algorithms) {
     for (const row of rows) yield line([cc, ...ROW_FIELDS.map((field) => row[field])]);
   }
+}
+
+const PERIOD_FIELDS = [
+  'on_trial',
+  'start_us',
+  'measured_us',
+  'bytes',
+  'goodput_bps',
+  'rtt_us',
+  'segments',
+  'retransmits',
+  'network_share',
+] as const;
+
+/** A row for each period of a try. */
+export function* periodsCsv({ cc, against, by_period }: TryResult): Generator<string> {
+  yield line(['period', 'cc', ...PERIOD_FIELDS]);
+  for (const [i, period] of by_period.entries())
+    yield line([
+      i + 1,
+      period.on_trial ? cc : against.join(' '),
+      ...PERIOD_FIELDS.map((name) => period[name]),
+    ]);
 }

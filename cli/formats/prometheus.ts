@@ -3,8 +3,12 @@ import { Counter, exponentialBuckets, Gauge, Histogram, Registry as Metrics } fr
 import { Cleanup } from '../../loader/base/index.js';
 import { Registry } from '../../loader/registry/index.js';
 import {
+  addTimeSpent,
   FlowReader,
+  LIMITS,
+  noTimeSpent,
   Trace,
+  type Reading,
   type StreamRecord,
   type WatchOptions,
 } from '../../loader/watch/index.js';
@@ -45,6 +49,12 @@ export class Exporter implements Disposable {
     name: 'cwnd_acknowledged_bytes_total',
     help: 'Bytes acknowledged.',
   });
+  readonly #limited = new Counter({
+    ...this.#common,
+    labelNames: ['cc', 'limit'],
+    name: 'cwnd_limited_seconds_total',
+    help: 'Time that flows with data to deliver were held back, by what held them.',
+  });
   readonly #decisions = new Counter({
     ...this.#common,
     labelNames: ['cc', 'decision'],
@@ -61,7 +71,7 @@ export class Exporter implements Disposable {
   /** Each flow's algorithm, and its totals as far as they have been counted. */
   readonly #seen = new Map<
     number,
-    { cc: string; retransmits: number; bytes: number; gone?: boolean }
+    { cc: string; retransmits: number; bytes: number; last?: Reading; gone?: boolean }
   >();
   readonly #reader: FlowReader;
   readonly #trace: Trace;
@@ -72,8 +82,14 @@ export class Exporter implements Disposable {
     // A trace, and not only snapshots: those would miss every flow that lives between two scrapes.
     this.#trace = cleanup.use(new Trace({ ...options, intervalUs: SAMPLE_US }));
     this.#reader = cleanup.use(new FlowReader(options));
-    for (const { id, cc, retransmits, bytes_acked: bytes } of this.#reader.read()) {
-      this.#seen.set(id, { cc: this.#label(cc), retransmits, bytes });
+    for (const flow of this.#reader.read()) {
+      const { id, cc, retransmits, bytes_acked: bytes } = flow;
+      this.#seen.set(id, {
+        cc: this.#label(cc),
+        retransmits,
+        bytes,
+        last: { ...flow, time_us: 0 },
+      });
     }
     this.#cleanup = cleanup.move();
   }
@@ -104,9 +120,24 @@ export class Exporter implements Disposable {
       this.#window.observe(labels, record.cwnd);
       this.#retransmits.inc(labels, Math.max(record.retransmits - flow.retransmits, 0));
       this.#acked.inc(labels, Math.max(record.bytes_acked - flow.bytes, 0));
+      this.#countTime(flow.cc, flow.last, record);
+      flow.last = record;
       flow.retransmits = Math.max(record.retransmits, flow.retransmits);
       flow.bytes = Math.max(record.bytes_acked, flow.bytes);
     }
+  }
+
+  /** A new flow's chronographs began at nothing. */
+  #countTime(cc: string, before: Reading | undefined, now: Reading): void {
+    const spent = noTimeSpent();
+    addTimeSpent(
+      spent,
+      before ?? { ...now, busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0 },
+      now,
+    );
+    for (const limit of LIMITS)
+      if (limit !== 'idle' && limit !== 'receiving' && spent[limit] > 0)
+        this.#limited.inc({ cc, limit }, spent[limit] / 1e6);
   }
 
   /** Takes in samples until `signal` aborts. */

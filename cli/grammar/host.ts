@@ -23,6 +23,40 @@ export function addHostCommands(program: Command): void {
     load: () => import('../commands/list.js'),
   });
 
+  program.commandsGroup('Make it faster:');
+  define(program, 'explain', {
+    summary: 'say what holds each transfer back, and what to do about it',
+    examples: [
+      'sudo cwnd explain',
+      'sudo cwnd explain --dst 203.0.113.7 --duration 20s',
+      'cwnd explain --replay slow.jsonl',
+    ],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/explain.js'),
+  })
+    .option('--duration <TIME>', 'how long to watch (default: 5s, or all of a trace)')
+    .addOption(
+      new Option(
+        '--replay <TRACE>',
+        'read a trace, or - for standard input; needs no root',
+      ).conflicts('netns'),
+    );
+  define(program, 'try <NAME>', {
+    summary: 'find out whether an algorithm helps real traffic, and then go back',
+    examples: [
+      'sudo cwnd try blast --dst 203.0.113.0/24',
+      'sudo cwnd try bbr --all --duration 10m --keep -o try.json',
+    ],
+    takes: ['filters', 'json', 'netns'],
+    load: () => import('../commands/try.js'),
+  })
+    .option('--all', 'every connection of the namespace')
+    .option('--against <NAME>', "the other algorithm (default: each connection's own)")
+    .option('--duration <TIME>', 'how long to go on (default: 20 periods)')
+    .option('--period <TIME>', 'how long each turn lasts (default: 5s, or 40 round trips)')
+    .option('--keep', 'if it is better, leave a rule for new connections')
+    .option('-o, --output <FILE>', 'keep the result, for cwnd report');
+
   program.commandsGroup('Change a host:');
   define(program, 'attach <ALGORITHM|FILE...>', {
     summary: 'load algorithms into the kernel, where they stay until detached',

@@ -48,7 +48,7 @@ export function addWatchCommands(program: Command): void {
     load: () => import('../commands/metrics.js'),
   }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
   define(program, 'report <FILE...>', {
-    summary: 'draw traces, lab results or scorecards as one HTML or SVG file',
+    summary: 'draw traces, tries, lab results or scorecards as one HTML or SVG file',
     examples: [
       'cwnd report blast.jsonl bbr.jsonl -o report.html',
       'cwnd report results -o figure.svg',

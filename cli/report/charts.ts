@@ -3,35 +3,13 @@ import { buckets, increase } from '../../lab/results/series.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { unitOf } from '../tables/results.js';
 import { asText } from '../terminal/text.js';
+import { colorBy, quantity, WIDTH, type Chart } from './encodings.js';
 import { heatMap } from './heat-map.js';
+import { periodCharts } from './period-charts.js';
 import type { Line, Mark, Section, Sweep } from './section.js';
 
-export type Chart = Record<string, unknown>;
-
-const WIDTH = 860;
 const RATE_WINDOWS = 120;
 const QUEUE_POINTS = 400;
-
-const quantity = (field: string, title: string): Chart => ({ field, type: 'quantitative', title });
-
-function colorBy(labels: readonly string[], showLegend = true): Chart {
-  const domain = [...new Set(labels.map(asText))];
-  const legend = showLegend
-    ? {
-        title: null,
-        orient: 'top',
-        columns: domain.some(({ length }) => length > 36) ? 2 : 4,
-        labelLimit: 420,
-        symbolOpacity: 1,
-      }
-    : null;
-  return {
-    field: 'label',
-    type: 'nominal',
-    scale: { domain, scheme: domain.length > 10 ? 'tableau20' : 'tableau10' },
-    legend,
-  };
-}
 
 function rates({ samples }: Line, endUs: number): { t: number; value: number }[] {
   const { time_us: times, bytes_delivered: bytes, rtt_us: rtts } = samples;
@@ -209,10 +187,11 @@ function sweepChart({ metric, title, setting, points }: Sweep): Chart {
 }
 
 export function chartsOf(section: Section): Chart[] {
-  const { sweeps = [], marks = [], heat } = section;
+  const { sweeps = [], marks = [], heat, periods = [] } = section;
   return [
     ...(heat ? [heatMap(heat)] : []),
     ...sweeps.filter(({ points }) => points.length > 0).map(sweepChart),
+    ...periodCharts(periods),
     ...timeCharts(section),
     ...(marks.length > 0 ? [scatter(marks)] : []),
   ];

@@ -3,6 +3,7 @@ import type { LabResult, Point, Run } from '../../lab/results/result.js';
 import { downsample } from '../../lab/results/series.js';
 import { resultTables } from '../tables/results.js';
 import { formatSettings } from '../terminal/text.js';
+import { findingsTable } from './findings.js';
 import { MOST_LINES, POINTS_A_LINE, type Section, type Sweep } from './section.js';
 
 const SWEPT_METRICS = {
@@ -65,7 +66,18 @@ function overTime(result: LabResult, runs: readonly Run[], title: string): Secti
       ? ['The result holds no traces.']
       : [`The run with seed ${runs[0]?.seed ?? 0}.`];
   if (lines.length > MOST_LINES) notes.push(`The first ${MOST_LINES} of ${lines.length} flows.`);
-  return { title, notes, lines: lines.slice(0, MOST_LINES), queues: queues.slice(0, MOST_LINES) };
+  const findings = runs.flatMap((run) =>
+    run.flows.flatMap(({ finding }, i) =>
+      finding ? { label: flowLabel(result, run, i), finding } : [],
+    ),
+  );
+  return {
+    title,
+    notes,
+    blocks: findingsTable(findings.slice(0, MOST_LINES)),
+    lines: lines.slice(0, MOST_LINES),
+    queues: queues.slice(0, MOST_LINES),
+  };
 }
 
 export function resultSections(result: LabResult): Section[] {
@@ -75,7 +87,7 @@ export function resultSections(result: LabResult): Section[] {
   const summary: Section = {
     title: result.name || 'Result',
     notes: result.warnings,
-    table: resultTables({ ...result, name: '' }),
+    blocks: resultTables({ ...result, name: '' }),
     sweeps: sweepsOf(result),
     marks: result.runs
       .flatMap((run) =>

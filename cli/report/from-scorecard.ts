@@ -24,7 +24,7 @@ export function scorecardSections(scorecard: Scorecard): Section[] {
   const paths = scorecard.paths.map(({ name, description }) => `${name}: ${description}`);
   return [
     ...maps,
-    { title: 'Figures', notes: scorecard.warnings, table: scorecardTables(scorecard) },
+    { title: 'Figures', notes: scorecard.warnings, blocks: scorecardTables(scorecard) },
     { title: 'Paths', notes: paths },
   ];
 }

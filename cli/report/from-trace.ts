@@ -1,124 +1,65 @@
-/** Boils a trace of any length down to what its charts need. */
-import { addSample, emptySamples, type FlowEvent } from '../../lab/results/recording.js';
-import { downsample } from '../../lab/results/series.js';
-import { formatDuration, formatRate } from '../../loader/input/index.js';
-import {
-  deliveredBytes,
-  type EventRecord,
-  type HeaderRecord,
-  type SampleRecord,
-  type TraceRecord,
-} from '../../loader/watch/index.js';
-import { formatTable } from '../tables/table.js';
-import { describeFlow, plural } from '../terminal/text.js';
-import { MOST_LINES, POINTS_A_LINE, type Section } from './section.js';
+/** Traces as a section of a report. */
+import { formatBytes, formatDuration, formatRate } from '../../loader/input/index.js';
+import { tableOf, type Block } from '../tables/table.js';
+import { formatPercent, plural } from '../terminal/text.js';
+import { findingsTable } from './findings.js';
+import { MOST_LINES, type Section } from './section.js';
+import type { FlowDigest, TraceDigest } from './trace-digest.js';
 
-/** Flows that are followed in case they turn out to be among the largest. */
-const CANDIDATES = 64;
-const EVENTS_OF_A_KIND = 200;
-const KINDS = 32;
+/** Of what the busiest flow sent. */
+const NEXT_TO_NOTHING = 0.01;
 
-class FlowDigest {
-  samples = emptySamples();
-  /** Of each kind, every `stride`-th. */
-  readonly events = new Map<string, { count: number; stride: number; kept: FlowEvent[] }>();
-  #rttSumUs = 0;
-  #count = 0;
-
-  constructor(
-    public label: string,
-    readonly first: SampleRecord,
-    public last = first,
-  ) {}
-
-  get bytes(): number {
-    return deliveredBytes(this.last) - deliveredBytes(this.first);
-  }
-
-  get rateBps(): number {
-    return (this.bytes * 8e6) / Math.max(this.last.time_us - this.first.time_us, 1);
-  }
-
-  get rttUs(): number {
-    return this.#rttSumUs / this.#count;
-  }
-
-  addSample(sample: SampleRecord): void {
-    this.last = sample;
-    this.#rttSumUs += sample.rtt_us;
-    this.#count++;
-    addSample(this.samples, sample);
-    if (this.samples.time_us.length > 4 * POINTS_A_LINE) this.thin();
-  }
-
-  thin(): void {
-    this.samples = downsample(this.samples, ['cwnd', 'rtt_us'], POINTS_A_LINE);
-  }
-
-  addEvent(event: EventRecord): void {
-    const kind = this.events.get(event.name) ?? { count: 0, stride: 1, kept: [] };
-    if (this.events.size < KINDS) this.events.set(event.name, kind);
-    if (kind.count++ % kind.stride === 0) kind.kept.push(event);
-    if (kind.kept.length <= EVENTS_OF_A_KIND) return;
-    kind.kept = kind.kept.filter((_, i) => i % 2 === 0);
-    kind.stride *= 2;
-  }
+/** One that the path has starved is the very one to see. */
+function isWorthDrawing({ bytes, finding }: FlowDigest, mostBytes: number): boolean {
+  if (bytes <= 0 || finding.cause === 'idle') return false;
+  return bytes >= NEXT_TO_NOTHING * mostBytes || finding.shares.cwnd + finding.shares.pacing > 0.5;
 }
 
-export class TraceDigest {
-  readonly flows = new Map<number, FlowDigest>();
-  totalFlows = 0;
-  /** For each open flow, its name and the bytes that it had acknowledged when first seen. */
-  readonly #open = new Map<number, { label: string; baseBytes?: number }>();
-  #leastBytes = 0;
-
-  constructor(
-    readonly name: string,
-    readonly header: HeaderRecord,
-    readonly warnings: ReadonlySet<string>,
-  ) {}
-
-  /** A flow takes the place of the smallest candidate once it has sent twice as much. */
-  #admit(sample: SampleRecord): FlowDigest | undefined {
-    const open = this.#open.get(sample.flow) ?? { label: `flow ${sample.flow}` };
-    const sent = sample.bytes_acked - (open.baseBytes ??= sample.bytes_acked);
-    if (this.flows.size >= CANDIDATES) {
-      if (sent <= 2 * this.#leastBytes) return undefined;
-      const [id, least] = [...this.flows].reduce((a, b) => (b[1].bytes < a[1].bytes ? b : a));
-      this.#leastBytes = least.bytes;
-      if (sent <= 2 * least.bytes) return undefined;
-      this.flows.delete(id);
-    }
-    const flow = new FlowDigest(open.label, sample);
-    this.flows.set(sample.flow, flow);
-    return flow;
-  }
-
-  add(record: TraceRecord): void {
-    if (record.type === 'sample') {
-      (this.flows.get(record.flow) ?? this.#admit(record))?.addSample(record);
-    } else if (record.type === 'event') {
-      this.flows.get(record.flow)?.addEvent(record);
-    } else if (record.type === 'end') {
-      this.#open.delete(record.flow);
-    } else if (record.type === 'flow') {
-      const known = this.flows.get(record.flow);
-      if (known)
-        known.label += `, then ${record.cc}`.slice(0, Math.max(200 - known.label.length, 0));
-      if (!this.#open.has(record.flow)) this.totalFlows++;
-      this.#open.set(record.flow, { label: describeFlow(record) });
-    }
-  }
+function algorithmTable(digests: readonly TraceDigest[]): Block[] {
+  const rows = digests
+    .flatMap(({ name, algorithms }) =>
+      Array.from(algorithms, ([cc, totals]) => ({ name, cc, ...totals })),
+    )
+    .sort((a, b) => b.bytes - a.bytes);
+  type Row = (typeof rows)[number];
+  const figure = (
+    title: string,
+    cell: (row: Row) => string,
+  ): { title: string; right: true; cell: (row: Row) => string | undefined } => ({
+    title,
+    right: true,
+    cell: (row) => (row.bytes > 0 ? cell(row) : undefined),
+  });
+  const columns = [
+    ...(digests.length > 1 ? [{ title: 'TRACE', cell: ({ name }: Row) => name }] : []),
+    { title: 'ALGORITHM', cell: ({ cc }: Row) => cc },
+    { title: 'FLOWS', cell: ({ flows }: Row) => flows, right: true },
+    figure('DELIVERED', ({ bytes }) => formatBytes(bytes)),
+    figure('THROUGHPUT', ({ bytes, fromUs, toUs }) =>
+      formatRate((bytes * 8e6) / Math.max(toUs - fromUs, 1)),
+    ),
+    figure('MEAN RTT', ({ bytes, rttBytes }) => formatDuration(rttBytes / bytes)),
+    figure('RETRANSMITTED', ({ retransmits, segments }) =>
+      formatPercent(retransmits / (segments + retransmits), 2),
+    ),
+  ];
+  return rows.length > 0 ? [tableOf(columns, rows)] : [];
 }
 
 /** The traces share their charts, each from its own start. */
 export function traceSection(digests: readonly TraceDigest[]): Section {
+  const mostBytes = Math.max(
+    0,
+    ...digests.flatMap((digest) => [...digest.flows.values()].map(({ bytes }) => bytes)),
+  );
   const flows = digests
     .flatMap(({ name, flows: own }) =>
-      [...own.values()].map((flow) => ({
-        flow,
-        label: digests.length > 1 ? `${name}: ${flow.label}` : flow.label,
-      })),
+      [...own.values()]
+        .filter((flow) => isWorthDrawing(flow, mostBytes))
+        .map((flow) => ({
+          flow,
+          label: digests.length > 1 ? `${name}: ${flow.label}` : flow.label,
+        })),
     )
     .sort((a, b) => b.flow.bytes - a.flow.bytes)
     .slice(0, MOST_LINES)
@@ -132,29 +73,40 @@ export function traceSection(digests: readonly TraceDigest[]): Section {
         `${name}: Linux ${header.kernel}, from ${header.start}.`,
         ...warnings,
       ]),
-      ...(flows.length === 0 ? ['No flow sent anything.'] : []),
+      ...(flows.length === 0 ? ['No flow sent anything to speak of.'] : []),
       ...(total > flows.length && flows.length > 0
-        ? [`Of ${plural(total, 'flow')}, these are the ${flows.length} that sent most.`]
+        ? [
+            `Of ${plural(total, 'flow')}, ${flows.length === 1 ? 'the one' : `the ${flows.length}`} that sent most ${flows.length === 1 ? 'is' : 'are'} drawn.`,
+          ]
         : []),
     ],
-    table: formatTable(
-      [
-        { title: 'FLOW', cell: ({ label }) => label },
-        { title: 'THROUGHPUT', cell: ({ flow }) => formatRate(flow.rateBps), right: true },
-        { title: 'MEAN RTT', cell: ({ flow }) => formatDuration(flow.rttUs), right: true },
-        {
-          title: 'RETRANS',
-          cell: ({ flow }) => flow.last.retransmits - flow.first.retransmits,
-          right: true,
-        },
-        {
-          title: 'DECISIONS',
-          cell: ({ flow }) =>
-            Array.from(flow.events, ([name, { count }]) => `${name} ${count}`).join(', ') || null,
-        },
-      ],
-      flows,
-    ),
+    blocks: [
+      ...algorithmTable(digests),
+      ...(flows.length === 0
+        ? []
+        : [
+            tableOf(
+              [
+                { title: 'FLOW', cell: ({ label }) => label },
+                { title: 'THROUGHPUT', cell: ({ flow }) => formatRate(flow.rateBps), right: true },
+                { title: 'MEAN RTT', cell: ({ flow }) => formatDuration(flow.rttUs), right: true },
+                {
+                  title: 'RETRANS',
+                  cell: ({ flow }) => flow.last.retransmits - flow.first.retransmits,
+                  right: true,
+                },
+                {
+                  title: 'DECISIONS',
+                  cell: ({ flow }) =>
+                    Array.from(flow.events, ([name, { count }]) => `${name} ${count}`).join(', ') ||
+                    null,
+                },
+              ],
+              flows,
+            ),
+          ]),
+      ...findingsTable(flows.map(({ flow, label }) => ({ label, finding: flow.finding }))),
+    ],
     lines: flows.map(({ flow, label }) => ({
       label,
       samples: flow.samples,

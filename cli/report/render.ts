@@ -1,7 +1,9 @@
 /** Draws a report. The page has no script and refers to nothing outside itself. */
 import type { TopLevelSpec } from 'vega-lite';
+import type { Block } from '../tables/table.js';
 import { asText } from '../terminal/text.js';
-import { chartsOf, type Chart } from './charts.js';
+import { chartsOf } from './charts.js';
+import type { Chart } from './encodings.js';
 import type { Section } from './section.js';
 
 const CONFIG = {
@@ -20,7 +22,14 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1020px; mar
 h1 { font-size: 1.6em; overflow-wrap: anywhere; }
 h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ddd; }
 p { color: #555; margin: 0.2em 0; }
-pre { font-size: 12.5px; background: #f6f7f8; padding: 1em; overflow-x: auto; }
+p { overflow-wrap: anywhere; }
+table { border-collapse: collapse; margin: 1em 0; font-size: 13.5px; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.25em 0.7em; text-align: left; vertical-align: top; border-bottom: 1px solid #e4e4e4; }
+td { overflow-wrap: break-word; }
+th { background: #f6f7f8; font-size: 12px; }
+.figure { text-align: right; }
+td.figure { white-space: nowrap; }
+.wide { overflow-x: auto; }
 svg { max-width: 100%; height: auto; margin-top: 1em; }`;
 
 function stacked(charts: readonly Chart[], title?: object): Chart {
@@ -41,6 +50,18 @@ async function toSvg(chart: Chart): Promise<string> {
 
 function escapeHtml(text: string): string {
   return asText(text).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+}
+
+function blockHtml(block: Block): string {
+  if (typeof block === 'string') return block === '' ? '' : `<p>${escapeHtml(block.trim())}</p>`;
+  const [titles = '', ...rows] = block.cells.map((cells, row) => {
+    const tag = row === 0 ? 'th' : 'td';
+    const html = cells.map(
+      (text, i) => `<${tag}${block.right[i] ? ' class="figure"' : ''}>${escapeHtml(text)}</${tag}>`,
+    );
+    return `<tr>${html.join('')}</tr>`;
+  });
+  return `<div class="wide"><table>\n<thead>${titles}</thead>\n<tbody>\n${rows.join('\n')}\n</tbody></table></div>`;
 }
 
 export async function renderSvg(title: string, sections: readonly Section[]): Promise<string> {
@@ -65,8 +86,7 @@ export async function renderHtml(title: string, sections: readonly Section[]): P
     const charts = chartsOf(section);
     body.push(
       `<h2>${escapeHtml(section.title)}</h2>`,
-      ...section.notes.map((text) => `<p>${escapeHtml(text)}</p>`),
-      ...(section.table ? [`<pre>${section.table.map(escapeHtml).join('\n')}</pre>`] : []),
+      ...[...section.notes, ...(section.blocks ?? [])].map(blockHtml),
       ...(charts.length > 0 ? [await toSvg(stacked(charts))] : []),
     );
   }

@@ -2,6 +2,8 @@
 import type { ScoreRow } from '../../lab/evaluate/scorecard.js';
 import type { FlowEvent, FlowSamples } from '../../lab/results/recording.js';
 import type { Estimate, LinkResult } from '../../lab/results/result.js';
+import type { Period } from '../../loader/trial/index.js';
+import type { Block } from '../tables/table.js';
 
 /** More lines than this on one chart cannot be told apart. */
 export const MOST_LINES = 10;
@@ -42,8 +44,10 @@ export interface HeatMap {
 export interface Section {
   title: string;
   notes: string[];
-  /** Lines of a table in fixed-width text. */
-  table?: string[];
+  /** Tables, and lines of text between them. */
+  blocks?: Block[];
+  /** Of a try, each with the name of what it ran. */
+  periods?: (Period & { label: string })[];
   lines?: Line[];
   queues?: { label: string; trace: LinkResult['trace'] }[];
   marks?: Mark[];

@@ -1,4 +1,4 @@
-/** For commands that take a trace, a lab result or a scorecard, and tell them by their contents. */
+/** For commands that take a trace or a file of results, and tell them by their contents. */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { asScorecard } from '../../lab/evaluate/files.js';
@@ -6,6 +6,7 @@ import { SCORECARD_FILE, type Scorecard } from '../../lab/evaluate/scorecard.js'
 import { asResult, MAX_JSON_BYTES, parseJson, RESULT_FILE } from '../../lab/results/files.js';
 import type { LabResult } from '../../lab/results/result.js';
 import { decodeText, isDirectory, tooLarge } from '../../loader/input/index.js';
+import type { TryResult } from '../../loader/trial/index.js';
 import {
   NotATrace,
   TraceParser,
@@ -15,11 +16,12 @@ import {
 import { note } from '../terminal/output.js';
 import { Progress } from './progress.js';
 import { isStdin, type Source } from './source.js';
+import { asTryResult } from './try-file.js';
 
 /** A smaller file is done before a bar could be read. */
 const SHOW_PROGRESS_BYTES = 4 << 20;
 
-export type LabFile = { scorecard: Scorecard } | { result: LabResult };
+export type LabFile = { scorecard: Scorecard } | { result: LabResult } | { tried: TryResult };
 
 export interface OpenTrace {
   header: HeaderRecord;
@@ -37,9 +39,9 @@ export function filesAt(path: string): [string, ...string[]] {
   return existsSync(result) ? [result, scorecard] : [scorecard];
 }
 
-/** A pipe has no name to go by. */
+/** By its name, or where that does not tell, by how it starts. */
 function mayBeLabFile({ name, size }: Source, start: Buffer[]): boolean {
-  if (size !== undefined) return /\.json(\.gz)?$/i.test(name);
+  if (size !== undefined && /\.jsonl?(\.gz)?$/i.test(name)) return /\.json(\.gz)?$/i.test(name);
   return /^[^!-~]*\{(?!"type")/.test(Buffer.concat(start).toString('latin1', 0, 256));
 }
 
@@ -55,6 +57,8 @@ async function readLabFile(
     chunks.push(chunk);
   }
   const value = parseJson(name, decodeText(name, Buffer.concat(chunks)));
+  const tried = asTryResult(name, value);
+  if (tried) return { tried };
   const scorecard = asScorecard(name, value);
   return scorecard ? { scorecard } : { result: asResult(name, value) };
 }

@@ -11,6 +11,7 @@ import { CwndError } from '../../loader/base/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { parseJobs, parseShard, type LabOptions } from '../flags/lab.js';
 import { describeVerdict, resultTables } from '../tables/results.js';
+import { linesOf } from '../tables/table.js';
 import { note, printResult } from '../terminal/output.js';
 import { Interrupt } from './interrupt.js';
 import { Progress } from './progress.js';
@@ -34,7 +35,7 @@ export async function withProgress<T>(
 
 /** Prints a result. Throws if an expectation failed. */
 export function presentResult(result: LabResult, options: CommonOptions): void {
-  printResult(options, result, () => resultTables(result));
+  printResult(options, result, () => linesOf(resultTables(result)));
   for (const warning of result.warnings) note(`warning: ${warning}`);
   if (!isComplete(result))
     note(

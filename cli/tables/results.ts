@@ -3,7 +3,7 @@ import { linkPrefix } from '../../lab/results/metrics.js';
 import type { Estimate, LabResult, Point, Verdict } from '../../lab/results/result.js';
 import { describeHosts, describeLink } from '../../lab/scenario/describe.js';
 import { asText, formatSettings, supportsUnicode } from '../terminal/text.js';
-import { formatTable, type Column } from './table.js';
+import { tableOf, type Block, type Column } from './table.js';
 
 const SHARE = /(utilization|_rate|queue_fill_\w+)$/;
 
@@ -55,14 +55,14 @@ function metricColumn(
 }
 
 /** Leaves out the columns that no row has a value for. */
-function tableOf(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
-  return formatTable(
+function filledTable(columns: readonly Column<Row>[], rows: readonly Row[]): Block {
+  return tableOf(
     columns.filter((column) => rows.some((row) => column.cell(row) !== undefined)),
     rows,
   );
 }
 
-function figureTables(points: readonly Point[]): string[] {
+function figureTables(points: readonly Point[]): Block[] {
   const swept = Object.keys(points[0]?.settings ?? {});
   const settings = (keys: string[]): Column<Row>[] =>
     keys.map((key) => ({
@@ -83,7 +83,7 @@ function figureTables(points: readonly Point[]): string[] {
   const [manyFlows, manyLinks] = [flows.length > points.length, links.length > points.length];
   const late = points.some(({ scenario }) => scenario.flows.some((flow) => flow.start_us > 0));
   return [
-    ...tableOf(
+    filledTable(
       [
         ...settings(swept.filter((key) => key !== 'flow.cc')),
         ...(manyFlows ? [{ title: 'FLOW', cell: (row: Row) => row.number }] : []),
@@ -99,7 +99,7 @@ function figureTables(points: readonly Point[]): string[] {
       flows,
     ),
     '',
-    ...tableOf(
+    filledTable(
       [
         ...settings(swept),
         ...(manyLinks ? [{ title: 'LINK', cell: (row: Row) => row.number }] : []),
@@ -134,7 +134,7 @@ export function describeVerdict(
   );
 }
 
-export function resultTables(result: LabResult): string[] {
+export function resultTables(result: LabResult): Block[] {
   const { scenario, points, total_runs: total } = result;
   const runs = total / points.length;
   const sameLinks = points.every(

@@ -9,7 +9,7 @@ import {
 } from '../../lab/evaluate/scorecard.js';
 import { asText, plural, type Colors } from '../terminal/text.js';
 import { formatMetric } from './results.js';
-import { formatTable, type Column } from './table.js';
+import { linesOf, tableOf, type Block, type Column } from './table.js';
 
 const MOST_WORST = 12;
 /** Beyond this many trials, the grid gives way to the counts. */
@@ -43,7 +43,7 @@ function groupBy(rows: readonly ScoreRow[], keyOf: (row: ScoreRow) => string): S
 }
 
 /** A line for each trial. Trials with the same criteria share a table. */
-function grids(rows: readonly ScoreRow[]): string[] {
+function grids(rows: readonly ScoreRow[]): Block[] {
   const trials = groupBy(rows, (row) => JSON.stringify([row.path, row.case]));
   if (trials.length > MOST_GRID_LINES) return [];
   const cell = (row: ScoreRow | undefined): string =>
@@ -76,12 +76,12 @@ function grids(rows: readonly ScoreRow[]): string[] {
     { title: 'VALUE', cell: ([row]) => cell(row) },
   ];
   return [
-    ...(several.length > 0 ? ['', ...formatTable([...names, ...columns], several)] : []),
-    ...(single.length > 0 ? ['', ...formatTable(ofOne, single)] : []),
+    ...(several.length > 0 ? ['', tableOf([...names, ...columns], several)] : []),
+    ...(single.length > 0 ? ['', tableOf(ofOne, single)] : []),
   ];
 }
 
-function counts(rows: readonly ScoreRow[]): string[] {
+function counts(rows: readonly ScoreRow[]): Block[] {
   const columns = VERDICTS.map((verdict): Column<ScoreRow[]> => ({
     title: verdict.toUpperCase(),
     cell: (group) => group.filter((row) => row.verdict === verdict).length,
@@ -90,7 +90,7 @@ function counts(rows: readonly ScoreRow[]): string[] {
   const groups = groupBy(rows, ({ criterion }) => criterion);
   return [
     '',
-    ...formatTable([{ title: 'CRITERION', cell: ([row]) => row?.criterion }, ...columns], groups),
+    tableOf([{ title: 'CRITERION', cell: ([row]) => row?.criterion }, ...columns], groups),
   ];
 }
 
@@ -119,7 +119,7 @@ function worstCases(rows: readonly ScoreRow[], { paths }: Scorecard): string[] {
   ].map(asText);
 }
 
-export function scorecardTables(scorecard: Scorecard, colors?: Colors): string[] {
+export function scorecardTables(scorecard: Scorecard): Block[] {
   const lines = scorecard.algorithms.flatMap(({ cc, rows }) => {
     const grid = grids(rows);
     return [
@@ -134,6 +134,12 @@ export function scorecardTables(scorecard: Scorecard, colors?: Colors): string[]
   return [
     asText(scorecardHeading(scorecard)),
     'Baselines are in brackets, and ? is inconclusive.',
-    ...lines.map((line) => (colors ? line.replace(/\bFAIL\b(?! +INC)/g, colors.red) : line)),
+    ...lines,
   ];
+}
+
+export function scorecardLines(scorecard: Scorecard, colors: Colors): string[] {
+  return linesOf(scorecardTables(scorecard)).map((line) =>
+    line.replace(/\bFAIL\b(?! +INC)/g, colors.red),
+  );
 }

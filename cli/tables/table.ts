@@ -21,19 +21,42 @@ function cellText<Row>(column: Column<Row>, row: Row): string {
   return asText(String(column.cell(row) ?? '-'));
 }
 
-/** A line of titles, then one for each row. */
-export function formatTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
-  const cells = [
-    columns.map(({ title }) => asText(title)),
-    ...rows.map((row) => columns.map((column) => cellText(column, row))),
-  ];
-  const widths = columns.map((_, i) =>
+export interface Table {
+  /** The first row is the titles. */
+  cells: string[][];
+  right: boolean[];
+}
+
+/** Output that a terminal and a report each lay out in their own way. Text is a line. */
+export type Block = string | Table;
+
+export function tableOf<Row>(columns: readonly Column<Row>[], rows: readonly Row[]): Table {
+  return {
+    cells: [
+      columns.map(({ title }) => asText(title)),
+      ...rows.map((row) => columns.map((column) => cellText(column, row))),
+    ],
+    right: columns.map(({ right = false }) => right),
+  };
+}
+
+function tableLines({ cells, right }: Table): string[] {
+  const widths = right.map((_, i) =>
     cells.reduce((most, line) => Math.max(most, widthOf(line[i] ?? '')), 0),
   );
   return cells.map((line) =>
     line
-      .map((text, i) => pad(text, widths[i] ?? 0, columns[i]?.right))
+      .map((text, i) => pad(text, widths[i] ?? 0, right[i]))
       .join('  ')
       .trimEnd(),
   );
+}
+
+export function linesOf(blocks: readonly Block[]): string[] {
+  return blocks.flatMap((block) => (typeof block === 'string' ? block : tableLines(block)));
+}
+
+/** A line of titles, then one for each row. */
+export function formatTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
+  return tableLines(tableOf(columns, rows));
 }

@@ -1,7 +1,7 @@
 /** Text on its way to a terminal. */
 import { createRequire } from 'node:module';
 import type picocolors from 'picocolors';
-import type { Identity } from '../../loader/watch/index.js';
+import type { Identity, Limit } from '../../loader/watch/index.js';
 
 /** Control characters, and the marks that reorder or break a line. */
 const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
@@ -58,6 +58,22 @@ export function formatSettings(
     .join(' ');
 }
 
+/** After "limited by". */
+export function describeLimit(limit: Limit): string {
+  return limit === 'receiving' ? 'the sender' : limit.replace('_', ' ');
+}
+
 export function describeFlow({ src, sport, dst, dport, cc }: Identity): string {
   return `${cc} ${formatEndpoint(src, sport)} > ${formatEndpoint(dst, dport)}`;
+}
+
+/** Breaks at spaces. Every line starts with `indent`. */
+export function wrap(text: string, width: number, indent = ''): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(' ')) {
+    const joined = `${lines.at(-1) ?? ''} ${word}`;
+    if (lines.length > 0 && joined.length <= width) lines[lines.length - 1] = joined;
+    else lines.push(indent + word);
+  }
+  return lines;
 }

@@ -1,5 +1,5 @@
 /** What it takes to pass. RFC 9743 names the criteria and sets no thresholds, so these are ours. */
-import { halfWidth } from '../results/metrics.js';
+import { halfWidth } from '../../loader/base/index.js';
 import { mean, rounded } from '../results/series.js';
 import type { ScoreRow } from './scorecard.js';
 

@@ -111,7 +111,7 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   network.start(timeline);
   const sources = startTraffic(network, algorithms, timeline, seed);
   for (const source of sources) cleanup.use(source);
-  const recording = new Recording(scenario.flows.length, scenario.links.length);
+  const recording = new Recording(scenario.flows.length, scenario.links.length, scenario.warmup_us);
   const collect = collector(recording, { trace, network, sources, timeline });
   timeline.every(COLLECT_US, collect);
   timeline.every(PROGRESS_US, () => options.onProgress?.(timeline.now()));

@@ -17,7 +17,7 @@ import { RESULT_FORMAT, type LabResult } from './result.js';
 
 export const RESULT_FILE = 'result.json';
 
-const NOT_OURS = 'Give a file that cwnd lab wrote.';
+const NOT_OURS = 'Give a file as cwnd wrote it.';
 /** The longest string that V8 can hold. */
 export const MAX_JSON_BYTES = 511 << 20;
 
@@ -43,6 +43,10 @@ const scenario = z.looseObject({
   links: z.array(z.looseObject({})),
   flows: z.array(z.looseObject({ cc: z.string() })),
 });
+const finding = z.looseObject({
+  text: z.string(),
+  advice: z.array(z.looseObject({ text: z.string(), command: z.string().nullable() })),
+});
 const estimate = z.looseObject({ mean: z.number(), ci95: z.number().nullable() });
 
 /** The structure that readers walk. Fields of later releases pass through. */
@@ -64,7 +68,9 @@ const shape = z.looseObject({
       index: z.number(),
       point: z.number(),
       links: z.array(z.looseObject({ trace: linkTrace })),
-      flows: z.array(z.looseObject({ cc: z.string(), trace: flowTrace })),
+      flows: z.array(
+        z.looseObject({ cc: z.string(), trace: flowTrace, finding: finding.optional() }),
+      ),
     }),
   ),
   expect: z.array(z.looseObject({ metric: z.string(), where: z.looseObject({}) })),

@@ -1,5 +1,6 @@
 /** From a recording to a run's figures. */
 import { required } from '../../loader/base/index.js';
+import { findingOf } from '../../loader/explain/index.js';
 import { SEGMENT_BYTES } from '../scenario/link.js';
 import type { FlowSpec, Scenario } from '../scenario/scenario.js';
 import { convergenceUs } from './convergence.js';
@@ -100,6 +101,7 @@ function measureFlow(
       )[0] ?? null,
     convergence_80_us: convergenceUs(scenario, spec, samples, 0.8),
     convergence_95_us: convergenceUs(scenario, spec, samples, 0.95),
+    ...(recorded.seen && { finding: findingOf(recorded.seen, { cc: spec.cc }) }),
     decisions: Object.fromEntries([...decisions].map(([name, group]) => [name, group.length])),
     decision_totals: Object.fromEntries(
       [...decisions].map(([name, group]) => [name, fieldTotals(group)]),

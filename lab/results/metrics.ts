@@ -1,5 +1,5 @@
 /** The figures of a run by name, such as "link.utilization" or "flow.2.goodput_bps". */
-import { createRequire } from 'node:module';
+import { halfWidth } from '../../loader/base/index.js';
 import type { Estimate, FlowResult, LinkResult, Measurements } from './result.js';
 import { rounded, sum } from './series.js';
 
@@ -58,18 +58,6 @@ export function metricsOf(run: Measurements): Map<string, number | null> {
   ];
   const names = metricNames(run.links.length, run.flows.length);
   return new Map(names.map((name, i) => [name, values[i] ?? null]));
-}
-
-/** Half the width of Student's interval for the mean, with `tail` beyond each end. */
-export function halfWidth(values: readonly number[], tail: number): number | null {
-  const n = values.length;
-  if (n < 2) return null;
-  const jstat = createRequire(import.meta.url)('jstat') as {
-    studentt: { inv: (p: number, degrees: number) => number };
-  };
-  const mean = sum(values) / n;
-  const variance = sum(values.map((value) => (value - mean) ** 2)) / (n - 1);
-  return jstat.studentt.inv(1 - tail, n - 1) * Math.sqrt(variance / n);
 }
 
 /** The mean of at least one value, with Student's 95% interval. */

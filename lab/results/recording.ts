@@ -1,4 +1,5 @@
 /** All that was seen during a run, with times in microseconds from its start. */
+import { Observation } from '../../loader/explain/index.js';
 import {
   deliveredBytes,
   type EventRecord,
@@ -25,6 +26,8 @@ export interface FlowRecording {
   samples: FlowSamples;
   events: FlowEvent[];
   transfers: Transfer[];
+  /** From the end of the warm-up. */
+  seen?: Observation;
   /** For a flow that is not traced: what had reached its receiver, over time. */
   received: Columns<'time_us' | 'bytes'>;
 }
@@ -34,7 +37,11 @@ export class Recording {
   /** Each starts with a reading of zeroes at time 0. */
   readonly links: LinkSample[][];
 
-  constructor(flows: number, links: number) {
+  constructor(
+    flows: number,
+    links: number,
+    readonly warmupUs = 0,
+  ) {
     this.flows = Array.from({ length: flows }, () => ({
       samples: emptySamples(),
       events: [],
@@ -47,7 +54,11 @@ export class Recording {
   /** `record` has its time on the run's clock already. */
   addRecord(index: number, record: StreamRecord): void {
     const flow = this.flows[index];
-    if (flow && record.type === 'sample') addSample(flow.samples, record);
+    if (flow && record.type === 'sample') {
+      addSample(flow.samples, record);
+      flow.seen?.add(record);
+      if (record.time_us >= this.warmupUs) flow.seen ??= new Observation(record);
+    }
     if (flow && record.type === 'event') {
       const { time_us, name, fields, text } = record;
       flow.events.push({ time_us, name, fields, text });

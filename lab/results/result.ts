@@ -1,4 +1,5 @@
 /** The result format. docs/lab.md defines each figure. */
+import type { Finding } from '../../loader/explain/index.js';
 import type { FlowSpec, Scenario } from '../scenario/scenario.js';
 import type { Columns, FlowEvent, FlowSamples } from './recording.js';
 
@@ -41,6 +42,8 @@ export interface FlowResult {
   completion_p95_us: number | null;
   convergence_80_us: number | null;
   convergence_95_us: number | null;
+  /** What `cwnd explain` says of it after the warm-up. Absent from the results of release 1. */
+  finding?: Finding;
   /** How often the algorithm made each kind of decision. */
   decisions: Record<string, number>;
   /** For each kind, the sum of each of its numeric fields. */

@@ -19,11 +19,11 @@ type RawFlow = z.infer<typeof flowSchema>;
 const LONG_LIVED = 12;
 
 /** The keys that only some types of flow have. */
-const TYPED_KEYS = ['cc', 'size', 'gap', 'rate', 'traffic'] as const;
+const TYPED_KEYS = ['cc', 'size', 'gap', 'rate', 'traffic', 'send_buffer', 'max_rate'] as const;
 /** True if the type cannot do without. */
 const KEYS: Record<FlowSpec['type'], Partial<Record<(typeof TYPED_KEYS)[number], boolean>>> = {
-  bulk: { cc: true, size: false },
-  request: { cc: true, size: true, gap: false },
+  bulk: { cc: true, size: false, send_buffer: false, max_rate: false },
+  request: { cc: true, size: true, gap: false, send_buffer: false, max_rate: false },
   udp: { rate: true },
   web: { cc: false, rate: true, traffic: false },
 };
@@ -130,6 +130,8 @@ export function resolveFlows(value: unknown, path: KeyPath, context: FlowContext
       size_bytes: raw.size,
       gap_us: raw.gap ?? 0,
       rate_bps: raw.rate,
+      ...(raw.send_buffer && { send_buffer_bytes: raw.send_buffer }),
+      ...(raw.max_rate && { max_rate_bps: raw.max_rate }),
       ...(raw.traffic && { traffic: raw.traffic }),
     })),
   );

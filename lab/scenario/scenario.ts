@@ -28,6 +28,9 @@ export interface FlowSpec {
   gap_us: number;
   /** udp: its rate. web: the mean load that it offers. */
   rate_bps?: number | undefined;
+  /** What its sender sets as SO_SNDBUF, which the kernel doubles, and as SO_MAX_PACING_RATE. */
+  send_buffer_bytes?: number;
+  max_rate_bps?: number;
   /** web: which of Ha's types, if not the first. On a bulk flow, that it is one of Type V's. */
   traffic?: TrafficType;
 }

@@ -136,6 +136,8 @@ export const flowSchema = table({
   size: within(parseBytes, [1, 2 ** 40]).optional(),
   gap: time.optional(),
   rate: rate.optional(),
+  send_buffer: within(parseBytes, [4096, 2 ** 30]).optional(),
+  max_rate: rate.optional(),
   traffic: oneOf(TRAFFIC_TYPES).optional(),
 });
 

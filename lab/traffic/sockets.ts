@@ -27,6 +27,8 @@ const TCP_CA_LOSS = 4;
 
 export const Option = {
   receiveLowWater: [SOL_SOCKET, 18],
+  sendBuffer: [SOL_SOCKET, 32],
+  maxPacingRate: [SOL_SOCKET, 47],
   receiveBuffer: [SOL_SOCKET, 33],
   noDelay: [IPPROTO_TCP, 1],
   windowClamp: [IPPROTO_TCP, 10],
@@ -95,12 +97,18 @@ export function inspect(fd: number): { cc: string; timedOut: boolean; retransmit
 }
 
 /** Starts a connection that runs `cc`. `id` is its flow id in traces. */
-export function dial(netns: Netns, to: Endpoint, cc: string): { socket: Socket; id: number } {
+export function dial(
+  netns: Netns,
+  to: Endpoint,
+  cc: string,
+  configure?: (fd: number) => void,
+): { socket: Socket; id: number } {
   using cleanup = new Cleanup();
   const { fd } = cleanup.use(openSocket(netns, 'tcp'));
   const cookie = Buffer.alloc(8);
   selectAlgorithm(fd, cc);
   setOption(fd, Option.noDelay, 1);
+  configure?.(fd);
   getsockopt(fd, SOL_SOCKET, SO_COOKIE, cookie, u32(cookie.length));
   connectTo(fd, to);
   cleanup.move();

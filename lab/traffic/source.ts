@@ -6,7 +6,7 @@ import type { Random } from '../base/random.js';
 import type { Timeline } from '../base/timeline.js';
 import type { Route } from '../network/network.js';
 import type { FlowSpec } from '../scenario/scenario.js';
-import { dial, listen, selectAlgorithm, type Endpoint } from './sockets.js';
+import { dial, listen, Option, selectAlgorithm, setOption, type Endpoint } from './sockets.js';
 
 const ZEROES = Buffer.alloc(1 << 18);
 
@@ -65,7 +65,11 @@ export class Source implements Disposable {
   }
 
   dial(): Socket {
-    const { socket, id } = dial(this.options.route.from, this.endpoint, this.options.cc);
+    const { route, cc, spec } = this.options;
+    const { socket, id } = dial(route.from, this.endpoint, cc, (fd) => {
+      if (spec.send_buffer_bytes) setOption(fd, Option.sendBuffer, spec.send_buffer_bytes);
+      if (spec.max_rate_bps) setOption(fd, Option.maxPacingRate, Math.round(spec.max_rate_bps / 8));
+    });
     this.id = this.options.spec.type === 'web' ? undefined : id;
     return this.#own(socket);
   }

@@ -3,7 +3,8 @@
  * thing's programs, so it lives exactly as long as they do. Its first four bytes are the layout
  * version, in this and every later release; JSON follows.
  */
-import { BpfMap, MapType } from '../native/bpf-map.js';
+import { Cleanup } from '../base/cleanup.js';
+import { BpfMap, mapIds, MapType } from '../native/bpf-map.js';
 import { cString, u32 } from '../native/libc.js';
 
 export const MANIFEST_MAP = 'cwnd_manifest';
@@ -42,4 +43,17 @@ export function readManifest(map: BpfMap): { layout: number; manifest?: unknown 
   const value = map.get() ?? u32(0);
   const layout = value.readUInt32LE();
   return layout === LAYOUT ? { layout, manifest: JSON.parse(cString(value, 4)) } : { layout };
+}
+
+/** The manifests of this name that processes hold by themselves. `cleanup` closes them. */
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the name decides the type
+export function findNotes<Note>(name: string, cleanup: Cleanup): { map: BpfMap; note: Note }[] {
+  return mapIds().flatMap((id) => {
+    using opened = new Cleanup();
+    const map = BpfMap.open(id);
+    const note = map && opened.use(map).info.name === name ? readManifest(map).manifest : undefined;
+    if (!map || !note) return [];
+    cleanup.use(opened.move());
+    return { map, note: note as Note };
+  });
 }

@@ -12,3 +12,4 @@ export {
 } from './errors.js';
 export { packagePath } from './paths.js';
 export { respell, suggest } from './suggest.js';
+export { halfWidth, quantile } from './statistics.js';

@@ -4,10 +4,12 @@ import { release } from 'node:os';
 import { algorithmNames } from '../algorithm/catalogue.js';
 import { prepare } from '../algorithm/prepare.js';
 import { CwndError, reasonOf } from '../base/errors.js';
+import { formatBytes, formatRate } from '../input/units.js';
 import { libbpfVersion } from '../native/libbpf.js';
 import { Loaded } from '../registry/loaded.js';
 import { Changer } from '../steer/changer.js';
 import { kernelBtf, kernelTableLayout } from '../system/kernel.js';
+import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
 import { encodeFilter } from '../watch/filter.js';
 import { flows } from '../watch/flows.js';
@@ -53,6 +55,18 @@ function probeSwitch(): string {
   return 'the iterator that moves connections loads';
 }
 
+/** The kernel's bookkeeping, and room to recover from a loss, take about half of a buffer. */
+function probeBuffers(): string {
+  using netns = Netns.open();
+  const describe = (verb: string, name: string): string => {
+    const bytes = Number(netns.sysctl(`ipv4/${name}`).split(/\s+/)[2]);
+    const at = (ms: number): string =>
+      `${formatRate(Number(((4e3 * bytes) / ms).toPrecision(2)))} at ${ms} ms`;
+    return `${verb} ${at(100)}, ${at(200)} (${name} ${formatBytes(bytes)})`;
+  };
+  return `a flow can ${describe('send about', 'tcp_wmem')}; ${describe('receive', 'tcp_rmem')}`;
+}
+
 export function doctor(): Check[] {
   const privilege = check('privilege', () => {
     requireCapability('CAP_SYS_ADMIN', 'load BPF programs');
@@ -76,5 +90,6 @@ export function doctor(): Check[] {
     check('flows', () => `the iterator sees ${flows().length} connections`, { needs }),
     check('trace', probeTrace, { needs }),
     check('switch, detach', probeSwitch, { needs }),
+    check('socket buffers', probeBuffers, { required: false }),
   ];
 }

@@ -2,7 +2,14 @@
  * What users type and save. toml-file.ts is an entry point of its own, as its parsers are slow to
  * load.
  */
-export { formatDuration, formatNumber, formatRate, parseDuration, splitQuantity } from './units.js';
+export {
+  formatBytes,
+  formatDuration,
+  formatNumber,
+  formatRate,
+  parseDuration,
+  splitQuantity,
+} from './units.js';
 export { Compressor, Expander } from './gzip.js';
 export {
   decodeText,

@@ -64,3 +64,10 @@ export function formatRate(bitsPerSecond: number): string {
   if (bitsPerSecond >= 1e6) return `${formatNumber(bitsPerSecond / 1e6)} Mbit/s`;
   return `${formatNumber(bitsPerSecond / 1e3)} kbit/s`;
 }
+
+/** In units of 1024, as the kernel's buffers are. */
+export function formatBytes(bytes: number): string {
+  return bytes >= 2 ** 20
+    ? `${formatNumber(bytes / 2 ** 20)} MiB`
+    : `${formatNumber(bytes / 1024)} KiB`;
+}

@@ -94,6 +94,11 @@ export class BpfProgram extends Descriptor {
     attach(this.fd, cgroupFd, type, ALLOW_MULTI);
   }
 
+  /** The same, until the result is disposed or this process ends. */
+  linkCgroup(cgroupFd: number, type: number): Disposable {
+    return new Descriptor(createLink(this.fd, cgroupFd, type, null));
+  }
+
   detachCgroup(cgroupFd: number, type: number): void {
     detach(this.fd, cgroupFd, type);
   }

@@ -12,7 +12,7 @@ import { identityFiller, type Identity } from '../watch/flow-records.js';
  * If a record does not fit in the kernel's buffer, the program is run on that socket again, and
  * would find its work done. Reading less than the buffer holds means that every record fits.
  */
-const READ_BYTES = 8192;
+export const READ_BYTES = 8192;
 
 export interface Change extends Identity {
   id: number;

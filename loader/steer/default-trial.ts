@@ -2,9 +2,9 @@
  * A default on trial. A process (trial-watchdog-main.ts) holds a map that describes the trial,
  * so the map exists exactly while someone will act on it. Writing to the map calls it off.
  */
-import { createManifest, readManifest, writeManifest } from '../algorithm/manifest.js';
-import { Cleanup } from '../base/cleanup.js';
-import { BpfMap, mapIds } from '../native/bpf-map.js';
+import { createManifest, findNotes, readManifest, writeManifest } from '../algorithm/manifest.js';
+import type { Cleanup } from '../base/cleanup.js';
+import type { BpfMap } from '../native/bpf-map.js';
 
 const TRIAL_MAP = 'cwnd_trial';
 
@@ -33,12 +33,7 @@ export interface OpenTrial extends Trial {
 
 /** The trials that are still undecided. `cleanup` closes them. */
 export function findTrials(cleanup: Cleanup): OpenTrial[] {
-  return mapIds().flatMap((id) => {
-    using opened = new Cleanup();
-    const map = BpfMap.open(id);
-    const trial = map && opened.use(map).info.name === TRIAL_MAP ? readTrial(map) : undefined;
-    if (!map || !trial || trial.settled) return [];
-    cleanup.use(opened.move());
-    return [{ ...trial, settle: () => writeManifest(map, { ...trial, settled: true }) }];
-  });
+  return findNotes<Trial>(TRIAL_MAP, cleanup).flatMap(({ map, note }) =>
+    note.settled ? [] : { ...note, settle: () => writeManifest(map, { ...note, settled: true }) },
+  );
 }

@@ -1,16 +1,15 @@
 /** Sets a namespace's default algorithm, for good or on trial. */
-import { spawn } from 'node:child_process';
 import { writeManifest } from '../algorithm/manifest.js';
 import { Cleanup } from '../base/cleanup.js';
 import { monotonicUs } from '../base/clock.js';
-import { CwndError, required } from '../base/errors.js';
+import { CwndError } from '../base/errors.js';
 import { packagePath } from '../base/paths.js';
-import type { BpfMap } from '../native/bpf-map.js';
 import { Registry } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
+import { startWatchdog } from '../system/watchdog.js';
 import { changeDefault, readDefault } from './default-sysctl.js';
 import { createTrial, findTrials, type Trial } from './default-trial.js';
 
@@ -60,30 +59,6 @@ export function confirmDefault(options: DefaultOptions = {}): DefaultChange {
   return { default: trial.name, previous: trial.previous };
 }
 
-async function startWatchdog(netns: Netns, trial: BpfMap): Promise<void> {
-  const main = packagePath('dist/loader/steer/trial-watchdog-main.js');
-  const child = netns.run(() =>
-    spawn(process.execPath, [main], {
-      detached: true,
-      cwd: '/',
-      stdio: ['ignore', 'pipe', 'ignore', trial.fd],
-    }),
-  );
-  const output = required(child.stdout, 'pipe');
-  await new Promise((resolve, reject) => {
-    const fail = (): void =>
-      reject(
-        new CwndError('failed', 'cannot start the process that would revert the default', {
-          cure: 'Nothing was changed.',
-        }),
-      );
-    output.once('data', resolve);
-    child.once('error', fail).once('exit', fail);
-  });
-  output.destroy();
-  child.unref();
-}
-
 /** Like setDefault(), but it undoes itself after `revertAfterUs` unless confirmDefault() is called. */
 export async function tryDefault(
   name: string,
@@ -104,7 +79,8 @@ export async function tryDefault(
   using map = createTrial(waiting);
   using undo = new Cleanup();
   undo.defer(() => writeManifest(map, { ...waiting, settled: true }));
-  await startWatchdog(netns, map);
+  const main = packagePath('dist/loader/steer/trial-watchdog-main.js');
+  (await startWatchdog(main, netns, [map], 'revert the default'))[Symbol.dispose]();
 
   using lock = hostLock();
   using registry = new Registry();

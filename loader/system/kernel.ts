@@ -4,7 +4,7 @@ import { CwndError, required } from '../base/errors.js';
 import { Btf, BtfHeader, Kind } from '../btf/btf.js';
 import { Layout } from '../btf/layout.js';
 import { libbpfVersion } from '../native/libbpf.js';
-import { Descriptor } from '../native/libc.js';
+import { Descriptor, systemCall } from '../native/libc.js';
 import { requireCapability } from './privilege.js';
 
 const BTF_PATH = '/sys/kernel/btf/vmlinux';
@@ -62,6 +62,16 @@ export function rateSampleArgument(): number {
   const { btf, struct } = kernelTableLayout();
   const callback = required(btf.member(struct, 'data.cong_control'), 'cong_control');
   return btf.target(callback.typeId).count - 1;
+}
+
+const CLOCK_MONOTONIC_COARSE = 6;
+const clockResolution = systemCall('int clock_getres(int, void *)');
+
+/** The length of a jiffy. */
+export function tickUs(): number {
+  const time = Buffer.alloc(16);
+  clockResolution(CLOCK_MONOTONIC_COARSE, time);
+  return Math.round(time.readUInt32LE(8) / 1e3);
 }
 
 /** Throws the first thing that would stop `action`, which completes "no privilege to". */

@@ -126,3 +126,18 @@ export function filterMatcher(filter: Filter): (flow: Identity) => boolean {
     src(flow.src) &&
     dst(flow.dst);
 }
+
+/** Whether some connection could match both. An algorithm can change, so it tells none apart. */
+export function overlap(a: Filter, b: Filter): boolean {
+  const prefixes = (['src', 'dst'] as const).every((end) => {
+    const [x, y] = [parsePrefix(a[end] ?? '::/0'), parsePrefix(b[end] ?? '::/0')];
+    return x.address.every(
+      (byte, i) => !((byte ^ (y.address[i] ?? 0)) & (x.mask[i] ?? 0) & (y.mask[i] ?? 0)),
+    );
+  });
+  const ports = (['sport', 'dport'] as const).every(
+    (end) =>
+      a[end] === undefined || b[end] === undefined || parsePort(a[end]) === parsePort(b[end]),
+  );
+  return prefixes && ports;
+}

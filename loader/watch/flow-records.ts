@@ -1,12 +1,23 @@
 /** Decodes the parts that snapshots and traces share: who a flow is, and how it is doing. */
 import { NAME_SIZE } from '../algorithm/names.js';
 import type { Layout } from '../btf/layout.js';
+import { tickUs } from '../system/kernel.js';
 
 /** enum tcp_ca_state. */
 const CA_STATES = ['open', 'disorder', 'cwr', 'recovery', 'loss'] as const;
 
 /** enum limit. */
-const LIMITS = ['idle', 'application', 'send_buffer', 'receiver', 'cwnd', 'pacing'] as const;
+export const LIMITS = [
+  'idle',
+  'application',
+  'send_buffer',
+  'receiver',
+  'cwnd',
+  'pacing',
+  'local_queue',
+  'receiving',
+] as const;
+export type Limit = (typeof LIMITS)[number];
 
 /** What ssthresh is until a flow first leaves slow start. */
 export const INFINITE_SSTHRESH = 0x7fffffff;
@@ -38,8 +49,22 @@ export interface Metrics {
   /** Bytes in a segment. */
   mss: number;
   ca_state: (typeof CA_STATES)[number];
-  /** What keeps it from sending more. */
-  limited_by: (typeof LIMITS)[number];
+  /** What keeps it from sending more, at this instant. */
+  limited_by: Limit;
+  /**
+   * The kernel's chronographs, which the first release's traces lack: the time so far with data to
+   * deliver, and the parts of that in which each of the two buffers had stopped the flow.
+   */
+  busy_us?: number;
+  rwnd_limited_us?: number;
+  sndbuf_limited_us?: number;
+  /** With limited_by "send_buffer": its size, and whether the program set that with SO_SNDBUF. */
+  sndbuf_bytes?: number;
+  sndbuf_locked?: boolean;
+  /** With "receiver": the window that it offers. */
+  rwnd_bytes?: number;
+  /** With "pacing": SO_MAX_PACING_RATE, if the flow is at that. */
+  pacing_cap_bps?: number;
 }
 
 /** What has reached the receiver. bytes_acked alone stalls at a hole for round trips, then jumps. */
@@ -115,7 +140,10 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
   const [cwnd, ssthresh, inFlight] = [at('cwnd'), at('ssthresh'), at('in_flight')];
   const [rtt, srtt, minRtt] = [at('rtt_us'), at('srtt_us'), at('min_rtt_us')];
   const [mss, segments, interval] = [at('mss'), at('rate_segments'), at('rate_interval_us')];
-  const [retransmits, caState, limit] = [at('retransmits'), at('ca_state'), at('limit')];
+  const [retransmits, caState, limit] = [at('retransmits'), at('ca_state'), at('limit.limit')];
+  const [size, locked] = [layout.reader('metrics.limit.size'), at('limit.locked')];
+  const [busy, rwnd, sndbuf] = [at('ticks.busy'), at('ticks.rwnd'), at('ticks.sndbuf')];
+  const tick = tickUs();
   const sacked = at('sacked');
   const bytesAcked = layout.reader('metrics.bytes_acked');
   return <T extends object>(record: T, data: DataView, base: number) => {
@@ -135,6 +163,17 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
     flow.mss = data.getUint32(base + mss, true);
     flow.ca_state = CA_STATES[data.getUint32(base + caState, true)] ?? 'open';
     flow.limited_by = LIMITS[data.getUint32(base + limit, true)] ?? 'idle';
+    flow.busy_us = tick * data.getUint32(base + busy, true);
+    flow.rwnd_limited_us = tick * data.getUint32(base + rwnd, true);
+    flow.sndbuf_limited_us = tick * data.getUint32(base + sndbuf, true);
+    if (flow.limited_by === 'send_buffer') {
+      flow.sndbuf_bytes = size(data, base);
+      flow.sndbuf_locked = data.getUint8(base + locked) !== 0;
+    } else if (flow.limited_by === 'receiver') {
+      flow.rwnd_bytes = size(data, base);
+    } else if (flow.limited_by === 'pacing' && size(data, base) > 0) {
+      flow.pacing_cap_bps = 8 * size(data, base);
+    }
     return flow;
   };
 }

@@ -13,6 +13,7 @@ export interface Flow extends Identity, Metrics {
   id: number;
   /** The socket's inode, as in /proc/PID/fd; 0 once no process has it open. */
   inode: number;
+  bytes_received: number;
   /** The algorithm's own fields. Empty for one that was not built on cwnd.h. */
   state: Values;
 }
@@ -30,7 +31,8 @@ function blankFlow(): Flow {
     id: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
     cwnd: 0, ssthresh: 0, rtt_us: 0, srtt_us: 0, min_rtt_us: 0, in_flight: 0, sacked: 0,
     retransmits: 0, delivery_rate_bps: 0, bytes_acked: 0, mss: 0,
-    ca_state: 'open', limited_by: 'idle', inode: 0, state: {},
+    ca_state: 'open', limited_by: 'idle', busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0,
+    bytes_received: 0, inode: 0, state: {},
   };
 }
 
@@ -97,12 +99,14 @@ export class FlowReader implements Disposable {
   #pass(visit: (flow: Flow) => void): number[] {
     const { layout, identify, measure } = this.#snapshot;
     const [idOf, inodeOf] = [layout.reader('id'), layout.reader('inode')];
+    const receivedOf = layout.reader('bytes_received');
     const ownerAt = layout.offset('owner');
     const met = new Map<number, Owner | undefined>();
     this.#snapshot.forEach(this.#netns, (data, base, hasState) => {
       const flow = blankFlow();
       flow.id = idOf(data, base);
       flow.inode = inodeOf(data, base);
+      flow.bytes_received = receivedOf(data, base);
       identify(flow, data, base);
       measure(flow, data, base);
       const id = data.getUint32(base + ownerAt, true);

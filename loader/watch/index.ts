@@ -1,6 +1,13 @@
 /** Flows and traces, with their records and files. */
 export { filterMatcher, type Filter } from './filter.js';
-export { deliveredBytes, INFINITE_SSTHRESH, type Identity, type Metrics } from './flow-records.js';
+export {
+  deliveredBytes,
+  INFINITE_SSTHRESH,
+  LIMITS,
+  type Identity,
+  type Limit,
+  type Metrics,
+} from './flow-records.js';
 export { FlowReader, type Flow, type WatchOptions } from './flows.js';
 export { StateSampler } from './state-sampler.js';
 export { Trace } from './trace.js';
@@ -15,3 +22,4 @@ export {
   type StreamRecord,
   type TraceRecord,
 } from './trace-records.js';
+export { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from './time-spent.js';

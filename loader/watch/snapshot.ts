@@ -5,6 +5,7 @@ import { Layout, viewOf } from '../btf/layout.js';
 import { BpfMap } from '../native/bpf-map.js';
 import type { BpfIterator } from '../native/bpf-program.js';
 import { loadRelocated } from '../native/relocated.js';
+import { tickUs } from '../system/kernel.js';
 import type { Netns } from '../system/netns.js';
 import type { EncodedFilter } from './filter.js';
 import {
@@ -35,6 +36,7 @@ export class Snapshot implements Disposable {
     const built = Image.builtIn('watch/snapshot', 'the flow iterator');
     const image = new Image(Buffer.from(built.bytes), built.label);
     image.set('filter', filter);
+    image.variable('tick_us').writeUInt32LE(tickUs());
     const slots = image.variables.flatMap(({ name }) => /^slot_(\w+)$/.exec(name)?.[1] ?? []);
     const maps = new Map<string | undefined, BpfMap>();
     for (const [index, slot] of slots.entries()) {

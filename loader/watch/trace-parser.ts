@@ -33,7 +33,19 @@ export function parseObject(line: string): Loose | undefined {
   }
 }
 
+/** A sample may lack these. */
+const OPTIONAL_NUMBERS = [
+  'busy_us',
+  'rwnd_limited_us',
+  'sndbuf_limited_us',
+  'sndbuf_bytes',
+  'rwnd_bytes',
+  'pacing_cap_bps',
+];
+
 function wrongField(record: Loose): string | undefined {
+  if (record.type === 'sample')
+    for (const name of OPTIONAL_NUMBERS) if (!Number.isFinite(record[name] ?? 0)) return name;
   const { number = [], string = [], object = [] } = FIELDS.get(record.type) ?? {};
   for (const name of number) if (!Number.isFinite(record[name])) return name;
   for (const name of string) if (typeof record[name] !== 'string') return name;

@@ -8,7 +8,7 @@ import type { BpfMap } from '../native/bpf-map.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { RingBuffer } from '../native/ring-buffer.js';
 import { Owners } from '../registry/owners.js';
-import { hasFunction, requireBpf } from '../system/kernel.js';
+import { hasFunction, requireBpf, tickUs } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
 import { ClosingFlows, NOTICE_US } from './closing-flows.js';
 import { encodeFilter } from './filter.js';
@@ -91,6 +91,7 @@ export class Trace implements Disposable {
 
     const image = Image.builtIn('watch/trace', 'the tracer');
     image.set('filter', filter);
+    image.variable('tick_us').writeUInt32LE(tickUs());
     image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
     const object = cleanup.use(loadTracer(image, bufferBytes));
     this.refresh();

@@ -53,6 +53,7 @@ test('top lists flows, opens one, compares two, and switches one after a confirm
   await top.shows(
     /Window \(segments\)[^]*[⠁-⣿][^]*×[^]*RTT \(ms\) +Rate[^]*base rtt: [\d.]+ ms[^]*loss taken as \w+ .*queue [\d.]+ ms/,
   );
+  await top.shows(/own link or qdisc|path is full|Random loss|Unknown: it was/);
   top.keys('Enter', 'c', '/', 'cubic', 'Enter', 'Enter');
   await top.shows(/A: bpf_blast[^]*B: cubic/);
 

@@ -246,6 +246,42 @@ test('a bad trace is refused with its line, and the earlier output is kept', asy
   );
 });
 
+test('a report leaves out a flow that carried next to nothing, and cuts no legend short', async () => {
+  const src = '2001:db8:1111:2222:3333:4444:5555:6666';
+  const [flow, [first, second]] = [RECORDS.find(({ type }) => type === 'flow'), SAMPLES];
+  const quiet = { ...first, flow: 7, limited_by: 'application' };
+  const extra = [
+    { ...flow, flow: 7, sport: 7777 },
+    quiet,
+    { ...quiet, time_us: second.time_us + 3e6, bytes_acked: first.bytes_acked + 99 },
+  ];
+  const records = [...RECORDS.slice(0, -1), ...extra, RECORDS.at(-1)].map((record) =>
+    JSON.stringify(record.type === 'flow' ? { ...record, src, dst: src } : record),
+  );
+  const file = scratch();
+  await cwnd(['report', file('t.jsonl', records.join('\n')), '-o', file('r.svg')]);
+  const drawn = readFileSync(file('r.svg'), 'utf8');
+  expect(drawn).toContain(`[${src}]:${flow.sport} &gt; [${src}]:${flow.dport}</text>`);
+  expect(drawn).toContain('Of 3 flows, the 2 that sent most');
+  expect(drawn).not.toMatch(/7777|…/);
+});
+
+test('the result of a try, in format 1, is drawn and exported', async () => {
+  const [path, file] = [fixture('try-1.json'), scratch()];
+  const { by_period } = JSON.parse(readFileSync(path, 'utf8'));
+  await cwnd(['report', path, '-o', file('r.html')]);
+  const page = readFileSync(file('r.html'), 'utf8');
+  expect(page).toMatch(/<p>better: [^]*95% INTERVAL[^]*Goodput in each period/);
+  const { stdout } = await cwnd(['export', path, '--format', 'csv']);
+  expect(
+    stdout
+      .trim()
+      .split('\r\n')
+      .slice(1)
+      .map((line) => Number(line.split(',')[6])),
+  ).toEqual(by_period.map(({ goodput_bps }) => goodput_bps));
+});
+
 function inBrowser(path) {
   const quiet = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map(
     (name) => `--disable-${name}`,
@@ -286,6 +322,11 @@ test.each(['html', 'svg'])(
       expect(page).toContain(title);
     }
     expect(page.match(/<path[^>]* d="M[^"]{300,}"/g).length).toBeGreaterThan(5);
+    if (kind === 'html') {
+      expect(page).toMatch(/<th>ALGORITHM<\/th>[^]*<td>cubic<\/td><td class="figure">1<\/td>/);
+      expect(page).toMatch(/WHAT HOLDS IT BACK[^]*<th class="figure">UTILIZATION<\/th>/);
+      expect(page).not.toContain('<pre');
+    }
     expect(page).toContain('&lt;script&gt;');
     expect(page).not.toMatch(/<script|<img|parsererror|<link|href=/);
   },

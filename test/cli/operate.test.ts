@@ -198,6 +198,9 @@ test('promtool accepts the metrics, and a real Prometheus scrapes them', async (
     /^cwnd_retransmitted_segments_total\{cc="bpf_siad"\} [1-9]/m,
   );
   const text = await get('9464/metrics');
+  expect(text).toMatch(
+    /^cwnd_limited_seconds_total\{cc="bpf_siad",limit="(cwnd|local_queue)"\} [\d.]+/m,
+  );
   for (const series of [
     'flows{cc="bpf_siad"} 1',
     'rtt_seconds_bucket',

@@ -67,9 +67,9 @@ function libbpfPath(): string {
   return /\/.*libbpf[^/\n]*$/m.exec(readFileSync('/proc/self/maps', 'utf8'))?.[0] ?? '';
 }
 
-function addPackages(files: Files): void {
+export function addPackages(files: Files, names: readonly string[]): void {
   let from = import.meta.url;
-  for (const name of PACKAGES) {
+  for (const name of names) {
     const places = [from, import.meta.url].flatMap(
       (base) => createRequire(base).resolve.paths(name) ?? [],
     );
@@ -110,7 +110,7 @@ export function guestFiles(...scripts: string[]): Files {
   for (const name of ['ip', 'tc']) addLinked(files, requireProgram(name), `/sbin/${name}`);
   for (const path of OBJECTS) files.set(`${GUEST_PACKAGE}/${path}`, packagePath(path));
   for (const script of scripts) addScript(files, script);
-  addPackages(files);
+  addPackages(files, PACKAGES);
   return files;
 }
 

@@ -1,0 +1,62 @@
+/** How often `cwnd explain` is right, and what following its advice does. */
+import { runScenario, type FlowResult } from '../../lab/index.js';
+import { required } from '../../loader/base/index.js';
+import type { Finding } from '../../loader/explain/index.js';
+import { formatNumber } from '../../loader/input/index.js';
+import { drawCase, type Case, type Setup } from './explain-cases.js';
+
+/** No threshold was chosen on this seed. */
+const [SEED, CASES] = [2027, 104];
+
+export interface Outcome extends Case {
+  finding: Finding;
+  /** Goodput with the advice followed, over that before. */
+  gain?: number;
+}
+
+/** The setup after doing what the finding says, if it says anything that can be done. */
+function follow({ cause, advice }: Finding, setup: Setup): Setup | undefined {
+  const [{ send_buffer, max_rate, ...flow }, ...others] = setup.flow;
+  const command = advice[0]?.command ?? '';
+  const [, name, value = ''] = /sysctl -w (\S+)="(.*)"/.exec(command) ?? [];
+  const [, cc] = /cwnd try (\w+)/.exec(command) ?? [];
+  if (name) return { ...setup, sysctl: { ...setup.sysctl, [name]: value } };
+  if (cc) return { ...setup, flow: [{ ...setup.flow[0], cc }, ...others] };
+  const lifted = (cause === 'send_buffer' && send_buffer) || (cause === 'rate_cap' && max_rate);
+  return lifted ? { ...setup, flow: [flow, ...others] } : undefined;
+}
+
+export async function explainCase(drawn: Case, signal?: AbortSignal): Promise<Outcome> {
+  const run = async (setup: Setup): Promise<FlowResult> =>
+    required((await runScenario(setup, { signal })).runs[0]?.flows[0], 'flow');
+  const before = await run(drawn.setup);
+  const finding = required(before.finding, 'finding');
+  const mended = follow(finding, drawn.setup);
+  return {
+    ...drawn,
+    finding,
+    ...(mended && { gain: (await run(mended)).goodput_bps / before.goodput_bps }),
+  };
+}
+
+export async function* explainRows(signal: AbortSignal): AsyncGenerator<string[], void> {
+  const outcomes: Outcome[] = [];
+  for (let i = 0; i < CASES; i++) outcomes.push(await explainCase(drawCase(SEED, i), signal));
+  yield ['Cause', 'Case', 'Right', 'Otherwise', 'Goodput with the advice'];
+  const row = (own: readonly Outcome[]): string[] => {
+    const wrong = own.filter(({ cause, finding }) => finding.cause !== cause);
+    const gains = own.flatMap(({ gain }) => gain ?? []);
+    return [
+      `${own.length - wrong.length} of ${own.length}`,
+      wrong.map(({ finding }) => `\`${finding.cause}\``).join(', '),
+      gains.length === 0
+        ? ''
+        : `${formatNumber(Math.min(...gains))} to ${formatNumber(Math.max(...gains))} times`,
+    ];
+  };
+  for (const what of new Set(outcomes.map((each) => each.what))) {
+    const own = outcomes.filter((each) => each.what === what);
+    yield [`\`${own[0]?.cause ?? ''}\``, what, ...row(own)];
+  }
+  yield ['All', '', ...row(outcomes)];
+}

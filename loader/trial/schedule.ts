@@ -1,0 +1,47 @@
+/** How long a try's periods are, and how many. */
+import { usageError } from '../base/errors.js';
+import { quantile } from '../base/statistics.js';
+import { formatDuration } from '../input/units.js';
+import type { Flow } from '../watch/flows.js';
+import { LEAST_PAIRS } from './verdict.js';
+
+const USUAL = { periodUs: 5e6, rtts: 40, pairs: 10 };
+const SHORTEST_PERIOD_US = 200_000;
+/** Until then, the window and the queue are still the other algorithm's. */
+const SETTLING_SHARE = 0.4;
+
+export interface Schedule {
+  periodUs: number;
+  settlingUs: number;
+  pairs: number;
+}
+
+interface Wishes {
+  durationUs?: number | undefined;
+  periodUs?: number | undefined;
+}
+
+/** `flows` are the matching ones, whose RTT decides what was not given. */
+export function plan({ durationUs, periodUs: given }: Wishes, flows: readonly Flow[]): Schedule {
+  const rtts = flows
+    .filter(({ limited_by }) => limited_by !== 'idle')
+    .map(({ srtt_us }) => srtt_us);
+  const suited = Math.max(
+    USUAL.periodUs,
+    1e6 * Math.ceil((USUAL.rtts * (quantile(rtts, 0.5) || 0)) / 1e6),
+  );
+  const periodUs =
+    given ?? Math.min(suited, Math.floor((durationUs ?? Infinity) / (2 * LEAST_PAIRS)));
+  if (!(periodUs >= SHORTEST_PERIOD_US))
+    throw usageError(
+      `a period of ${formatDuration(periodUs)} is too short`,
+      `Give at least ${formatDuration(SHORTEST_PERIOD_US)}, and a duration of ${2 * LEAST_PAIRS} periods.`,
+    );
+  const pairs = durationUs === undefined ? USUAL.pairs : Math.floor(durationUs / (2 * periodUs));
+  if (!(pairs >= LEAST_PAIRS))
+    throw usageError(
+      `a try needs at least ${2 * LEAST_PAIRS} periods`,
+      `Give a duration of ${formatDuration(2 * LEAST_PAIRS * periodUs)} or more, or a shorter period.`,
+    );
+  return { periodUs, settlingUs: Math.round(SETTLING_SHARE * periodUs), pairs };
+}

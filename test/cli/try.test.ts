@@ -1,0 +1,164 @@
+import { readFileSync } from 'node:fs';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { attach, listRules, status } from 'cwnd';
+import { selectAlgorithm } from '#dist/lab/traffic/sockets.js';
+import {
+  cwnd,
+  eventually,
+  expectRefusal,
+  json,
+  run,
+  scratch,
+  start,
+  withMounts,
+} from '../support/cli.js';
+import {
+  algorithmOf,
+  available,
+  busy,
+  connection,
+  dial,
+  enterCgroup,
+  isolated,
+  slowLoopback,
+  watchForLeaks,
+} from '../support/host.js';
+
+isolated();
+
+/** A try follows new connections from the top cgroup. For the command, that is this test's own. */
+let inOwnCgroup;
+beforeEach(() => {
+  enterCgroup();
+  const remount = 'umount -a -l -t cgroup2 && mount -t cgroup2 none "$0"';
+  inOwnCgroup = { before: ['unshare', '--cgroup', ...withMounts(remount, scratch()())] };
+  slowLoopback();
+});
+
+const BRIEF = ['--period', '500ms', '--duration', '5s'];
+const LONG = ['--period', '1s', '--duration', '10m'];
+
+/** It holds one megabit a second. */
+const crawling = () =>
+  scratch()(
+    'crawl.bpf.c',
+    `#include "cwnd.h"
+    #include "mechanisms/pacing.h"
+    struct state { bool paces; };
+    INLINE void steer(struct tcp_sock *tp, struct state *s, const struct rate_sample *rs) {
+      pacing_set(tp, &s->paces, true);
+      tcp_sk(tp)->sk_pacing_rate = 125000;
+    }
+    INLINE void stop(struct tcp_sock *tp, struct state *s) { pacing_set(tp, &s->paces, false); }
+    INLINE u32 keep(struct tcp_sock *tp, struct state *s) { return 10; }
+    ALGORITHM(crawl, "", .cong_control = steer, .ssthresh = keep, .release = stop);`,
+  );
+
+test.each([
+  ['SIGINT', 130],
+  ['SIGHUP', 129],
+  ['SIGKILL', null],
+])(
+  'it moves open and new connections, and after %s each has its own algorithm',
+  async (signal, exit) => {
+    const leaked = watchForLeaks();
+    const [early, other] = [await connection({ cc: 'cubic' }), await connection()];
+    const { child, done } = start(
+      ['try', 'siad', '--against', 'vegas', '--sport', `${early.port}`, ...LONG],
+      inOwnCgroup,
+    );
+    const ours = expect.stringMatching(/^bpf_(siad|vegas)$/);
+    for (const name of ['bpf_siad', 'bpf_vegas'])
+      await eventually(() => algorithmOf(early.accepted)).toBe(name);
+    const late = await dial(early.server);
+    expect([late.accepted, late.client, other.accepted].map(algorithmOf)).toEqual([
+      ours,
+      'reno',
+      'reno',
+    ]);
+    const changed = await dial(early.server);
+    selectAlgorithm(changed.accepted._handle.fd, 'reno');
+
+    child.kill(signal);
+    expect((await done).status).toBe(exit);
+    const ends = () => [early, late, changed].map(({ accepted }) => algorithmOf(accepted));
+    await eventually(ends).toEqual(['cubic', 'cubic', 'reno']);
+    await eventually(leaked).toEqual([]);
+    expect(algorithmOf((await dial(early.server)).accepted)).toBe('cubic');
+  },
+);
+
+test('a second try on the same traffic is refused, and one on other traffic keeps its algorithm', async () => {
+  const [a, b] = [await connection(), await connection()];
+  const on = ({ port }) => start(['try', 'siad', '--sport', `${port}`, ...LONG], inOwnCgroup);
+  const first = on(a);
+  await eventually(() => first.output.stderr).toContain('period 1 ');
+  for (const filter of [['--all'], ['--dst', '127.0.0.0/8'], ['--sport', `${a.port}`]])
+    expectRefusal(
+      await cwnd(['try', 'bic', ...filter], inOwnCgroup),
+      1,
+      new RegExp(`process ${first.child.pid} is running a try`),
+    );
+  const second = on(b);
+  await eventually(() => second.output.stderr).toContain('period 1 ');
+  first.child.kill('SIGTERM');
+  await first.done;
+  expect(available()).toContain('bpf_siad');
+  second.child.kill('SIGTERM');
+  expect((await second.done).stdout).toContain('undecided: it was interrupted');
+  expect(status().attached).toEqual([]);
+});
+
+test('a better one is kept with --keep, by a rule and in lines that cwnd apply takes', async () => {
+  // With no queue, which would make it a trade of delay for goodput.
+  run('tc', 'qdisc', 'del', 'dev', 'lo', 'root');
+  attach(crawling());
+  const { accepted, port } = await busy('bpf_crawl');
+  const file = scratch();
+  const args = ['try', 'highspeed', '--sport', `${port}`, '--keep', '-o', file('t.json'), ...BRIEF];
+  const result = await json(args, inOwnCgroup);
+  expect(result.ratios.goodput.low).toBeGreaterThan(3);
+  expect(result).toMatchObject({
+    format: 1,
+    periods: 10,
+    cc: 'bpf_highspeed',
+    against: ['bpf_crawl'],
+  });
+  expect(JSON.parse(readFileSync(file('t.json'), 'utf8'))).toEqual(result);
+  expect(algorithmOf(accepted)).toBe('bpf_crawl');
+  expect(result).toMatchObject({ verdict: 'better', kept: true });
+  expect(listRules()).toMatchObject([{ cc: 'bpf_highspeed', sport: port, available: true }]);
+  const { steps } = await json(['apply', file('c.toml', result.config), '--dry-run'], inOwnCgroup);
+  expect(steps).toEqual([{ action: 'detach', subject: 'bpf_crawl' }]);
+});
+
+test('a worse one is stopped early, and not kept', async () => {
+  const { accepted } = await busy('cubic');
+  const result = await json(
+    ['try', crawling(), '--all', '--keep', '--period', '500ms', '--duration', '1m'],
+    inOwnCgroup,
+  );
+  expect(result).toMatchObject({
+    verdict: 'worse',
+    kept: false,
+    reason: expect.stringContaining('stopped early'),
+  });
+  expect([algorithmOf(accepted), status().attached, listRules()]).toEqual(['cubic', [], []]);
+});
+
+test('no traffic, or traffic that the application limits, is undecided', async () => {
+  const attempt = () =>
+    json(['try', 'kernel:cubic', '--all', '--period', '1s', '--duration', '8s'], inOwnCgroup);
+  expect(await attempt()).toMatchObject({
+    verdict: 'undecided',
+    reason: expect.stringContaining('too little traffic'),
+  });
+  const { accepted, client } = await connection();
+  client.resume();
+  const timer = setInterval(() => accepted.write(Buffer.alloc(50_000)), 100);
+  onTestFinished(() => clearInterval(timer));
+  expect(await attempt()).toMatchObject({
+    verdict: 'undecided',
+    reason: expect.stringContaining('the application limits'),
+  });
+});

@@ -1,0 +1,55 @@
+// `cwnd explain` and `cwnd try` in virtual time, where the truth is known. bench/advice has many more.
+import { expect, test } from 'vitest';
+import { explainCase } from '#dist/bench/advice/explain.js';
+import { drawCase } from '#dist/bench/advice/explain-cases.js';
+import { tryInGuest } from '#dist/bench/advice/try.js';
+import { experiment, quiet } from '../support/lab.js';
+
+test('explain finds a cause of each kind, and its advice raises the rate', async () => {
+  const outcomes = [];
+  for (let i = 0; i < 13; i++) outcomes.push(await explainCase(drawCase(1, i)));
+  const wrong = outcomes.filter(({ cause, finding }) => finding.cause !== cause);
+  // It is right some 95 times in 100, and any change to the guest draws these runs anew.
+  expect(wrong.length, JSON.stringify(wrong)).toBeLessThanOrEqual(1);
+  const gains = outcomes.flatMap(({ gain }) => gain ?? []);
+  expect(gains.length).toBeGreaterThanOrEqual(5);
+  expect(Math.min(...gains)).toBeGreaterThan(1.2);
+}, 600_000);
+
+test.each(['blast', 'kernel:bbr'])(
+  '%s, held back by its socket buffers on a lossy path, is not said to be pacing',
+  async (cc) => {
+    const { runs } = await experiment({
+      ...{ duration: '14s', warmup: '7s', socket_buffers: 'stock' },
+      link: { rate: '20mbit', rtt: '200ms', loss: '1%' },
+      sysctl: {
+        'net.ipv4.tcp_wmem': '4096 16384 500000',
+        'net.ipv4.tcp_rmem': '4096 131072 1250000',
+      },
+      flow: { cc },
+    });
+    expect(runs[0].flows[0].finding).toMatchObject({
+      cause: 'send_buffer',
+      advice: [{ command: 'sudo sysctl -w net.ipv4.tcp_wmem="4096 16384 2097152"' }],
+    });
+  },
+);
+
+test('try finds BLAST better on a lossy path, and gives BBR no credit for goodput on a full one', async () => {
+  const cubic = { cc: 'kernel:cubic' };
+  const cases = [
+    { name: 'blast', link: { rate: '6mbit', rtt: '80ms', loss: '2%' }, flow: [cubic] },
+    {
+      name: 'kernel:bbr',
+      link: { rate: '3mbit', rtt: '40ms', buffer: '2bdp' },
+      flow: [{ ...cubic, count: 3 }],
+    },
+  ].map((each) => ({ ...each, seed: 1, durationUs: 60e6 }));
+  const results = [];
+  for await (const result of tryInGuest(cases, quiet.signal)) results.push(result);
+  const [blast, bbr] = results;
+  expect(blast).toMatchObject({ verdict: 'better', against: ['cubic'], periods: 12 });
+  expect(blast.ratios.goodput.low).toBeGreaterThan(1.5);
+  expect(bbr.ratios.goodput.mean).toBeCloseTo(1, 1);
+  expect(bbr.reason).not.toContain('times the goodput');
+}, 600_000);
