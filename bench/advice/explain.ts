@@ -2,8 +2,8 @@
 import { runScenario, type FlowResult } from '../../lab/index.js';
 import { required } from '../../loader/base/index.js';
 import type { Finding } from '../../loader/explain/index.js';
-import { formatNumber } from '../../loader/input/index.js';
 import { drawCase, type Case, type Setup } from './explain-cases.js';
+import { range } from './range.js';
 
 /** No threshold was chosen on this seed. */
 const [SEED, CASES] = [2027, 104];
@@ -48,10 +48,8 @@ export async function* explainRows(signal: AbortSignal): AsyncGenerator<string[]
     const gains = own.flatMap(({ gain }) => gain ?? []);
     return [
       `${own.length - wrong.length} of ${own.length}`,
-      wrong.map(({ finding }) => `\`${finding.cause}\``).join(', '),
-      gains.length === 0
-        ? ''
-        : `${formatNumber(Math.min(...gains))} to ${formatNumber(Math.max(...gains))} times`,
+      [...new Set(wrong.map(({ finding }) => `\`${finding.cause}\``))].join(', '),
+      gains.length === 0 ? '' : `${range(gains)} times`,
     ];
   };
   for (const what of new Set(outcomes.map((each) => each.what))) {

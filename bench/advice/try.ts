@@ -2,9 +2,9 @@
 import { Document } from '../../lab/scenario/document.js';
 import { Inputs, resolveScenario } from '../../lab/scenario/resolve.js';
 import type { FlowInput, LinkInput } from '../../lab/scenario/schema.js';
-import { formatNumber } from '../../loader/input/index.js';
 import type { TryResult } from '../../loader/trial/index.js';
 import { inGuest } from '../guest.js';
+import { range } from './range.js';
 import type { TryJob } from './try-guest-main.js';
 
 export interface TryCase extends Omit<TryJob, 'scenario'> {
@@ -76,10 +76,6 @@ const ROWS: [title: string, runs: number, Omit<TryCase, 'seed'>][] = [
     { name: 'kernel:bbr', link: { ...SHARED, buffer: `${bdp}bdp` }, flow: FOUR },
   ]),
 ];
-
-function range(values: readonly number[]): string {
-  return [...new Set([Math.min(...values), Math.max(...values)].map(formatNumber))].join(' to ');
-}
 
 export async function* tryRows(signal: AbortSignal): AsyncGenerator<string[], void> {
   yield ['Case', 'Verdicts', 'Goodput ratio', 'Seconds'];

@@ -56,10 +56,12 @@ export function causeOf(seen: Observation, shares: Shares, path: PathSigns): Cau
   const resting = shares.idle + shares.receiving;
   if (seen.bytes < LEAST_BYTES && (resting > 0.5 || seen.durationUs === 0)) return 'idle';
   const capped = Math.min(seen.cappedUs / Math.max(seen.durationUs, 1), shares.pacing);
+  // Stock buffers allow about as much at either end, and a flow then waits for each in turn.
+  const buffer = shares.send_buffer >= shares.receiver ? 'send_buffer' : 'receiver';
+  const buffered = shares.send_buffer + shares.receiver;
   const candidates: [Cause | 'network', number][] = [
     ['application', resting + shares.application],
-    ['send_buffer', shares.send_buffer],
-    ['receiver', shares.receiver],
+    [buffer, buffered],
     ['rate_cap', capped],
     ['network', shares.cwnd + shares.pacing - capped + shares.local_queue],
   ];
@@ -71,7 +73,11 @@ export function causeOf(seen: Observation, shares: Shares, path: PathSigns): Cau
   // Both buffers grow with the window, a little behind it.
   if (isStarting(seen) && !path.saturated) return 'starting';
   if (share < LEAST_SHARE) return 'unknown';
-  if (cause === 'network') return networkCause(seen, shares, path);
+  if (cause === 'network') {
+    const found = networkCause(seen, shares, path);
+    // A window grows only while it is used, so it can hover at what the buffers allow.
+    return found === 'unknown' && buffered >= LEAST_SHARE ? buffer : found;
+  }
   // Behind a deep queue, a larger buffer would only make that longer.
   return path.saturated && path.queueUs >= LEAST_QUEUE_US ? 'path_full' : cause;
 }

@@ -163,7 +163,7 @@ function unknown({ seen, path, shares }: Facts): Words {
     ];
   const most = Object.entries(shares).reduce((a, b) => (b[1] > a[1] ? b : a));
   return [
-    `Unknown: it was limited by ${most[0].replace('_', ' ')} ${ofTheTime(most[1])}, with ${path.losses === 1 ? 'one loss' : `${path.losses} losses`} and ${formatDuration(path.queueUs)} of queue.`,
+    `Unknown: it was limited by ${most[0].replace('_', ' ')} ${ofTheTime(most[1])}, with ${seen.retransmits === 1 ? 'one retransmission' : `${seen.retransmits} retransmissions`} and ${formatDuration(path.queueUs)} of queue.`,
     say('Watch it for longer, with --duration.'),
   ];
 }

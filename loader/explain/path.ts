@@ -20,9 +20,7 @@ export interface PathSigns {
   /** The median, noise included. */
   queueUs: number;
   jitterUs: number;
-  /** Recoveries that began among the points. */
-  losses: number;
-  /** Enough of them to judge: one could be anything, and a few clusters could be a policer's. */
+  /** Enough recoveries to judge: one could be anything, and a few clusters could be a policer's. */
   lossy: boolean;
   /** Why the path counts as full, if it does. */
   full: 'queue' | 'overflow' | 'policer' | undefined;
@@ -80,7 +78,7 @@ export function readPath({ points, losses: all, last }: Observation): PathSigns 
   else if (losses.length >= 2 && clustered && spreadOf(points, meanBps) < POLICED_SPREAD)
     full = 'policer';
   return {
-    ...{ baseRttUs, jitterUs, full, losses: losses.length },
+    ...{ baseRttUs, jitterUs, full },
     lossy: losses.length >= (clustered ? SPANS : 2),
     queueUs: Math.max((quantile(rtts, 0.5) || last.srtt_us) - baseRttUs, 0),
     saturated: steady && queued(rtts, 0.1, 2 * STANDING_QUEUE),

@@ -7,9 +7,16 @@ import { experiment, quiet } from '../support/lab.js';
 
 test('explain finds a cause of each kind, and its advice raises the rate', async () => {
   const outcomes = [];
-  for (let i = 0; i < 13; i++) outcomes.push(await explainCase(drawCase(1, i)));
+  for (let i = 0; i < 13; i++) {
+    const drawn = drawCase(1, i);
+    const outcome = await explainCase(drawn);
+    // Five seconds can hold too few losses, and then its advice is to watch for longer.
+    const longer = { ...drawn.setup, duration: `${parseInt(drawn.setup.warmup) + 20_000}ms` };
+    const again = outcome.finding.cause === 'unknown';
+    outcomes.push(again ? await explainCase({ ...drawn, setup: longer }) : outcome);
+  }
   const wrong = outcomes.filter(({ cause, finding }) => finding.cause !== cause);
-  // It is right some 95 times in 100, and any change to the guest draws these runs anew.
+  // It is not always right, and any change to the guest draws these runs anew.
   expect(wrong.length, JSON.stringify(wrong)).toBeLessThanOrEqual(1);
   const gains = outcomes.flatMap(({ gain }) => gain ?? []);
   expect(gains.length).toBeGreaterThanOrEqual(5);
