@@ -21,6 +21,8 @@ export type Shares = Record<Limit, number>;
 const LEAST_BYTES = 15_000;
 /** Of the time, for a limit to be the cause. */
 const LEAST_SHARE = 0.45;
+/** And for it to back up another sign. */
+const TELLING_SHARE = 0.1;
 /** On a loopback or a LAN, the hosts' own delays are many times the base RTT. */
 const LEAST_QUEUE_US = 2000;
 
@@ -44,6 +46,9 @@ function isStarting({ first, last, startingUs, durationUs, retransmits }: Observ
 
 function networkCause(seen: Observation, shares: Shares, path: PathSigns): Cause {
   if (shares.local_queue >= LEAST_SHARE || path.full) return 'path_full';
+  // A short local queue makes the RTT as uneven as jitter does. Waiting for it shows which it is.
+  const delayed = path.queueUs >= Math.max(path.baseRttUs, LEAST_QUEUE_US);
+  if (delayed && shares.local_queue >= TELLING_SHARE) return 'path_full';
   if (path.lossy) return 'random_loss';
   // It left slow start early, and has met nothing since.
   return seen.last.retransmits === 0 && seen.last.cwnd > 1.05 * seen.first.cwnd

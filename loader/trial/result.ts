@@ -1,4 +1,4 @@
-/** What `cwnd try` finds, as it prints and stores it. docs/operations.md defines each field. */
+/** What `cwnd try` finds, as it prints and stores it. docs/advice.md defines each field. */
 import type { Filter } from '../watch/filter.js';
 import type { Limit } from '../watch/flow-records.js';
 
