@@ -16,7 +16,7 @@ import type { Measure, Trial } from './trials.js';
 
 /** The seeds that a row begins with, and how many more an undecided one may get. */
 const FIRST_SEEDS = 2;
-const MORE_SEEDS = { quick: 1, full: 4 };
+const MORE_SEEDS = 4;
 
 interface Entry {
   cc: string;
@@ -66,7 +66,7 @@ export class Evaluation {
     runs = FIRST_SEEDS,
   ) {
     const book = (this.#book = new RunBook(selection.seed));
-    this.#seeds = { first: runs, more: MORE_SEEDS[selection.quick ? 'quick' : 'full'] };
+    this.#seeds = { first: runs, more: MORE_SEEDS };
     this.#trials = chooseTrials(selection);
     this.#entries = [...new Set(specs)].flatMap((cc) => {
       // By itself first, so that a fault of its own is not blamed on a path.
