@@ -27,10 +27,13 @@ export interface Sample {
 /** The rows of a table, titles first. */
 export type Rows = (options: RunOptions) => AsyncGenerator<string[]>;
 
+export type OneLink = Omit<ScenarioInput, 'link' | 'flow'> & { link: LinkInput };
+export type Rival = readonly [name: string, flows: FlowInput[]];
+
 /** Gives each rival's samples by its name, one for each seed. */
 export async function sideBySide(
-  scenario: Omit<ScenarioInput, 'link' | 'flow'> & { link: LinkInput },
-  rivals: readonly (readonly [name: string, flows: FlowInput[]])[],
+  scenario: OneLink,
+  rivals: readonly Rival[],
   options: RunOptions,
 ): Promise<(name: string) => Sample[]> {
   const flow = rivals.flatMap(([, flows], i) => flows.map((each) => ({ ...each, links: [i + 1] })));

@@ -6,7 +6,11 @@
 
 #define MSS 1448
 
-static struct net net = { .ipv4 = { 1, 200, 120 } };
+static struct net net = {
+	.ipv4.sysctl_tcp_slow_start_after_idle = 1,
+	.ipv4.sysctl_tcp_pacing_ss_ratio = 200,
+	.ipv4.sysctl_tcp_pacing_ca_ratio = 120,
+};
 static struct tcp_sock tp;
 static struct state storage;
 static bool stored, control;
