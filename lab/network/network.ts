@@ -61,6 +61,7 @@ export class Network implements Disposable {
     });
     if (wiring.relayLines.length > 0) {
       this.#relay = relay ?? cleanup.use(new Relay());
+      cleanup.defer(() => this.#relay?.stopListening());
     }
     this.#actions = [
       ...scenario.links.flatMap((link, index) => this.#lossChanges(link, index)),

@@ -87,6 +87,11 @@ export class Relay implements Disposable {
     await this.ask({ lines: lines.map(({ queue, delay }) => ({ queue, delay })), seed });
   }
 
+  /** It goes on reporting for as long as it has lines. */
+  stopListening(): void {
+    this.#listener = undefined;
+  }
+
   /** Resolves once the report that answers it has been handed over. */
   ask(command: RelayCommand): Promise<void> {
     if (this.#death) return Promise.reject(this.#death);
