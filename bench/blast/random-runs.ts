@@ -65,6 +65,8 @@ export async function measure(
   }
   return ({ cc, ratio }) => {
     const [[ours], [theirs]] = RATIOS[ratio](cc);
-    return required(goodputs.get(ours), ours) / required(goodputs.get(theirs), theirs);
+    // Bursts of loss can hold any algorithm in timeouts for a whole run. Two such are equal.
+    const goodput = (name: string): number => Math.max(required(goodputs.get(name), name), 1);
+    return goodput(ours) / goodput(theirs);
   };
 }
