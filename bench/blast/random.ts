@@ -5,6 +5,7 @@ import type { Ground } from '../../lab/evaluate/ground.js';
 import { randomPath } from '../../lab/evaluate/random-paths.js';
 import { RULES } from '../../lab/evaluate/rules.js';
 import { describeNetwork } from '../../lab/scenario/describe.js';
+import { quantile } from '../../loader/base/index.js';
 import { measure, type Question } from './random-runs.js';
 import { BLASTS, type Rows } from './side-by-side.js';
 
@@ -21,7 +22,7 @@ const AIMS = [
   { ratio: 'harm', title: 'What CUBIC keeps beside it', least: RULES.harm.factor, again: true },
 ] as const;
 
-type Answer = Question & (typeof AIMS)[number] & { ground: Ground; value: number };
+type Answer = Question & (typeof AIMS)[number] & { value: number };
 
 async function answersOn(ground: Ground, signal: AbortSignal): Promise<Answer[]> {
   const aims = AIMS.filter(({ ratio }) => ratio !== 'bbr' || ground.link.loss > 0);
@@ -31,13 +32,13 @@ async function answersOn(ground: Ground, signal: AbortSignal): Promise<Answer[]>
   const second = await measure(ground, doubted, FRESH, { signal, jobs: 1 });
   return questions.map((each) => {
     const value = (doubted.includes(each) ? second : first)(each);
-    return { ...each, ground, value };
+    return { ...each, value };
   });
 }
 
 function spread(answers: Answer[]): string {
-  const sorted = answers.map(({ value }) => value).sort((a, b) => a - b);
-  const at = (share: number): string => (sorted[Math.floor(share * sorted.length)] ?? 0).toFixed(2);
+  const values = answers.map(({ value }) => value);
+  const at = (share: number): string => quantile(values, share).toFixed(2);
   const misses = answers.filter(({ value, least }) => value < least);
   return `${at(0.5)}, ${at(0.1)}, ${at(0)}; ${misses.length} of ${answers.length}`;
 }
