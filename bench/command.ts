@@ -22,7 +22,7 @@ export async function runMain(main: (names: string[]) => Promise<void>): Promise
 }
 
 /** The rows of a table, titles first. */
-type Rows = (options: { signal: AbortSignal }) => AsyncIterable<string[]>;
+export type Rows = (options: { signal: AbortSignal }) => AsyncIterable<string[]>;
 
 /** A command that prints the tables that are named, or all, as Markdown. */
 export async function printTables(tables: Record<string, Rows>): Promise<void> {

@@ -36,8 +36,12 @@ export function* throughput({ pairs, bytes, restMs }: Effort): Generator<Figure,
   for (const algorithm of algorithmNames().filter((name) => name !== 'cubic')) {
     using ours = attached(algorithm);
     // BBR waits for its pacing timer, which in a virtual machine can make it 20 times slower.
-    const brief = (cc: string) => (): number => transfers.run(cc, 'bulk', 2 << 20).mbps;
+    // Two BBRs need longer, or the phases that they happen to be in would decide.
+    const size = algorithm === 'bbr3' ? 8 << 20 : 2 << 20;
+    const brief = (cc: string) => (): number => transfers.run(cc, 'bulk', size).mbps;
     yield figure(`${algorithm} / the kernel's bbr`, brief(ours.name), brief('bbr'), 0.98);
+    if (algorithm === 'bbr3')
+      yield figure('  in lockstep', rate(ours.name, 'lockstep'), rate('bbr', 'lockstep'), 0.98);
     yield figure("  / the kernel's cubic", rate(ours.name, 'bulk'), rate('cubic', 'bulk'));
   }
 }

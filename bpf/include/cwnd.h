@@ -40,6 +40,8 @@ struct hooks {
 	void (*in_ack_event)(struct tcp_sock *tp, struct state *s, u32 flags);
 	/* Ask for ECN whatever tcp_ecn says. The peer may still refuse: see tcp_has_ecn(). */
 	bool needs_ecn;
+	/* Whether cwnd_event should be called. This is asked before the state is looked up. */
+	bool (*wants_event)(const struct tcp_sock *tp, enum tcp_ca_event event);
 };
 
 EVENT(timeout, "retransmission timeout: slow start up to {ssthresh}",

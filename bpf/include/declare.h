@@ -3,7 +3,8 @@
  * Parameters, state fields and events are declared here once. The declarations reach BTF as
  * tags, from which the loader learns names, units, ranges and help text.
  *
- * Units: count, segments, us, ms, ratio (fixed point, see FIXED), flag, choice (an enum).
+ * Units: count, segments, us, ms, ratio (fixed point, see FIXED), flag, choice (an enum). Fields
+ * may also be bps, or max_segments and max_bps for a bound, which is all ones when there is none.
  */
 #pragma once
 

@@ -232,6 +232,10 @@ struct tcp_rack {
 	u32 rtt_us;
 };
 
+struct tcp_options_received {
+	u16 sack_ok : 3;
+};
+
 struct tcp_sock {
 	struct inet_connection_sock inet_conn;
 	u64 tcp_mstamp;
@@ -253,6 +257,7 @@ struct tcp_sock {
 	u32 rttvar_us;
 	struct minmax rtt_min;
 	struct tcp_rack rack;
+	struct tcp_options_received rx_opt;
 	u32 packets_out;
 	u32 max_packets_out;
 	u32 sacked_out;

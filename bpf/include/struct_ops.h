@@ -29,13 +29,16 @@ INLINE const struct rate_sample *rate_sample_of(u64 *ctx)
 {
 	u64 rs;
 
-	/* The barriers keep two loads: the verifier refuses a computed offset into ctx. */
+	/*
+	 * Two unlike barriers keep two loads: the verifier refuses a computed offset into ctx.
+	 * Their text must be empty, or clang may give them line records, which it refuses too.
+	 */
 	if (rate_sample_argument == 1) {
 		rs = ctx[1];
-		asm volatile("" : "+r"(rs));
+		asm volatile("" : "+r"(rs) : "i"(1));
 	} else {
 		rs = ctx[3];
-		asm volatile(" " : "+r"(rs));
+		asm volatile("" : "+r"(rs) : "i"(3));
 	}
 	return (const struct rate_sample *)rs;
 }
@@ -83,11 +86,9 @@ INLINE void run_cong_avoid(const struct hooks *hooks, struct tcp_sock *tp, struc
 INLINE void run_cong_control(const struct hooks *hooks, struct tcp_sock *tp, struct state *s,
 			     const struct rate_sample *rs)
 {
-	enum tcp_ca_state ca_state = tcp_ca_state(tp);
-
 	if (s && hooks->cong_control)
 		hooks->cong_control(tp, s, rs);
-	else if (ca_state == TCP_CA_CWR || ca_state == TCP_CA_Recovery)
+	else if (tcp_ca_state(tp) == TCP_CA_CWR || tcp_ca_state(tp) == TCP_CA_Recovery)
 		set_cwnd(tp, min(tp->snd_cwnd, tp->snd_ssthresh));
 	else
 		stateless_growth(tp, rs->acked_sacked);
@@ -117,6 +118,11 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 		emit(tp, timeout, .ssthresh = tp->snd_ssthresh);
 }
 
+INLINE bool cwnd_hears(const struct hooks *hooks, struct tcp_sock *tp, enum tcp_ca_event event)
+{
+	return hooks->cwnd_event && (!hooks->wants_event || hooks->wants_event(tp, event));
+}
+
 #define CWND_PROGRAM(type, name) SEC("struct_ops/" #name) type name(u64 *ctx)
 /* With "?", it is loaded only on request, which the loader makes if the table points to it. */
 #define CWND_OPTIONAL(type, name) SEC("?struct_ops/" #name) type name(u64 *ctx)
@@ -127,10 +133,10 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 #define CWND_HAS(hook, ...) (__builtin_constant_p(1) ? !!((struct hooks){ __VA_ARGS__ }).hook : 0)
 #define CWND_IF(hook, program) (cwnd_has_##hook ? (void *)program : NULL)
 
-#define CWND_CALLBACKS                                                            \
-	.init = (void *)cwnd_init, .release = (void *)cwnd_release,               \
-	.pkts_acked = (void *)cwnd_pkts_acked, .ssthresh = (void *)cwnd_ssthresh, \
-	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,      \
+#define CWND_CALLBACKS                                                                     \
+	.init = (void *)cwnd_init, .release = (void *)cwnd_release,                        \
+	.pkts_acked = CWND_IF(on_ack, cwnd_pkts_acked), .ssthresh = (void *)cwnd_ssthresh, \
+	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,               \
 	.cwnd_event = (void *)cwnd_event
 
 /* Before ALGORITHM() or after it: the table has this callback only if `condition` holds at attach.
@@ -157,6 +163,7 @@ struct cong_avoid_is_never_called_beside_cong_control;
 #define ALGORITHM(name, summary, ...)							\
 	static const struct hooks cwnd_hooks = { __VA_ARGS__ };				\
 	enum {										\
+		cwnd_has_on_ack = CWND_HAS(on_ack, __VA_ARGS__),			\
 		cwnd_has_cong_avoid = CWND_HAS(cong_avoid, __VA_ARGS__),		\
 		cwnd_has_cong_control = CWND_HAS(cong_control, __VA_ARGS__),		\
 		cwnd_has_in_ack_event = CWND_HAS(in_ack_event, __VA_ARGS__),		\
@@ -195,7 +202,7 @@ struct cong_avoid_is_never_called_beside_cong_control;
 		bpf_sk_storage_delete(&states, CWND_TP);				\
 		__sync_fetch_and_add(&counters.flows, -1);				\
 	}										\
-	CWND_PROGRAM(void, cwnd_pkts_acked)						\
+	CWND_OPTIONAL(void, cwnd_pkts_acked)						\
 	{										\
 		run_pkts_acked(&cwnd_hooks, CWND_TP, CWND_STATE(0), (void *)ctx[1]);	\
 	}										\
@@ -217,14 +224,16 @@ struct cong_avoid_is_never_called_beside_cong_control;
 	}										\
 	CWND_PROGRAM(void, cwnd_event)							\
 	{										\
-		struct state *s = cwnd_hooks.cwnd_event ? CWND_STATE(0) : NULL;		\
+		bool heard = cwnd_hears(&cwnd_hooks, CWND_TP, ctx[1]);			\
+		struct state *s = heard ? CWND_STATE(0) : NULL;				\
 											\
 		if (s)									\
 			cwnd_hooks.cwnd_event(CWND_TP, s, ctx[1]);			\
 	}										\
 	CWND_OPTIONAL(void, cwnd_tx_start)						\
 	{										\
-		struct state *s = cwnd_hooks.cwnd_event ? CWND_STATE(0) : NULL;		\
+		bool heard = cwnd_hears(&cwnd_hooks, CWND_TP, CA_EVENT_TX_START);	\
+		struct state *s = heard ? CWND_STATE(0) : NULL;				\
 											\
 		if (s)									\
 			cwnd_hooks.cwnd_event(CWND_TP, s, CA_EVENT_TX_START);		\

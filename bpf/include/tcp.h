@@ -65,13 +65,19 @@ INLINE bool in_slow_start(const struct tcp_sock *tp)
 	return tp->snd_cwnd < tp->snd_ssthresh;
 }
 
+/* Whether the window has held the flow back in the last round trip. */
+INLINE bool tcp_filled_window(const struct tcp_sock *tp)
+{
+	return BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited);
+}
+
 /*
  * A window that was not filled says nothing about the path, and must not grow (RFC 7661).
  * Slow start doubles what was sent, so there it is enough to have filled half.
  */
 INLINE bool cwnd_limited(const struct tcp_sock *tp)
 {
-	if (BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited))
+	if (tcp_filled_window(tp))
 		return true;
 	return in_slow_start(tp) && tp->snd_cwnd < 2ull * tp->max_packets_out;
 }
@@ -80,6 +86,11 @@ INLINE bool cwnd_limited(const struct tcp_sock *tp)
 INLINE u64 tcp_ops_address(const struct tcp_sock *tp)
 {
 	return (u64)((const volatile struct inet_connection_sock *)tp)->icsk_ca_ops;
+}
+
+INLINE bool tcp_has_sack(const struct tcp_sock *tp)
+{
+	return BPF_CORE_READ_BITFIELD(tp, rx_opt.sack_ok);
 }
 
 /* Whether the two ends have agreed on ECN, of either kind. */

@@ -77,7 +77,9 @@ export async function run(options: CommonOptions & { duration?: string }): Promi
   let dashboard: Promise<void> | undefined;
   const onStart = (netns: string, names: string[]): void => {
     if (!interactive)
-      return note(`running four flows on private links for ${formatDuration(durationUs)}`);
+      return note(
+        `running ${scenario.flows.length} flows on private links for ${formatDuration(durationUs)}`,
+      );
     const notes = scenario.links.map((link, i) => [names[i] ?? '', describeLink(link)] as const);
     dashboard = showFlows(netns, new Map(notes), interrupt.signal).finally(() => interrupt.abort());
     dashboard.catch(() => undefined);

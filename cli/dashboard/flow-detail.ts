@@ -98,7 +98,8 @@ function stateLines(
 ): string[] {
   const items = source.stateFields(flow).map(({ name, unit }) => {
     const value = describeValue(unit, flow.state[name]);
-    return `${name.replace(/_(us|ms)$/, '').replaceAll('_', ' ')}: ${value}${unit === 'segments' ? ' seg' : ''}`;
+    const suffix = unit.endsWith('segments') && flow.state[name] !== null ? ' seg' : '';
+    return `${name.replace(/_(us|ms|bps)$/, '').replaceAll('_', ' ')}: ${value}${suffix}`;
   });
   const lines: string[] = [];
   for (const item of items) {

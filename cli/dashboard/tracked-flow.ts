@@ -103,8 +103,9 @@ export function phaseOf({ flow, closed }: TrackedFlow): string {
   if (flow.ca_state === 'loss') return 'timeout';
   if (flow.ca_state === 'recovery') return 'recovery';
   if (flow.ca_state === 'cwr') return 'reducing';
-  // Without a state of ours, a window under ssthresh proves nothing: BBR's always is.
-  if (flow.cwnd < flow.ssthresh && !flow.cc.startsWith('bbr')) return 'slow start';
+  // A window under ssthresh proves nothing of one that names its own phases, or of the kernel's BBR.
+  const byWindow = flow.state.phase === undefined && !flow.cc.startsWith('bbr');
+  if (byWindow && flow.cwnd < flow.ssthresh) return 'slow start';
   const own = flow.state.phase ?? flow.state.region ?? flow.state.action;
   return typeof own === 'string' && own !== 'none' ? own.replaceAll('_', ' ') : 'avoidance';
 }

@@ -5,7 +5,7 @@ import { collect, define } from './define.js';
 export function addHostCommands(program: Command): void {
   program.commandsGroup('Get started:');
   define(program, 'demo', {
-    summary: 'run four algorithms on private links, with the dashboard',
+    summary: 'run five algorithms on private links, with the dashboard',
     examples: ['sudo cwnd demo', 'sudo cwnd demo --duration 20s --json'],
     takes: ['json'],
     load: () => import('../commands/demo.js'),

@@ -1,4 +1,4 @@
-import { metricsOf } from './metrics.js';
+import { metricOf } from './metrics.js';
 import type { Expectation, Point, Run, Verdict } from './result.js';
 import { mean, rounded } from './series.js';
 
@@ -12,7 +12,7 @@ export function appliesTo(
 /** A figure that could not be measured meets no expectation. */
 function judge(expectation: Expectation, point: number, runs: readonly Run[]): Verdict {
   const { metric, min = -Infinity, max = Infinity } = expectation;
-  const measured = runs.flatMap((run) => metricsOf(run).get(metric) ?? []);
+  const measured = runs.flatMap((run) => metricOf(run, metric) ?? []);
   if (measured.length < runs.length) return { ...expectation, point, value: null, passed: false };
   const margin = (value: number): number => Math.min(value - min, max - value);
   const worst = measured.reduce((a, b) => (margin(b) < margin(a) ? b : a));

@@ -39,7 +39,8 @@ function byName(events: readonly FlowEvent[]): Map<string, FlowEvent[]> {
 function fieldTotals(events: readonly FlowEvent[]): Record<string, number> {
   const totals: Record<string, number> = {};
   for (const [name, value] of events.flatMap(({ fields }) => Object.entries(fields))) {
-    if (typeof value === 'number') totals[name] = (totals[name] ?? 0) + value;
+    if (typeof value === 'number' || typeof value === 'boolean')
+      totals[name] = (totals[name] ?? 0) + Number(value);
   }
   return totals;
 }

@@ -60,6 +60,20 @@ export function metricsOf(run: Measurements): Map<string, number | null> {
   return new Map(names.map((name, i) => [name, values[i] ?? null]));
 }
 
+/**
+ * Also "flow.1.decisions.undo", which is how often the flow's algorithm made that decision, and
+ * "flow.1.decisions.undo.cwnd", the mean of that field of it.
+ */
+export function metricOf(run: Measurements, name: string): number | null {
+  const [, flow, kind = '', field] = /^flow\.(\d+)\.decisions\.(\w+)(?:\.(\w+))?$/.exec(name) ?? [];
+  const result = run.flows[Number(flow) - 1];
+  if (!result) return metricsOf(run).get(name) ?? null;
+  const count = Object.hasOwn(result.decisions, kind) ? (result.decisions[kind] ?? 0) : 0;
+  if (field === undefined) return count;
+  const total = result.decision_totals[kind]?.[field];
+  return typeof total === 'number' ? rounded(total / count) : null;
+}
+
 /** The mean of at least one value, with Student's 95% interval. */
 export function estimate(values: readonly number[]): Estimate {
   const n = values.length;

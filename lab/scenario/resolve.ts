@@ -4,8 +4,10 @@ import {
   isFilePath,
   openAlgorithm,
   prepareImage,
+  readDeclarations,
   type Settings,
 } from '../../loader/algorithm/index.js';
+import { required } from '../../loader/base/index.js';
 import { Image } from '../../loader/btf/index.js';
 import { KeyError, scalar, validate } from '../../loader/input/toml-file.js';
 import { flatten, type Document } from './document.js';
@@ -37,6 +39,15 @@ export class Inputs {
     const steps = this.#rttTraces.get(path) ?? readRttTrace(path);
     this.#rttTraces.set(path, steps);
     return steps;
+  }
+
+  /** Such as "undo" and "undo.cwnd": the events of one that has been checked, and their figures. */
+  decisionsOf(source: string): string[] {
+    const { btf } = new Image(required(this.objects.get(source), source), source);
+    return [...(readDeclarations(btf)?.events.values() ?? [])].flatMap(({ name, fields }) => [
+      name,
+      ...fields.filter(({ choices }) => !choices).map((field) => `${name}.${field.name}`),
+    ]);
   }
 
   checkAlgorithm(source: string, params: Settings): void {

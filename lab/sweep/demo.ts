@@ -7,6 +7,7 @@ const CASES = [
   { cc: 'hystart', link: { rate: '10mbit', rtt: '40ms', buffer: '1bdp' } },
   { cc: 'blast', link: { rate: '20mbit', rtt: '100ms', buffer: '1bdp', loss: '1%' } },
   { cc: 'siad', link: { rate: '10mbit', rtt: '100ms', buffer: '0.2bdp' } },
+  { cc: 'bbr3', link: { rate: '10mbit', rtt: '60ms', buffer: '4bdp' } },
 ];
 
 export function demoPlan(duration: string): Plan {

@@ -16,6 +16,7 @@ import { flatten, type Document } from '../scenario/document.js';
 import { LIMITS } from '../scenario/limits.js';
 import { parsePlain, parseRate } from '../scenario/quantities.js';
 import { Inputs, resolveScenario } from '../scenario/resolve.js';
+import type { Scenario } from '../scenario/scenario.js';
 import { documentSchema, expectSchema } from '../scenario/schema.js';
 
 export type PlannedPoint = Pick<Point, 'settings' | 'scenario'>;
@@ -85,10 +86,19 @@ export function parseBound(
   return metric.endsWith('_bps') ? parseRate(String(bound)) : parsePlain(String(bound));
 }
 
+function decisionNames({ flows }: Scenario, inputs: Inputs): string[] {
+  return flows.flatMap(({ algorithm }, i) =>
+    algorithm && 'source' in algorithm
+      ? inputs.decisionsOf(algorithm.source).map((name) => `flow.${i + 1}.decisions.${name}`)
+      : [],
+  );
+}
+
 function resolveExpectation(
   value: unknown,
   path: KeyPath,
   points: readonly PlannedPoint[],
+  inputs: Inputs,
 ): Expectation {
   const raw = validate(expectSchema, value, path);
   const metric = raw.metric.replace(/^link\.1\./, 'link.');
@@ -104,12 +114,13 @@ function resolveExpectation(
     );
   }
   for (const { scenario } of chosen) {
-    const names = metricNames(scenario.links.length, scenario.flows.length);
+    const decisions = metric.includes('.decision') ? decisionNames(scenario, inputs) : [];
+    const names = [...decisions, ...metricNames(scenario.links.length, scenario.flows.length)];
     if (names.includes(metric)) continue;
     throw new KeyError(
       [...path, 'metric'],
       `there is no metric "${raw.metric}"`,
-      suggest(metric, names.slice(0, 30)),
+      suggest(metric, names.slice(0, decisions.length || 30)),
     );
   }
   const min = atKey([...path, 'min'], () => parseBound(metric, raw.min));
@@ -152,7 +163,7 @@ export function makePlan(document: Document): Plan {
     checkTraceSize(points, runs);
     const expect = document
       .list('expect')
-      .map(({ value, path }) => resolveExpectation(value, path, points));
+      .map(({ value, path }) => resolveExpectation(value, path, points, inputs));
     return { name, seed, runs, points, expect, objects: inputs.objects };
   });
 }

@@ -1,17 +1,24 @@
 /** Declared values: how the integers in the kernel become what users see. */
 import { Kind, type Btf, type BtfType, type Tags } from '../btf/btf.js';
 import { integerReader, type Reader } from '../btf/layout.js';
-import { formatDuration, formatNumber } from '../input/units.js';
+import { formatDuration, formatNumber, formatRate } from '../input/units.js';
 
 /** The fixed-point scale of the unit "ratio": ONE in types.h. */
 export const ONE = 2 ** 20;
+
+/** All ones: a minimum until something has been measured, and a bound while there is none. */
+const UNSET: Partial<Record<string, number>> = {
+  us: 2 ** 32 - 1,
+  max_segments: 2 ** 32 - 1,
+  max_bps: Number(2n ** 64n - 1n),
+};
 
 export type Value = number | boolean | string | null;
 export type Values = Record<string, Value>;
 
 export interface Declared {
   name: string;
-  /** count, segments, us, ms, ratio, flag or choice. */
+  /** count, segments, us, ms, ratio, flag, choice, bps, max_segments or max_bps. */
   unit: string;
   help: string;
   /** For the unit "choice": each name, and the number that stands for it. */
@@ -86,8 +93,8 @@ function valueDecoder({ unit, choices }: Declared): (raw: number) => Value {
   }
   if (unit === 'flag') return (raw) => raw !== 0;
   if (unit === 'ratio') return (raw) => Math.round((raw / ONE) * 1e5) / 1e5;
-  // A minimum starts at U32_MAX, and stays there until something has been measured.
-  return unit === 'us' ? (raw) => (raw === 0xffffffff ? null : raw) : (raw) => raw;
+  const unset = UNSET[unit];
+  return unset === undefined ? (raw) => raw : (raw) => (raw === unset ? null : raw);
 }
 
 export function decodeValue(declaration: Declared, raw: number): Value {
@@ -115,10 +122,12 @@ export function fieldsDecoder(fields: readonly Field[]): FieldsDecoder {
 
 /** A value with its unit, for people. */
 export function describeValue(unit: string, value: Value | undefined): string {
+  if (value === null && unit.startsWith('max_')) return 'none';
   if (value === null || value === undefined) return 'unknown';
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   if (typeof value === 'string') return value.replaceAll('_', ' ');
   if (unit === 'us') return formatDuration(value);
   if (unit === 'ms') return formatDuration(value * 1e3);
+  if (unit === 'bps' || unit === 'max_bps') return formatRate(value);
   return unit === 'ratio' ? formatNumber(value) : String(value);
 }

@@ -9,6 +9,7 @@ export {
   type AlgorithmInfo,
 } from './catalogue.js';
 export { compile } from './compile.js';
+export { readDeclarations } from './declarations.js';
 export { needsEcn } from './ecn.js';
 export { describeValue, type Declared } from './fields.js';
 export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';

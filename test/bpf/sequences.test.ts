@@ -54,33 +54,51 @@ const parts = fc.record({
   blast_rules: fc.integer({ min: 0, max: 2 }),
 });
 
+const sequences = fc.array(steps, { maxLength: 60, size: 'max' });
+
+function play(socket, sequence, most) {
+  for (const [name, ...args] of sequence) {
+    socket[name](...args);
+    const [cwnd, ssthresh, rate] = [socket.cwnd(), socket.ssthresh(), socket.pacingRate()];
+    if (cwnd < 1 || cwnd > most || ssthresh < 2 || rate < 1)
+      expect.fail(`cwnd ${cwnd}, ssthresh ${ssthresh}, pacing rate ${rate}`);
+  }
+}
+
 test.each(['cubic', 'bic', 'reno', 'highspeed', 'vegas', 'siad'])(
   '%s: no sequence of events leaves the window illegal or stuck',
   (algorithm) => {
     const socket = model(algorithm);
-    const property = fc.property(
-      parts,
-      sockets,
-      fc.array(steps, { maxLength: 60, size: 'max' }),
-      (chosen, initial, sequence) => {
-        if (algorithm !== 'siad')
-          for (const [name, value] of Object.entries(chosen)) socket.set(name, value);
-        socket.open({ ...initial, control: algorithm !== 'siad' && chosen.loss === 1 });
-        const most = Math.min(initial.clamp, 2 ** 21);
-        for (const [name, ...args] of sequence) {
-          socket[name](...args);
-          const [cwnd, ssthresh] = [socket.cwnd(), socket.ssthresh()];
-          if (cwnd < 1 || cwnd > most || ssthresh < 2)
-            expect.fail(`cwnd ${cwnd}, ssthresh ${ssthresh}`);
-        }
-        // On a clear path it must grow again. Vegas takes any RTT above its smallest for a queue.
-        const rttUs = algorithm === 'vegas' ? 1 : 100_000;
-        socket.rounds(30, rttUs, 4, PLENTY);
-        const settled = socket.cwnd();
-        socket.rounds(300, rttUs, 4, PLENTY);
-        expect(socket.cwnd()).toBeGreaterThanOrEqual(Math.min(settled + 1, most));
-      },
-    );
+    const property = fc.property(parts, sockets, sequences, (chosen, initial, sequence) => {
+      if (algorithm !== 'siad')
+        for (const [name, value] of Object.entries(chosen)) socket.set(name, value);
+      socket.open({ ...initial, control: algorithm !== 'siad' && chosen.loss === 1 });
+      const most = Math.min(initial.clamp, 2 ** 21);
+      play(socket, sequence, most);
+      // On a clear path it must grow again. Vegas takes any RTT above its smallest for a queue.
+      const rttUs = algorithm === 'vegas' ? 1 : 100_000;
+      socket.rounds(30, rttUs, 4, PLENTY);
+      const settled = socket.cwnd();
+      socket.rounds(300, rttUs, 4, PLENTY);
+      expect(socket.cwnd()).toBeGreaterThanOrEqual(Math.min(settled + 1, most));
+    });
     fc.assert(property, { seed: 1, numRuns: 1500 });
   },
 );
+
+test('bbr3: no sequence of events leaves the window illegal, or keeps it from a free path', () => {
+  const socket = model('bbr3');
+  const property = fc.property(sockets, fc.boolean(), sequences, (initial, sack, sequence) => {
+    socket.open({ ...initial, control: true });
+    if (!sack) socket.refuseSack();
+    const most = Math.min(initial.clamp, 2 ** 21);
+    play(socket, sequence, most);
+    // Long enough for a false minimum RTT to expire, and for a probe after that.
+    const windows = Array.from({ length: 400 }, () => {
+      socket.rounds(1, 100_000, 4, PLENTY);
+      return socket.cwnd();
+    });
+    expect(Math.max(...windows.slice(-100))).toBeGreaterThanOrEqual(Math.min(1000, most));
+  });
+  fc.assert(property, { seed: 1, numRuns: 1500 });
+});

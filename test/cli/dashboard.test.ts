@@ -171,7 +171,7 @@ test('a closed pipe ends a trace quietly', async () => {
 test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', async () => {
   const [leaked, names, namespaces] = [watchForLeaks(), available(), run('ip', 'netns', 'list')];
   const demo = terminal(['demo']);
-  await demo.shows(/4 flows[^]*blast.*1% loss[^]*cubic[^]*hystart[^]*siad[^]*[▁-█]{4}/);
+  await demo.shows(/5 flows[^]*bbr3[^]*blast.*1% loss[^]*cubic[^]*hystart[^]*siad[^]*[▁-█]{4}/);
   demo.keys('C-c');
   await expectRestored(demo, 0);
   expect(demo.screen()).toMatch(/ALGORITHM +LINK +USED/);
@@ -182,6 +182,6 @@ test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', asy
 test('without a terminal the demo gives a summary', async () => {
   const { flows } = await json(['demo', '--duration', '2s']);
   expect(flows.map(({ algorithm, goodput_bps }) => [algorithm, goodput_bps > 0])).toEqual(
-    ['cubic', 'hystart', 'blast', 'siad'].map((name) => [name, true]),
+    ['cubic', 'hystart', 'blast', 'siad', 'bbr3'].map((name) => [name, true]),
   );
 });

@@ -66,6 +66,16 @@ test.each(
       /:3: expect\.1\.metric/,
       'link.utilization',
     ],
+    [
+      'flow.cc = "bbr3"\n[[expect]]\nmetric = "flow.1.decisions.probe_rt"\nmax = 0',
+      /:3: expect\.1\.metric/,
+      'flow.1.decisions.probe_rtt',
+    ],
+    [
+      'flow.cc = "kernel:bbr"\n[[expect]]\nmetric = "flow.1.decisions.undo"\nmax = 0',
+      /:3: expect\.1\.metric/,
+      '',
+    ],
     ['[link]\nslot = "4ms"', /:2: link\.slot: this has no effect/, ''],
     ['[link]\npolicer_rat = "1M"', /:2: link\.policer_rat: unknown key/, 'policer_rate'],
     ['[link]\nservice = "poisson"\nqueue = "pie"', /:3: link\.queue: .*poisson/, ''],
@@ -134,6 +144,10 @@ test('every scenario and claim that ships is valid', () => {
   expect(files.map((name) => plan(packagePath(`scenarios/${name}`)).points.length)).not.toContain(
     0,
   );
+  const cases = readdirSync(packagePath('scenarios/bbr3'));
+  expect(cases).toHaveLength(22);
+  for (const name of cases)
+    expect(plan(packagePath(`scenarios/bbr3/${name}`)).expect).not.toEqual([]);
   expect(claimIds()).toHaveLength(21);
   for (const id of claimIds())
     for (const size of ['scaled', 'full'])

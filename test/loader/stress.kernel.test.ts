@@ -33,7 +33,7 @@ test('transfers run unharmed through rounds of attach, switch, set, replace and 
     for (; running; sent++) await send(link, 20_000);
   });
 
-  const algorithms = ['cubic', 'blast', 'siad', 'vegas', 'acwap', 'astart', 'hystart'];
+  const algorithms = ['cubic', 'blast', 'siad', 'vegas', 'acwap', 'astart', 'hystart', 'bbr3'];
   for (let round = 0; round < rounds; round++) {
     const steps = [
       () => attach('siad', { as: 'wan', default: true }),

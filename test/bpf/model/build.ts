@@ -37,12 +37,7 @@ export function compile(file, ...flags) {
 }
 
 export function model(algorithm) {
-  const composed = algorithm !== 'siad';
-  const library = compile(
-    'socket.c',
-    `-DALGORITHM_FILE="algorithms/${algorithm}.bpf.c"`,
-    ...(composed ? ['-DHAS_CONTROL'] : []),
-  );
+  const library = compile('socket.c', `-DALGORITHM_FILE="algorithms/${algorithm}.bpf.c"`);
   const open = library.func(
     'void open_socket(uint32_t, uint32_t, uint32_t, uint64_t, uint32_t, bool)',
   );
@@ -64,6 +59,8 @@ export function model(algorithm) {
     timeOut: library.func('void time_out()'),
     takeBack: library.func('void take_back()'),
     idle: library.func('void idle(uint64_t, uint32_t)'),
+    refuseSack: library.func('void refuse_sack()'),
+    pacingRate: library.func('uint64_t pacing_rate()'),
     cwnd: library.func('uint32_t cwnd()'),
     ssthresh: library.func('uint32_t ssthresh_now()'),
   };

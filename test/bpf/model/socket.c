@@ -54,6 +54,7 @@ static void transmit(u32 available)
 	tp.data_segs_out += fresh;
 	tp.snd_nxt += fresh * MSS;
 	tp.is_cwnd_limited = tp.packets_out >= tp.snd_cwnd;
+	tp.app_limited = !tp.is_cwnd_limited;
 	tp.max_packets_out = tp.packets_out;
 }
 
@@ -69,6 +70,7 @@ void open_socket(u32 cwnd, u32 ssthresh, u32 limit, u64 clock_us, u32 sequence, 
 		.snd_ssthresh = ssthresh,
 		.snd_cwnd_clamp = limit,
 		.mss_cache = MSS,
+		.rx_opt.sack_ok = 1,
 		.rttvar_us = 200000,
 		.rtt_min.s[0].v = U32_MAX,
 	};
@@ -97,6 +99,15 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 	}
 	tp.rate_delivered = tp.packets_out + sample.pkts_acked;
 	tp.rate_interval_us = max(rtt_us > 0 ? rtt_us : gap_us, 1);
+	struct rate_sample rate = {
+		.delivered = tp.rate_delivered,
+		.prior_delivered = tp.delivered - tp.rate_delivered,
+		.prior_in_flight = tp.rate_delivered,
+		.interval_us = tp.rate_interval_us,
+		.is_app_limited = tp.app_limited,
+		.rtt_us = rtt_us,
+		.acked_sacked = sample.pkts_acked,
+	};
 	CALL(cwnd_pkts_acked, (u64)&sample);
 
 	if (tcp_ca_state(&tp) != TCP_CA_Open && !after(recovery_end, tp.delivered)) {
@@ -106,11 +117,8 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 		}
 		enter(TCP_CA_Open);
 	}
-#ifdef HAS_CONTROL
 	if (control)
-		CALL(cwnd_cong_control, 0, 0,
-		     (u64) & (struct rate_sample){ .acked_sacked = sample.pkts_acked });
-#endif
+		CALL(cwnd_cong_control, 0, 0, (u64)&rate);
 	if (!control && !reducing())
 		CALL(cwnd_cong_avoid, 0, sample.pkts_acked);
 }
@@ -200,4 +208,14 @@ u32 cwnd(void)
 u32 ssthresh_now(void)
 {
 	return tp.snd_ssthresh;
+}
+
+u64 pacing_rate(void)
+{
+	return tcp_sk(&tp)->sk_pacing_rate;
+}
+
+void refuse_sack(void)
+{
+	tp.rx_opt.sack_ok = 0;
 }

@@ -1,0 +1,52 @@
+// Some of the draft's test cases, and what it leaves to an implementation. bench/bbr3 runs them all.
+import { expect, test } from 'vitest';
+import { runScenario } from '#dist/lab/index.js';
+import { packagePath } from '#dist/loader/base/paths.js';
+import { experiment } from '../support/lab.js';
+
+test.each([
+  '01-startup-plateau',
+  '02-startup-loss',
+  '04-drain-given-up',
+  '10-probe-rtt',
+  '11-probe-rtt-skipped',
+  '13-aggregation-cruise',
+  '19-spurious-timeout',
+  '21-probe-loss',
+])("the draft's case %s", async (name) => {
+  const { verdicts, warnings } = await runScenario(packagePath(`scenarios/bbr3/${name}.toml`));
+  expect(verdicts.length).toBeGreaterThan(2);
+  expect([verdicts.filter(({ passed }) => !passed), warnings]).toEqual([[], []]);
+});
+
+const SHORT = { duration: '6s', warmup: '0s', flow: { cc: 'bbr3' } };
+const LINK = { rate: '5mbit', rtt: '40ms' };
+
+test('a mark of ECN is congestion, and each decision is put in words', async () => {
+  const link = { ...LINK, queue: 'red', buffer: '2bdp', red_min: '5%', ecn: true };
+  const [{ flows }] = (await experiment({ ...SHORT, link })).runs;
+  const texts = flows[0].trace.events.map(({ text }) => text).join('\n');
+  expect(texts).toMatch(/^congestion at [\d.]+ Mbit\/s: draining, long-term bound \d+$/m);
+  expect(texts).toMatch(/^the probe lost 0 of \d+: long-term bound \d+$/m);
+  expect(texts).not.toMatch(/unknown|[{}]/);
+});
+
+test('without SACK, the first loss ends Startup, and the link is still used', async () => {
+  const table = { ...SHORT, link: { ...LINK, buffer: '0.5bdp' } };
+  const [{ link, flows }] = (await experiment({ ...table, sysctl: { 'net.ipv4.tcp_sack': 0 } }))
+    .runs;
+  expect(flows[0].trace.events[0].name).toBe('startup_congested');
+  expect(link.utilization).toBeGreaterThan(0.7);
+});
+
+test('the seed decides when it probes', async () => {
+  const link = { rate: '4mbit', rtt: '150ms', buffer: '4bdp' };
+  const { runs } = await experiment({ ...SHORT, duration: '5s', runs: 3, link });
+  const times = runs.map(({ flows }) => {
+    const at = (wanted) => flows[0].trace.events.find(({ name }) => name === wanted).time_us;
+    return at('refill') - at('drain_done');
+  });
+  expect(Math.min(...times)).toBeGreaterThan(2e6);
+  expect(Math.max(...times)).toBeLessThan(3.02e6);
+  expect(Math.max(...times) - Math.min(...times)).toBeGreaterThan(20_000);
+});
