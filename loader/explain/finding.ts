@@ -110,7 +110,7 @@ function receiver(facts: Facts): Words {
 
 function randomLoss({ path, retransmit_rate: loss, cc, flags, seen }: Facts): Words {
   const text = `Random loss: ${percent(loss)} of its segments were lost with no queue to explain it, which keeps its window near ${Math.round(meanWindow(seen))}.`;
-  if (/bbr|blast/i.test(cc))
+  if (/bbr(?!3)|blast/i.test(cc))
     return [
       text,
       say('Its algorithm is already made for such paths. Look for the link that loses packets.'),
@@ -135,7 +135,7 @@ function meanWindow({ bytes, durationUs, last }: Observation): number {
   return Math.max((bytes * last.srtt_us) / durationUs / last.mss, 1);
 }
 
-function pathFull({ path, shares, retransmit_rate: loss }: Facts): Words {
+function pathFull({ path, shares, retransmit_rate: loss, cc, flags }: Facts): Words {
   const noFaster = 'Another algorithm could only take from other flows.';
   if (shares.local_queue > shares.cwnd + shares.pacing)
     return [
@@ -149,9 +149,16 @@ function pathFull({ path, shares, retransmit_rate: loss }: Facts): Words {
     policer: `The path is full with no queue: it loses ${percent(loss)} at a rate that does not vary, as behind a policer.`,
   }[path.full ?? 'queue'];
   const bloated = path.queueUs > Math.max(path.baseRttUs / 2, 20_000);
+  if (!bloated) return [text, say(noFaster)];
+  const atBottleneck = say(`${noFaster} fq_codel or CAKE at the bottleneck would cut the delay.`);
+  if (/bbr|vegas/i.test(cc)) return [text, atBottleneck];
   return [
     text,
-    say(bloated ? `${noFaster} fq_codel or CAKE at the bottleneck would cut the delay.` : noFaster),
+    atBottleneck,
+    say(
+      "If the queue is of this host's flows, BBRv3 keeps a shorter one. See whether it helps here:",
+      `sudo cwnd try bbr3 ${flags ?? '--all'}`,
+    ),
   ];
 }
 
