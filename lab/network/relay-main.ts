@@ -6,7 +6,7 @@
 import { closeSync, constants } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { monotonicUs } from '../../loader/base/index.js';
-import { quietCall, systemCall } from '../../loader/native/index.js';
+import { fcntl, quietCall } from '../../loader/native/index.js';
 import { DelayStage } from './delay-stage.js';
 import { receiveDescriptors } from './pass-descriptors.js';
 import { QueueStage } from './queue-stage.js';
@@ -24,7 +24,6 @@ const LATE_US = 2000;
 const ppoll = quietCall('int ppoll(void *, unsigned long, void *, void *)');
 const read = quietCall('long read(int, void *, size_t)');
 const write = quietCall('long write(int, void *, size_t)');
-const fcntl = systemCall('int fcntl(int, int, int)');
 const prctl = quietCall('int prctl(int, unsigned long)');
 
 const scratch = Buffer.alloc(1 << 16);

@@ -4,7 +4,7 @@ import { BpfMap } from './bpf-map.js';
 import { BpfProgram } from './bpf-program.js';
 import { memoryAt, type Pointer } from './ffi.js';
 import { plainCall, pointerCall, statusCall, withLog } from './libbpf.js';
-import { systemCall } from './libc.js';
+import { fcntl } from './libc.js';
 import { explainLoadFailure } from './load-failure.js';
 import { INSTRUCTION_SIZE, type Relocated } from './relocated.js';
 
@@ -29,7 +29,6 @@ const reuseFd = statusCall('int bpf_map__reuse_fd(void *, int)');
 const attachStructOps = pointerCall('void *bpf_map__attach_struct_ops(void *)');
 const disconnectLink = plainCall<undefined>('void bpf_link__disconnect(void *)');
 const destroyLink = plainCall<number>('int bpf_link__destroy(void *)');
-const fcntl = systemCall('int fcntl(int, int, int)');
 
 const F_DUPFD_CLOEXEC = 1030;
 

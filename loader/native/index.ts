@@ -8,6 +8,7 @@ export {
   cString,
   Descriptor,
   descriptorOf,
+  fcntl,
   getsockopt,
   mmap,
   quietCall,

@@ -38,6 +38,7 @@ export const unshare = systemCall('int unshare(int)');
 export const socket = systemCall('int socket(int, int, int)');
 export const getsockopt = systemCall('int getsockopt(int, int, int, void *, void *)');
 export const setsockopt = systemCall('int setsockopt(int, int, int, void *, int)');
+export const fcntl = systemCall('int fcntl(int, int, int)');
 export const mmap = systemCall('intptr_t mmap(void *, size_t, int, int, int, long)');
 export const munmap = systemCall('int munmap(void *, size_t)');
 export const getpagesize = systemCall('int getpagesize()');

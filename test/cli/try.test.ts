@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { attach, listRules, status } from 'cwnd';
 import { selectAlgorithm } from '#dist/lab/traffic/sockets.js';
@@ -7,11 +7,11 @@ import {
   eventually,
   expectRefusal,
   json,
-  run,
   scratch,
   start,
   withMounts,
 } from '../support/cli.js';
+import { farLink } from '../support/far-link.js';
 import {
   algorithmOf,
   available,
@@ -20,6 +20,8 @@ import {
   dial,
   enterCgroup,
   isolated,
+  keepBusy,
+  listen,
   slowLoopback,
   watchForLeaks,
 } from '../support/host.js';
@@ -110,10 +112,13 @@ test('a second try on the same traffic is refused, and one on other traffic keep
 });
 
 test('a better one is kept with --keep, by a rule and in lines that cwnd apply takes', async () => {
-  // With no queue, which would make it a trade of delay for goodput.
-  run('tc', 'qdisc', 'del', 'dev', 'lo', 'root');
+  // The receiver's window leaves no queue, and the path's delay dwarfs that of a busy host.
+  // Either would make it a trade of RTT for goodput.
+  writeFileSync('/proc/sys/net/ipv4/tcp_rmem', '4096 131072 131072');
+  const { near, far } = farLink(40);
   attach(crawling());
-  const { accepted, port } = await busy('bpf_crawl');
+  const server = await listen({ host: near, cc: 'bpf_crawl' });
+  const { accepted, port } = keepBusy(await dial(server, far));
   const file = scratch();
   const args = ['try', 'highspeed', '--sport', `${port}`, '--keep', '-o', file('t.json'), ...BRIEF];
   const result = await json(args, inOwnCgroup);
@@ -126,7 +131,7 @@ test('a better one is kept with --keep, by a rule and in lines that cwnd apply t
   });
   expect(JSON.parse(readFileSync(file('t.json'), 'utf8'))).toEqual(result);
   expect(algorithmOf(accepted)).toBe('bpf_crawl');
-  expect(result).toMatchObject({ verdict: 'better', kept: true });
+  expect(result, result.reason).toMatchObject({ verdict: 'better', kept: true });
   expect(listRules()).toMatchObject([{ cc: 'bpf_highspeed', sport: port, available: true }]);
   const { steps } = await json(['apply', file('c.toml', result.config), '--dry-run'], inOwnCgroup);
   expect(steps).toEqual([{ action: 'detach', subject: 'bpf_crawl' }]);

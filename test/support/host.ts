@@ -109,14 +109,15 @@ export async function dial(server, host = server.address().address) {
 /** A connection whose accepted end runs `cc`, and is the one that send() sends from. */
 export const connection = async (options?) => dial(await listen(options));
 
-/** A flow that sends until the test ends. */
-export async function busy(cc) {
-  const link = await connection({ cc });
+/** The accepted end sends until the test ends. */
+export function keepBusy(link) {
   const pump = (error?) => error || link.accepted.write(Buffer.alloc(1 << 16), pump);
   pump();
   link.client.resume();
   return link;
 }
+
+export const busy = async (cc) => keepBusy(await connection({ cc }));
 
 /** Sends random bytes, and checks that just those arrive. */
 export async function send({ accepted, client }, bytes) {
