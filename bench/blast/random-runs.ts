@@ -16,22 +16,20 @@ import {
 /** More than this in one guest would keep it busy enough to add delays of its own. */
 const MOST_BPS = 100e6;
 
-export type Blast = keyof typeof BASES;
-export type Seeds = Record<'seed' | 'runs', number>;
+type Seeds = Record<'seed' | 'runs', number>;
 
 /** A rival's last flow is the one that is measured. */
 const alone = (cc: string): Rival => [cc, [{ cc }]];
 const beside = (cc: string): Rival => [`beside ${cc}`, [{ cc }, { cc: NEIGHBOURS.CUBIC }]];
 
 /** Each is the goodput with the first rival over that with the second. */
-export const RATIOS = {
-  bbr: (cc) => [alone(cc), alone(BBR)],
-  base: (cc) => [alone(cc), alone(BASES[cc])],
-  harm: (cc) => [beside(cc), beside(NEIGHBOURS.CUBIC)],
-} satisfies Record<string, (cc: Blast) => [Rival, Rival]>;
+const RATIOS = {
+  bbr: [alone('blast'), alone(BBR)],
+  base: [alone('blast'), alone(BASES.blast)],
+  harm: [beside('blast'), beside(NEIGHBOURS.CUBIC)],
+} as const;
 
-export interface Question {
-  cc: Blast;
+interface Question {
   ratio: keyof typeof RATIOS;
 }
 
@@ -52,7 +50,7 @@ export async function measure(
 ): Promise<(question: Question) => number> {
   const times = { duration: time(ground.durationUs), warmup: time(ground.warmupUs) };
   const scenario: OneLink = { ...ground.hosts, ...times, ...seeds, link: ground.written };
-  const rivals = [...new Map(questions.flatMap(({ cc, ratio }) => RATIOS[ratio](cc)))];
+  const rivals = [...new Map(questions.flatMap(({ ratio }) => RATIOS[ratio]))];
   const goodputs = new Map<string, number>();
   for (const batch of batches(ground, rivals)) {
     const of = await sideBySide(scenario, batch, options);
@@ -63,8 +61,8 @@ export async function measure(
       );
     }
   }
-  return ({ cc, ratio }) => {
-    const [[ours], [theirs]] = RATIOS[ratio](cc);
+  return ({ ratio }) => {
+    const [[ours], [theirs]] = RATIOS[ratio];
     // Bursts of loss can hold any algorithm in timeouts for a whole run. Two such are equal.
     const goodput = (name: string): number => Math.max(required(goodputs.get(name), name), 1);
     return goodput(ours) / goodput(theirs);

@@ -6,8 +6,8 @@ import { randomPath } from '../../lab/evaluate/random-paths.js';
 import { RULES } from '../../lab/evaluate/rules.js';
 import { describeNetwork } from '../../lab/scenario/describe.js';
 import { quantile } from '../../loader/base/index.js';
-import { measure, type Question } from './random-runs.js';
-import { BLASTS, type Rows } from './side-by-side.js';
+import { measure } from './random-runs.js';
+import type { Rows } from './side-by-side.js';
 
 /** Nothing was tuned on the paths of this seed. */
 const SEED = 2026;
@@ -22,25 +22,14 @@ const AIMS = [
   { ratio: 'harm', title: 'What CUBIC keeps beside it', least: RULES.harm.factor, again: true },
 ] as const;
 
-type Answer = Question & (typeof AIMS)[number] & { value: number };
+type Answer = (typeof AIMS)[number] & { value: number };
 
 async function answersOn(ground: Ground, signal: AbortSignal): Promise<Answer[]> {
   const aims = AIMS.filter(({ ratio }) => ratio !== 'bbr' || ground.link.loss > 0);
-  const questions = aims.flatMap((aim) => BLASTS.map((cc) => ({ ...aim, cc })));
-  const first = await measure(ground, questions, FIRST, { signal, jobs: 1 });
-  const doubted = questions.filter((each) => each.again && first(each) < each.least);
+  const first = await measure(ground, aims, FIRST, { signal, jobs: 1 });
+  const doubted = aims.filter((aim) => aim.again && first(aim) < aim.least);
   const second = await measure(ground, doubted, FRESH, { signal, jobs: 1 });
-  return questions.map((each) => {
-    const value = (doubted.includes(each) ? second : first)(each);
-    return { ...each, value };
-  });
-}
-
-function spread(answers: Answer[]): string {
-  const values = answers.map(({ value }) => value);
-  const at = (share: number): string => quantile(values, share).toFixed(2);
-  const misses = answers.filter(({ value, least }) => value < least);
-  return `${at(0.5)}, ${at(0.1)}, ${at(0)}; ${misses.length} of ${answers.length}`;
+  return aims.map((aim) => ({ ...aim, value: (doubted.includes(aim) ? second : first)(aim) }));
 }
 
 /** Each path's ratios go to standard error, for a look at those that it loses. */
@@ -50,14 +39,14 @@ export const random: Rows = async function* ({ signal = new AbortController().si
   await inParallel(grounds, availableParallelism(), signal, async (ground, stop) => {
     const found = await answersOn(ground, stop);
     answers.push(...found);
-    const figures = found.map(({ cc, ratio, value }) => `${cc} ${ratio} ${value.toFixed(2)}`);
+    const figures = found.map(({ ratio, value }) => `${ratio} ${value.toFixed(3)}`);
     console.error([ground.name, describeNetwork(ground.scenario), ...figures].join(' | '));
   });
-  yield ['Ratio', 'Aim', ...BLASTS.map((cc) => `\`${cc}\``)];
+  yield ['Ratio', 'Median', 'Tenth percentile', 'Worst', 'Paths that miss'];
   for (const { ratio, title, least } of AIMS) {
-    const cells = BLASTS.map((cc) =>
-      spread(answers.filter((each) => each.cc === cc && each.ratio === ratio)),
-    );
-    yield [title, `${least}`, ...cells];
+    const values = answers.filter((each) => each.ratio === ratio).map(({ value }) => value);
+    const spread = [0.5, 0.1, 0].map((share) => quantile(values, share).toFixed(2));
+    const misses = values.filter((value) => value < least);
+    yield [title, ...spread, `${misses.length} of ${values.length} under ${least}`];
   }
 };
