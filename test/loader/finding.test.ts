@@ -3,7 +3,9 @@ import { expect, test } from 'vitest';
 import { findingOf, Observation } from '#dist/loader/explain/index.js';
 
 /** Five seconds at a steady 8 Mbit/s on a path of 50 ms, with a recovery every `lossEvery` readings. */
-function causeOf({
+function findingWith({
+  cc = 'cubic',
+  queueUs = 0,
   sndbuf = 0,
   rwnd = 0,
   lossEvery = Infinity,
@@ -14,7 +16,8 @@ function causeOf({
   const reading = (i) => ({
     ...{ time_us: i * 1e4, busy_us: i * 1e4, bytes_acked: i * 1e4, sacked: 0, mss: 1448 },
     ...{ sndbuf_limited_us: i * 1e4 * sndbuf, rwnd_limited_us: i * 1e4 * rwnd },
-    ...{ cwnd: 35, ssthresh: 30, rtt_us: 5e4 + swingUs * (i % 3), srtt_us: 5e4, min_rtt_us: 5e4 },
+    ...{ cwnd: 35, ssthresh: 30, min_rtt_us: 5e4 },
+    ...{ rtt_us: 5e4 + queueUs + swingUs * (i % 3), srtt_us: 5e4 + queueUs },
     ...{
       delivery_rate_bps: 8e6,
       ca_state: 'open',
@@ -24,7 +27,7 @@ function causeOf({
   });
   const seen = new Observation(reading(0));
   for (let i = 1; i <= 500; i++) seen.add(reading(i));
-  return findingOf(seen, { cc: 'cubic' }).cause;
+  return findingOf(seen, { cc });
 }
 
 test.each([
@@ -38,5 +41,24 @@ test.each([
   ['an uneven RTT, and waits for the local queue', { swingUs: 6e4, localEvery: 4 }, 'path_full'],
   ['such waits alone', { localEvery: 4 }, 'unknown'],
 ])('%s', (_, flow, cause) => {
-  expect(causeOf(flow)).toBe(cause);
+  expect(findingWith(flow).cause).toBe(cause);
+});
+
+const LOSSY = { lossEvery: 50, lost: 1 };
+
+test.each([
+  ['a long queue', { queueUs: 8e4 }, 'path_full', ['sudo cwnd try bbr3 --all']],
+  ['a short one', { queueUs: 1e4 }, 'path_full', []],
+  ['a long one, on bbr3 already', { queueUs: 8e4, cc: 'bpf_bbr3' }, 'path_full', []],
+  [
+    'random loss, on bbr3',
+    { ...LOSSY, cc: 'bpf_bbr3' },
+    'random_loss',
+    ['sudo cwnd try blast --all'],
+  ],
+  ["random loss, on the kernel's BBR", { ...LOSSY, cc: 'bbr' }, 'random_loss', []],
+])('what to try for %s', (_, flow, cause, commands) => {
+  const finding = findingWith(flow);
+  const given = finding.advice.flatMap(({ command }) => command ?? []);
+  expect([finding.cause, given]).toEqual([cause, commands]);
 });
