@@ -116,3 +116,5 @@ ALGORITHM(bbr3, "BBRv3: paces at the measured rate, with a short queue and bound
 	  .init = bbr_init, .release = bbr_release, .cong_control = bbr_on_ack,
 	  .ssthresh = bbr_ssthresh, .undo = undo_congestion, .set_state = bbr_set_state,
 	  .wants_event = ends_idleness, .cwnd_event = bbr_restart);
+/* The rate sample has all that it needs of an ACK. */
+CALLBACK_UNLESS(pkts_acked, "");

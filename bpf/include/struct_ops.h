@@ -133,10 +133,10 @@ INLINE bool cwnd_hears(const struct hooks *hooks, struct tcp_sock *tp, enum tcp_
 #define CWND_HAS(hook, ...) (__builtin_constant_p(1) ? !!((struct hooks){ __VA_ARGS__ }).hook : 0)
 #define CWND_IF(hook, program) (cwnd_has_##hook ? (void *)program : NULL)
 
-#define CWND_CALLBACKS                                                                     \
-	.init = (void *)cwnd_init, .release = (void *)cwnd_release,                        \
-	.pkts_acked = CWND_IF(on_ack, cwnd_pkts_acked), .ssthresh = (void *)cwnd_ssthresh, \
-	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,               \
+#define CWND_CALLBACKS                                                            \
+	.init = (void *)cwnd_init, .release = (void *)cwnd_release,               \
+	.pkts_acked = (void *)cwnd_pkts_acked, .ssthresh = (void *)cwnd_ssthresh, \
+	.undo_cwnd = (void *)cwnd_undo, .set_state = (void *)cwnd_set_state,      \
 	.cwnd_event = (void *)cwnd_event
 
 /* Before ALGORITHM() or after it: the table has this callback only if `condition` holds at attach.
@@ -163,7 +163,6 @@ struct cong_avoid_is_never_called_beside_cong_control;
 #define ALGORITHM(name, summary, ...)							\
 	static const struct hooks cwnd_hooks = { __VA_ARGS__ };				\
 	enum {										\
-		cwnd_has_on_ack = CWND_HAS(on_ack, __VA_ARGS__),			\
 		cwnd_has_cong_avoid = CWND_HAS(cong_avoid, __VA_ARGS__),		\
 		cwnd_has_cong_control = CWND_HAS(cong_control, __VA_ARGS__),		\
 		cwnd_has_in_ack_event = CWND_HAS(in_ack_event, __VA_ARGS__),		\
@@ -202,7 +201,7 @@ struct cong_avoid_is_never_called_beside_cong_control;
 		bpf_sk_storage_delete(&states, CWND_TP);				\
 		__sync_fetch_and_add(&counters.flows, -1);				\
 	}										\
-	CWND_OPTIONAL(void, cwnd_pkts_acked)						\
+	CWND_PROGRAM(void, cwnd_pkts_acked)						\
 	{										\
 		run_pkts_acked(&cwnd_hooks, CWND_TP, CWND_STATE(0), (void *)ctx[1]);	\
 	}										\

@@ -26,6 +26,7 @@ CALLED(cwnd_event);
 CALLED(cong_control);
 CALLED(release);
 CALLED(in_ack_event);
+CALLED(wants_event);
 CALLED(tx_start);
 CALLED(cwnd_restart);
 CALLED(complete_cwr);
@@ -72,6 +73,12 @@ INLINE void set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_state ne
 		called(set_state);
 }
 
+INLINE bool wants_event(const struct tcp_sock *tp, enum tcp_ca_event event)
+{
+	emit((struct tcp_sock *)tp, in_wants_event, event);
+	return true;
+}
+
 INLINE void on_event(struct tcp_sock *tp, struct state *s, enum tcp_ca_event event)
 {
 	called(cwnd_event);
@@ -106,5 +113,5 @@ INLINE void in_ack_event(struct tcp_sock *tp, struct state *s, u32 flags)
 ALGORITHM(hooks, "counts the calls of its hooks", .init = init, .on_ack = on_ack,
 	  .cong_avoid = cong_avoid, .ssthresh = ssthresh, .undo = undo, .set_state = set_state,
 	  .cwnd_event = on_event, .cong_control = cong_control, .release = release,
-	  .in_ack_event = in_ack_event);
+	  .in_ack_event = in_ack_event, .wants_event = wants_event);
 CONTROL_WHEN("control=on");
