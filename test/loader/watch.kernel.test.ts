@@ -108,7 +108,9 @@ test('two traces each get every record of a flow, with its decisions in words', 
   const decrease = first.records('event').find(({ name }) => name === 'adaptive_decrease');
   expect(decrease.text).toContain(`congestion at ${decrease.fields.cwnd_max} `);
   expect(decrease.fields.ssthresh).toBeLessThanOrEqual(decrease.fields.cwnd_max);
-  const untimed = ({ records }) => records().map((record) => ({ ...record, time_us: 0 }));
+  // Each trace reads the clock for itself, and so the kernel's chronographs, which a tick moves.
+  const clocks = { time_us: 0, busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0 };
+  const untimed = ({ records }) => records().map((record) => ({ ...record, ...clocks }));
   expect(untimed(second)).toEqual(untimed(first));
 });
 
