@@ -131,11 +131,11 @@ test('a link that is never idle is fully used to the end of the run, whatever it
   const trace = scratch()('trace', '1\n');
   const runs = await sideBySide(
     [{ trace }, { rate: '12mbit' }].map((link) => [{ ...link, rtt: '20ms' }, udp('20mbit')]),
-    { warmup: '500ms', sweep: { duration: ['950ms', '1050ms'] } },
+    { warmup: '500ms', sweep: { duration: ['950ms', '1050ms', '10s'] } },
   );
   for (const { link } of runs.flat()) {
     expect(link.utilization).toBeGreaterThan(0.997);
-    expect(link.queue_fill_min).toBeGreaterThan(0.5);
+    expect(link.queue_fill_min, 'the sender never paused for 10 ms').toBeGreaterThan(0.5);
   }
 });
 

@@ -45,6 +45,8 @@ await runExperiment(decodeJob(readFileSync(WARM_UP_JOB)), { virtual: true, rig: 
 await relay.carry([]);
 const rig = new Rig(relay);
 for (const pid of [process.pid, required(relay.pid, 'relay')]) demoteHelperThreads(pid);
+// Now, so that no full collection is due as a run begins.
+required(globalThis.gc, 'gc')();
 await setTimeout(500);
 
 // The guest stops itself, at the same instruction every time, which the host could not do.

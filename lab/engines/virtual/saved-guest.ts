@@ -32,8 +32,13 @@ import { Qemu, QEMU } from './qemu.js';
 /** Saved guests are some 400 MB each. */
 const KEPT_GUESTS = 6;
 export const GUEST_MAIN = 'dist/lab/engines/virtual/guest-main.js';
-/** In a run, V8's optimizing compilers take more instructions than their code ever saves. */
-const NODE_FLAGS = '--no-opt --no-maglev';
+const NODE_FLAGS = [
+  // In a run, V8's optimizing compilers take more instructions than their code ever saves.
+  '--no-opt --no-maglev',
+  // Traffic that we time ourselves waits for the collector: some 60 ms for a full collection, and
+  // 13 ms for a young generation that has been let grow.
+  '--expose-gc --no-memory-reducer --initial-old-space-size=512 --max-semi-space-size=2',
+].join(' ');
 const STATE_FILE = 'state.qcow2';
 const STATE_TAG = 'ready';
 const LEAVE_OUT_MEMORY = 'migrate_set_capability x-ignore-shared on';
