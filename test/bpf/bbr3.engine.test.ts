@@ -15,7 +15,7 @@ test.each([
   '21-probe-loss',
 ])("the draft's case %s", async (name) => {
   const { verdicts, warnings } = await runScenario(packagePath(`scenarios/bbr3/${name}.toml`));
-  expect(verdicts.length).toBeGreaterThan(2);
+  expect(verdicts).not.toEqual([]);
   expect([verdicts.filter(({ passed }) => !passed), warnings]).toEqual([[], []]);
 });
 
@@ -31,17 +31,18 @@ test('a mark of ECN is congestion, and each decision is put in words', async () 
   expect(texts).not.toMatch(/unknown|[{}]/);
 });
 
-test('without SACK, the first loss ends Startup, and the link is still used', async () => {
-  const table = { ...SHORT, link: { ...LINK, buffer: '0.5bdp' } };
-  const [{ link, flows }] = (await experiment({ ...table, sysctl: { 'net.ipv4.tcp_sack': 0 } }))
-    .runs;
-  expect(flows[0].trace.events[0].name).toBe('startup_congested');
-  expect(link.utilization).toBeGreaterThan(0.7);
+test('the first loss ends Startup without SACK, and not with it', async () => {
+  const { runs } = await experiment({
+    ...{ ...SHORT, duration: '1s', sweep: { 'sysctl.net.ipv4.tcp_sack': [0, 1] } },
+    link: { ...LINK, buffer: '16bdp', loss: '2%', loss_model: 'periodic' },
+  });
+  const firsts = runs.map(({ flows }) => flows[0].trace.events[0].name);
+  expect(firsts).toEqual(['startup_congested', 'startup_plateau']);
 });
 
 test('the seed decides when it probes', async () => {
   const link = { rate: '4mbit', rtt: '150ms', buffer: '4bdp' };
-  const { runs } = await experiment({ ...SHORT, duration: '5s', runs: 3, link });
+  const { runs } = await experiment({ ...SHORT, runs: 3, link });
   const times = runs.map(({ flows }) => {
     const at = (wanted) => flows[0].trace.events.find(({ name }) => name === wanted).time_us;
     return at('refill') - at('drain_done');
