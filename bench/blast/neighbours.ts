@@ -1,5 +1,6 @@
 /** What a CUBIC or Reno flow keeps beside BLAST, on a link with no random loss. */
 import type { FlowInput, LinkInput } from '../../lab/index.js';
+import type { Rows } from '../command.js';
 import {
   BASES,
   BBR,
@@ -9,7 +10,6 @@ import {
   percent,
   ratio,
   sideBySide,
-  type Rows,
   type Sample,
 } from './side-by-side.js';
 

@@ -6,8 +6,8 @@ import { randomPath } from '../../lab/evaluate/random-paths.js';
 import { RULES } from '../../lab/evaluate/rules.js';
 import { describeNetwork } from '../../lab/scenario/describe.js';
 import { quantile } from '../../loader/base/index.js';
+import type { Rows } from '../command.js';
 import { measure } from './random-runs.js';
-import type { Rows } from './side-by-side.js';
 
 /** Nothing was tuned on the paths of this seed. */
 const SEED = 2026;
@@ -33,7 +33,7 @@ async function answersOn(ground: Ground, signal: AbortSignal): Promise<Answer[]>
 }
 
 /** Each path's ratios go to standard error, for a look at those that it loses. */
-export const random: Rows = async function* ({ signal = new AbortController().signal }) {
+export const random: Rows = async function* ({ signal }) {
   const grounds = Array.from({ length: PATHS }, (_, i) => randomPath(SEED, i + 1));
   const answers: Answer[] = [];
   await inParallel(grounds, availableParallelism(), signal, async (ground, stop) => {

@@ -2,7 +2,8 @@
 import type { FlowInput, LinkInput } from '../../lab/index.js';
 import { jainIndex } from '../../lab/results/measure.js';
 import { heldValues, weightedMean } from '../../lab/results/series.js';
-import { BLASTS, meanOf, ratio, sideBySide, type Rows, type Sample } from './side-by-side.js';
+import type { Rows } from '../command.js';
+import { BLASTS, meanOf, ratio, sideBySide, type Sample } from './side-by-side.js';
 
 const SETTINGS: [name: string, link: LinkInput, minutes: number][] = [
   ['8 Mbit/s, 70 ms, 1 BDP', { rate: '8mbit', rtt: '70ms' }, 1],

@@ -24,9 +24,6 @@ export interface Sample {
   flows: FlowResult[];
 }
 
-/** The rows of a table, titles first. */
-export type Rows = (options: RunOptions) => AsyncGenerator<string[]>;
-
 export type OneLink = Omit<ScenarioInput, 'link' | 'flow'> & { link: LinkInput };
 export type Rival = readonly [name: string, flows: FlowInput[]];
 

@@ -1,5 +1,6 @@
 /** BLAST alone on a rough link, against BBR. */
 import type { FlowInput, LinkInput, RunOptions } from '../../lab/index.js';
+import type { Rows } from '../command.js';
 import {
   BBR,
   BLASTS,
@@ -8,7 +9,6 @@ import {
   percent,
   ratio,
   sideBySide,
-  type Rows,
   type Sample,
 } from './side-by-side.js';
 
