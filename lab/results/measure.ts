@@ -46,10 +46,13 @@ function fieldTotals(events: readonly FlowEvent[]): Record<string, number> {
 }
 
 /** Thins each kind by itself, so that a rare decision is not lost among frequent ones. */
-function thinEvents(events: readonly FlowEvent[], points: number): FlowEvent[] {
-  return [...byName(events).values()]
-    .flatMap((group) => buckets(group.length, points / 10).flatMap(([start]) => group[start] ?? []))
-    .sort((a, b) => a.time_us - b.time_us);
+export function thinEvents(events: readonly FlowEvent[], points: number): FlowEvent[] {
+  const kept = new Set(
+    [...byName(events).values()].flatMap((group) =>
+      buckets(group.length, points / 10).map(([start]) => group[start]),
+    ),
+  );
+  return events.filter((event) => kept.has(event));
 }
 
 function measureFlow(

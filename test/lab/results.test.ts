@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { seededRandom } from '#dist/lab/base/random.js';
 import { emptySample } from '#dist/lab/network/link-sample.js';
-import { jainIndex } from '#dist/lab/results/measure.js';
+import { jainIndex, thinEvents } from '#dist/lab/results/measure.js';
 import { measureLink } from '#dist/lab/results/measure-link.js';
 import { estimate } from '#dist/lab/results/metrics.js';
 import { downsample } from '#dist/lab/results/series.js';
@@ -45,6 +45,14 @@ test('downsampling keeps the peaks and both ends', () => {
   const thin = downsample({ time_us, cwnd }, ['cwnd'], 50);
   expect(thin.cwnd.length).toBeLessThanOrEqual(50);
   expect(thin.time_us).toEqual(expect.arrayContaining([0, 31_337, 77_777, 99_999]));
+});
+
+test('thinning keeps a rare decision, and the order of those that one ACK made', () => {
+  const often = Array.from({ length: 100 }, (_, time_us) => ({ time_us, name: 'cruise' }));
+  const kept = thinEvents([...often, { time_us: 100, name: 'loss' }], 100);
+  expect([kept.length, kept.at(-1).name]).toEqual([11, 'loss']);
+  const together = [often[0], { time_us: 5, name: 'loss' }, often[5]];
+  expect(thinEvents(together, 100)).toEqual(together);
 });
 
 test.each([
