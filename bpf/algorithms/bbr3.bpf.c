@@ -48,15 +48,17 @@ INLINE void count_round(const struct tcp_sock *tp, struct state *s, struct ack *
 
 INLINE void take_in_sample(struct tcp_sock *tp, struct state *s, struct ack *ack)
 {
+	if (RARELY(s->repairing))
+		discount_repair(tp, s, &ack->sample);
 	ack->sample.app_limited |= was_held_back(&s->probe_rtt, &ack->sample);
 	update_max_bandwidth(&s->model, &ack->sample);
 	take_in_congestion(tp, s, ack);
 	count_round(tp, s, ack);
 	advance_loss_round(tp, s, ack);
 	update_extra_acked(tp, s, ack->acked);
-	if (s->phase <= PHASE_DRAIN)
+	if (RARELY(s->phase <= PHASE_DRAIN))
 		advance_startup(tp, s);
-	if (s->filled)
+	if (USUALLY(s->filled))
 		advance_cycle(tp, s, ack);
 }
 
@@ -69,8 +71,10 @@ INLINE void bbr_on_ack(struct tcp_sock *tp, struct state *s, const struct rate_s
 		.prior_in_flight = rs->prior_in_flight,
 	};
 
-	if (ack.sample.segments)
+	if (USUALLY(ack.sample.segments))
 		take_in_sample(tp, s, &ack);
+	else
+		take_in_duplicate_ack(tp, s, &ack);
 	watch_min_rtt(tp, s, &ack, rs->rtt_us);
 	s->model.bandwidth_bps = min(s->model.max_bandwidth_bps, s->bounds.short_term_rate_bps);
 	pace(tp, s, pacing_gain(s->phase));
@@ -90,6 +94,10 @@ INLINE void bbr_set_state(struct tcp_sock *tp, struct state *s, enum tcp_ca_stat
 		take_in_timeout(tp, s);
 	else if (next < TCP_CA_Recovery && tcp_ca_state(tp) >= TCP_CA_Recovery)
 		restore_window(tp, s);
+	if (next == TCP_CA_Loss || tcp_ca_state(tp) == TCP_CA_Loss) {
+		s->repairing = !tcp_has_sack(tp);
+		s->repaired_at = tp->delivered;
+	}
 	/* The only word of a full local queue, or of a tail loss that a probe has repaired. */
 	if (next == TCP_CA_CWR)
 		note_congestion(tp, &s->loss_round);

@@ -17,6 +17,9 @@ typedef _Bool bool;
 #define USEC_PER_SEC 1000000u
 
 #define INLINE static inline __attribute__((always_inline))
+/* BPF has few registers, and these keep them for the path that most ACKs take. */
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+#define USUALLY(condition) __builtin_expect(!!(condition), 1)
 
 /* BPF has no floating point. A ratio, or a fraction of a segment, is a multiple of 1 / ONE. */
 #define ONE_SHIFT 20

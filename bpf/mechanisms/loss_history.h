@@ -47,7 +47,7 @@ INLINE u32 loss_history_since(struct loss_history *h, const struct delivery *sam
 {
 	u32 lost = 0;
 
-	if (!h->spans[0].lost)
+	if (USUALLY(!h->spans[0].lost))
 		return 0;
 	/* Left alone, these would look new again when the count wraps. */
 	if (!after(h->spans[0].last, sample->since)) {

@@ -40,6 +40,19 @@ test('the first loss ends Startup without SACK, and not with it', async () => {
   expect(firsts).toEqual(['startup_congested', 'startup_plateau']);
 });
 
+test('without SACK it fills a small buffer with no timeout, and a timeout does not fool it', async () => {
+  const { runs } = await experiment({
+    ...{ ...SHORT, sysctl: { 'net.ipv4.tcp_sack': 0 }, sweep: { 'link.loss': ['0%', '3%'] } },
+    link: { ...LINK, buffer: '0.5bdp' },
+  });
+  const [clean, lossy] = runs.map(({ flows }) => flows[0].trace.events);
+  const timeouts = (events) => events.filter(({ text }) => text.includes('timeout'));
+  expect(runs[0].link.utilization).toBeGreaterThan(0.7);
+  expect(timeouts(clean)).toEqual([]);
+  expect(timeouts(lossy)).not.toEqual([]);
+  expect(Math.max(...lossy.map(({ fields }) => fields.bandwidth_bps ?? 0))).toBeLessThan(6e6);
+});
+
 test('the seed decides when it probes', async () => {
   const link = { rate: '4mbit', rtt: '150ms', buffer: '4bdp' };
   const { runs } = await experiment({ ...SHORT, runs: 3, link });

@@ -71,11 +71,11 @@ INLINE void take_in_congestion(struct tcp_sock *tp, struct state *s, struct ack 
 	u32 fresh = tp->lost - s->lost;
 	bool marked = tp->delivered_ce != s->delivered_ce;
 
-	if (fresh)
+	if (RARELY(fresh))
 		loss_history_add(&s->losses, tp, &ack->sample, fresh);
 	ack->lost = loss_history_since(&s->losses, &ack->sample);
 	ack->sent_in_flight = ack->sample.segments + ack->lost;
-	if (!fresh && !marked)
+	if (USUALLY(!fresh && !marked))
 		return;
 
 	s->lost = tp->lost;
@@ -93,20 +93,49 @@ INLINE void take_in_congestion(struct tcp_sock *tp, struct state *s, struct ack 
 			     marked ? ack->sent_in_flight : in_flight_at_threshold(tp, ack, fresh));
 }
 
-/* A timeout has marked the whole flight as lost, and the next sample will be from after it. */
-INLINE void take_in_timeout(struct tcp_sock *tp, struct state *s)
+/* For losses that no sample will show in time. Each is too much. */
+INLINE void take_in_unsampled(struct tcp_sock *tp, struct state *s, u32 flight)
 {
-	u32 flight = min(tp->lost - s->lost, MAX_WINDOW);
-	struct ack all = { .lost = flight, .sent_in_flight = flight };
+	struct ack ack = { .lost = min(tp->lost - s->lost, flight), .sent_in_flight = flight };
 
-	all.sample.app_limited = tp->app_limited;
+	ack.sample.app_limited = tp->app_limited;
 	s->lost = tp->lost;
 	note_congestion(tp, &s->loss_round);
-	/* The kernel has already taken the window away, so that is no floor for the bound. */
+	/* A timeout has already taken the window away, so that is no floor for the bound. */
 	if (s->cycle.answering)
 		answer_probe(
-			tp, s, &all,
+			tp, s, &ack,
 			max(flight, scale(min(pipes(tp, s, ONE), s->good_cwnd), param(tp, beta))));
+}
+
+/* It marks the whole flight as lost, and without SACK also all that had arrived beyond a hole. */
+INLINE void take_in_timeout(struct tcp_sock *tp, struct state *s)
+{
+	take_in_unsampled(tp, s, min(tp->lost - s->lost, s->good_cwnd));
+}
+
+/* Without SACK these show a loss, but name no packet that could give a sample. */
+INLINE void take_in_duplicate_ack(struct tcp_sock *tp, struct state *s, struct ack *ack)
+{
+	if (tcp_has_sack(tp) || tp->lost == s->lost)
+		return;
+	take_in_unsampled(tp, s, ack->prior_in_flight);
+	if (s->phase == PHASE_STARTUP)
+		leave_startup_congested(tp, s, ack);
+}
+
+/*
+ * Without SACK, the repair of a timeout's hole counts all that had arrived beyond it as delivered
+ * at once. A sample that takes in such an ACK says nothing of the path, and only marks time.
+ */
+INLINE void discount_repair(const struct tcp_sock *tp, struct state *s, struct delivery *sample)
+{
+	if (tcp_ca_state(tp) != TCP_CA_Loss && !after(s->repaired_at, sample->since))
+		s->repairing = false;
+	else
+		*sample = (struct delivery){ .segments = 1,
+					     .since = sample->since,
+					     .app_limited = true };
 }
 
 /* 5.5.10.3 */
@@ -131,7 +160,7 @@ INLINE void advance_loss_round(struct tcp_sock *tp, struct state *s, const struc
 	r->best_segments = max(r->best_segments, ack->sample.segments);
 	if (!delivery_round_advance(&r->round, tp, &ack->sample))
 		return;
-	if (r->congested && !seeks_bandwidth(s))
+	if (RARELY(r->congested) && !seeks_bandwidth(s))
 		cut_short_term(tp, s);
 	else if (s->phase == PHASE_STARTUP && startup_lost_too_much(tp, s, ack))
 		leave_startup_congested(tp, s, ack);

@@ -96,7 +96,7 @@ INLINE void steer_window(struct tcp_sock *tp, const struct state *s, u32 acked)
 	u32 target = at_least_bursts(tp, s, pipes(tp, s, gain) + s->model.extra_acked);
 	u64 cwnd = tp->snd_cwnd;
 
-	if (s->filled)
+	if (USUALLY(s->filled))
 		cwnd = min(cwnd + acked, target);
 	else if (cwnd < target || tp->delivered - s->initial_delivered < s->initial_cwnd)
 		cwnd += acked;

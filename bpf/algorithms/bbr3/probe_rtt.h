@@ -42,7 +42,7 @@ INLINE bool update_min_rtt(const struct tcp_sock *tp, struct state *s, long rtt_
 /* The draft marks the connection as short of data, which Linux 6.1 does not let a program do. */
 INLINE bool was_held_back(struct probe_rtt *p, const struct delivery *sample)
 {
-	if (!p->held)
+	if (USUALLY(!p->held))
 		return false;
 	p->held = !after(sample->since, p->held_until);
 	return p->held && !after(p->held_from, sample->since);
@@ -98,13 +98,13 @@ INLINE void hold_back(struct tcp_sock *tp, struct state *s, bool round_began)
 /* 5.3.4.3. Call on every ACK. Idleness has emptied the queue as well as a pause would. */
 INLINE void watch_min_rtt(struct tcp_sock *tp, struct state *s, const struct ack *ack, long rtt_us)
 {
-	if (update_min_rtt(tp, s, rtt_us) && s->phase != PHASE_PROBE_RTT) {
+	if (RARELY(update_min_rtt(tp, s, rtt_us)) && s->phase != PHASE_PROBE_RTT) {
 		if (s->restarting)
 			emit(tp, probe_rtt_skipped, s->probe_rtt.least_us);
 		else
 			begin_probe_rtt(tp, s);
 	}
-	if (s->phase == PHASE_PROBE_RTT)
+	if (RARELY(s->phase == PHASE_PROBE_RTT))
 		hold_back(tp, s, ack->round_began);
 	if (ack->acked)
 		s->restarting = false;

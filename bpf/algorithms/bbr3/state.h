@@ -115,6 +115,8 @@ struct state {
 	/* The kernel's counters when we last looked. */
 	u32 lost;
 	u32 delivered_ce;
+	u32 repaired_at; /* tp->delivered when the last timeout's losses had been repaired */
+	bool repairing; /* samples from before that may still come */
 	bool filled; /* Startup has found the path's rate */
 	bool restarting; /* after idle */
 	bool paces;
