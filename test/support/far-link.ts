@@ -11,7 +11,8 @@ const F_SETFL = 4;
 
 /**
  * What is sent to `far` comes back from it after half the RTT, so a server on `near` answers there.
- * Swapping a packet's addresses leaves its checksums right.
+ * Swapping a packet's addresses leaves its checksums right. `sent` has the times, in ms, at which
+ * full packets entered it.
  */
 export function farLink(rttMs) {
   const netns = Netns.open(undefined);
@@ -21,7 +22,7 @@ export function farLink(rttMs) {
   run('ip', 'address', 'add', near, 'peer', far, 'dev', 'far');
   run('ip', 'link', 'set', 'far', 'addrgenmode', 'none', 'up');
 
-  const waiting = [];
+  const [waiting, sent] = [[], []];
   const receive = () => {
     const packet = Buffer.alloc(1500);
     return unless(['EAGAIN'], () => packet.subarray(0, readSync(tun.fd, packet)));
@@ -32,6 +33,7 @@ export function farLink(rttMs) {
       packet.writeUInt32BE(to, 12);
       packet.writeUInt32BE(from, 16);
       waiting.push({ packet, due: performance.now() + rttMs / 2 });
+      if (packet.length === 1500) sent.push(performance.now());
     }
     while (waiting[0]?.due <= performance.now()) writeSync(tun.fd, waiting.shift().packet);
   }, 1);
@@ -39,5 +41,5 @@ export function farLink(rttMs) {
     clearInterval(timer);
     for (const each of [tun, netns]) each[Symbol.dispose]();
   });
-  return { near, far };
+  return { near, far, sent };
 }
