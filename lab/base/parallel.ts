@@ -1,3 +1,5 @@
+import { setMaxListeners } from 'node:events';
+
 export const MOST_JOBS = 1024;
 
 /** Runs `work` on each item, `jobs` at a time. The first failure stops the rest, and is thrown. */
@@ -9,6 +11,8 @@ export async function inParallel<T>(
 ): Promise<void> {
   const failed = new AbortController();
   const signal = AbortSignal.any([outer, failed.signal]);
+  // Every job listens, and past ten Node would warn of a leak.
+  setMaxListeners(0, signal);
   const queue = items.values();
   const worker = async (): Promise<void> => {
     for (const item of queue) {
