@@ -1,80 +1,72 @@
 import { join } from 'node:path';
 import { loadClaim } from '../../lab/claims/claim.js';
 import { claimIds } from '../../lab/claims/files.js';
-import { judgeClaim, type JudgedClaim, type JudgedFigure } from '../../lab/claims/judge.js';
+import type { JudgedClaim } from '../../lab/claims/judge.js';
+import { largestClaim, reproduce } from '../../lab/claims/reproduce.js';
+import { LEAST_SEEDS, USUAL_MOST_SEEDS } from '../../lab/claims/verdict.js';
 import { openEngine } from '../../lab/engines/open.js';
 import { checkWritable } from '../../lab/results/files.js';
-import { runSweep } from '../../lab/sweep/sweep.js';
-import { CwndError } from '../../loader/base/index.js';
+import { CwndError, usageError } from '../../loader/base/index.js';
 import { parseJobs, type EngineOptions } from '../flags/lab.js';
 import { withProgress } from '../session/lab.js';
-import { formatMetric } from '../tables/results.js';
-import { formatTable } from '../tables/table.js';
+import { describeClaims } from '../tables/claims.js';
 import { note, printResult } from '../terminal/output.js';
 
 interface Options extends EngineOptions {
   full?: boolean;
   quick?: boolean;
+  maxSeeds?: string;
   output?: string;
 }
 
-function tolerance({ like, min, max }: JudgedFigure): string {
-  const [low, high] = [min, max].map((bound) =>
-    bound === undefined ? undefined : formatMetric(like, bound),
+function parseMostSeeds(text = `${USUAL_MOST_SEEDS}`): number {
+  if (/^\d{1,3}$/.test(text) && Number(text) >= LEAST_SEEDS) return Number(text);
+  throw usageError(
+    `--max-seeds: "${text}" is not a number of seeds`,
+    `Give a whole number from ${LEAST_SEEDS} to 999.`,
   );
-  return low && high ? `${low} to ${high}` : low ? `at least ${low}` : `at most ${high ?? ''}`;
 }
 
-function describe(claims: readonly JudgedClaim[]): string[] {
-  const rows = claims.flatMap(({ id, scaled, figures }) =>
-    figures.map((figure, i) => ({ id: i > 0 ? '' : scaled ? `${id}*` : id, ...figure })),
-  );
-  const scaled = claims.flatMap(({ id, scaled: how }) => (how ? `* ${id}: ${how}` : []));
-  return [
-    ...formatTable(
-      [
-        { title: 'CLAIM', cell: (row) => row.id },
-        { title: 'FIGURE', cell: (row) => row.what },
-        { title: 'PUBLISHED', cell: (row) => row.published },
-        { title: 'ACCEPTED', cell: tolerance },
-        {
-          title: 'OURS',
-          cell: ({ like, ours }) => ours && formatMetric(like, ours.mean, ours.ci95),
-        },
-        { title: 'VERDICT', cell: (row) => (row.reproduced ? 'reproduced' : 'NOT reproduced') },
-      ],
-      rows,
-    ),
-    ...(scaled.length > 0 ? ['', 'Scaled down; --full runs the published size.', ...scaled] : []),
-  ];
+function failureOf(judged: readonly JudgedClaim[]): string {
+  return ['not_reproduced', 'inconclusive']
+    .flatMap((wanted) => {
+      const ids = judged.filter(({ verdict }) => verdict === wanted).map(({ id }) => id);
+      return ids.length > 0 ? `${wanted.replace('_', ' ')}: ${ids.join(', ')}` : [];
+    })
+    .join('; ');
 }
 
 export async function run(ids: string[], options: Options): Promise<void> {
-  const jobs = parseJobs(options);
-  const claims = (ids.length > 0 ? [...new Set(ids.map((id) => id.toLowerCase()))] : claimIds())
-    .map((id) => loadClaim(id, options.full ? 'full' : 'scaled'))
+  const [jobs, mostSeeds] = [parseJobs(options), parseMostSeeds(options.maxSeeds)];
+  const chosen = (ids.length > 0 ? [...new Set(ids.map((id) => id.toLowerCase()))] : claimIds())
+    .map((id) => loadClaim(id, 'scaled'))
     .filter(({ quick }) => quick || !options.quick || ids.length > 0);
   checkWritable(options.output);
-  for (const { id } of claims) checkWritable(options.output && join(options.output, id));
+  for (const { id } of chosen) checkWritable(options.output && join(options.output, id));
   const { kernel, judged } = await withProgress(async (signal, notify) => {
     const engine = await openEngine(options, signal, notify);
+    const claims = options.full ? chosen.map(({ id }) => largestClaim(id, engine.name)) : chosen;
     const done: JudgedClaim[] = [];
     for (const claim of claims) {
-      const result = await runSweep(claim.plan, engine, {
-        ...{ signal, jobs, directory: options.output && join(options.output, claim.id) },
-        notify: (activity, share) =>
-          notify(`${claim.id} (${done.length + 1} of ${claims.length}): ${activity}`, share),
-      });
-      done.push(judgeClaim(claim, result));
+      const label = `${claim.id} (${done.length + 1} of ${claims.length})`;
+      const directory = options.output && join(options.output, claim.id);
+      done.push(
+        await reproduce(claim, engine, {
+          ...{ signal, jobs, mostSeeds, directory },
+          notify: (activity, share) => notify(`${label}: ${activity}`, share),
+        }),
+      );
     }
     return { kernel: engine.kernel, judged: done };
   });
-  printResult(options, { format: 1, kernel, claims: judged }, () => describe(judged));
+  printResult(options, { format: 1, kernel, max_seeds: mostSeeds, claims: judged }, () =>
+    describeClaims(judged, options.full ?? false),
+  );
   for (const { id, warnings } of judged)
     for (const warning of warnings) note(`warning: ${id}: ${warning}`);
-  const missed = judged.filter(({ reproduced }) => !reproduced).map(({ id }) => id);
-  if (missed.length === 0) return;
-  throw new CwndError('failed', `not reproduced: ${missed.join(', ')}`, {
-    cure: 'docs/claims.md explains the known differences.',
-  });
+  const failure = failureOf(judged);
+  if (failure)
+    throw new CwndError('failed', failure, {
+      cure: 'docs/claims.md explains the known differences.',
+    });
 }

@@ -117,6 +117,7 @@ export function addLabCommands(program: Command): void {
     })
       .option('--quick', 'only the cheapest claims')
       .option('--full', 'at the published size, which can take hours')
+      .option('--max-seeds <N>', 'the most that an undecided figure gets (default: 48)')
       .option('-o, --output <DIR>', "keep each claim's result in DIR/CLAIM"),
   );
   define(lab, 'merge <DIR|FILE...>', {

@@ -134,9 +134,19 @@ export function describeVerdict(
   );
 }
 
+/** A claim gives more runs to the points that need them. */
+function describeSeeds({ points, runs, total_runs: total, seed }: LabResult): string {
+  const counts =
+    runs.length < total
+      ? [total / points.length]
+      : points.map((_, i) => runs.filter(({ point }) => point === i).length).filter(Boolean);
+  const [least, most] = [Math.min(...counts), Math.max(...counts)];
+  if (most === 1 && runs.every((run) => run.seed === seed)) return `seed ${seed}`;
+  return `mean and 95% interval of ${least < most ? `${least} to ` : ''}${most} runs from seed ${seed}`;
+}
+
 export function resultTables(result: LabResult): Block[] {
-  const { scenario, points, total_runs: total } = result;
-  const runs = total / points.length;
+  const { scenario, points } = result;
   const sameLinks = points.every(
     (point) => JSON.stringify(point.scenario.links) === JSON.stringify(scenario.links),
   );
@@ -149,10 +159,7 @@ export function resultTables(result: LabResult): Block[] {
         )
       : []),
     ...(hosts.length === 1 && hosts[0] ? [`hosts: ${hosts[0]}`] : []),
-    `Linux ${result.kernel}, ${result.engine} engine, ` +
-      (runs > 1
-        ? `mean and 95% interval of ${runs} runs from seed ${result.seed}`
-        : `seed ${result.seed}`),
+    `Linux ${result.kernel}, ${result.engine} engine, ${describeSeeds(result)}`,
   ];
   const verdicts = result.verdicts.map((verdict) => describeVerdict(result, verdict));
   const ran = points.filter(({ summary }) => Object.keys(summary).length > 0);

@@ -61,16 +61,18 @@ export function metricsOf(run: Measurements): Map<string, number | null> {
 }
 
 /**
- * Also "flow.1.decisions.undo", which is how often the flow's algorithm made that decision, and
- * "flow.1.decisions.undo.cwnd", the mean of that field of it.
+ * Also "flow.1.decisions.undo", which is how often the flow's algorithm made that decision,
+ * "flow.1.decisions.undo.cwnd", the mean of that field of it, and with decision_totals its sum.
  */
 export function metricOf(run: Measurements, name: string): number | null {
-  const [, flow, kind = '', field] = /^flow\.(\d+)\.decisions\.(\w+)(?:\.(\w+))?$/.exec(name) ?? [];
+  const [, flow, group, kind = '', field] =
+    /^flow\.(\d+)\.(decisions|decision_totals)\.(\w+)(?:\.(\w+))?$/.exec(name) ?? [];
   const result = run.flows[Number(flow) - 1];
   if (!result) return metricsOf(run).get(name) ?? null;
   const count = Object.hasOwn(result.decisions, kind) ? (result.decisions[kind] ?? 0) : 0;
   if (field === undefined) return count;
   const total = result.decision_totals[kind]?.[field];
+  if (group === 'decision_totals') return count === 0 ? 0 : (total ?? null);
   return typeof total === 'number' ? rounded(total / count) : null;
 }
 

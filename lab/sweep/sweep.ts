@@ -7,7 +7,7 @@ import { cacheDirectory } from '../base/cache.js';
 import type { Engine } from '../engines/engine.js';
 import { assemble } from '../results/assemble.js';
 import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
-import { RESULT_FORMAT, type LabResult, type Outcome } from '../results/result.js';
+import { RESULT_FORMAT, type LabResult, type Outcome, type Run } from '../results/result.js';
 import { runTasks, type JobOptions } from './jobs.js';
 import type { Plan } from './plan.js';
 
@@ -43,12 +43,13 @@ export function claimDirectory(directory: string, plan: string): void {
   );
 }
 
-function planId({ objects, ...rest }: Plan, engine: Engine): string {
+/** `more` is whatever else decides the runs. */
+export function planId({ objects, ...rest }: Plan, engine: Engine, more: unknown[] = []): string {
   const hash = createHash('sha256').update(
     JSON.stringify([RESULT_FORMAT, engine.name, engine.kernel]),
   );
   const { points, ...settings } = rest;
-  for (const part of [settings, ...points]) hash.update(JSON.stringify(part));
+  for (const part of [settings, ...points, ...more]) hash.update(JSON.stringify(part));
   for (const bytes of objects.values()) hash.update(bytes);
   return hash.digest('hex').slice(0, 16);
 }
@@ -79,6 +80,30 @@ class Checkpoints {
     for (const index of indexes) rmSync(this.#path(index), { force: true });
     unless(['ENOTEMPTY', 'ENOENT'], () => rmdirSync(this.directory));
   }
+}
+
+export type Finished = Outcome & Pick<Run, 'index' | 'point'>;
+
+export function resultOf(
+  plan: Plan,
+  id: string,
+  engine: Engine,
+  done: readonly Finished[],
+  total: number,
+): LabResult {
+  return assemble({
+    ...{ plan: id, name: plan.name, engine: engine.name, kernel: engine.kernel, seed: plan.seed },
+    total_runs: total,
+    points: plan.points.map((each, i) => ({
+      ...each,
+      sysctls: done.find(({ point }) => point === i)?.sysctls ?? {},
+    })),
+    runs: done.map(({ index, point, run }) => ({ index, point, ...run })),
+    expect: plan.expect,
+    warnings: done.flatMap(({ index, warnings }) =>
+      warnings.map((text) => `run ${index + 1}: ${text}`),
+    ),
+  });
 }
 
 export async function runSweep(
@@ -122,19 +147,7 @@ export async function runSweep(
     point: pointOf(index),
     ...required(outcome, 'run'),
   }));
-  const result = assemble({
-    ...{ plan: id, name: plan.name, engine: engine.name, kernel: engine.kernel, seed: plan.seed },
-    total_runs: total,
-    points: plan.points.map((each, i) => ({
-      ...each,
-      sysctls: done.find(({ point }) => point === i)?.sysctls ?? {},
-    })),
-    runs: done.map(({ index, point, run }) => ({ index, point, ...run })),
-    expect: plan.expect,
-    warnings: done.flatMap(({ index, warnings }) =>
-      warnings.map((text) => `run ${index + 1}: ${text}`),
-    ),
-  });
+  const result = resultOf(plan, id, engine, done, total);
   if (file) writeJson(file, result);
   checkpoints.clear(mine);
   return result;

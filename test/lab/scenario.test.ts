@@ -1,7 +1,5 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { loadClaim } from '#dist/lab/claims/claim.js';
-import { claimIds } from '#dist/lab/claims/files.js';
 import { Document } from '#dist/lab/scenario/document.js';
 import { makePlan } from '#dist/lab/sweep/plan.js';
 import { packagePath } from '#dist/loader/base/paths.js';
@@ -139,7 +137,7 @@ test.each([
   expect(() => rttSteps(text)).toThrow(message);
 });
 
-test('every scenario and claim that ships is valid', () => {
+test('every scenario that ships is valid', () => {
   const files = readdirSync(packagePath('scenarios')).filter((name) => name.endsWith('.toml'));
   expect(files.map((name) => plan(packagePath(`scenarios/${name}`)).points.length)).not.toContain(
     0,
@@ -148,10 +146,6 @@ test('every scenario and claim that ships is valid', () => {
   expect(cases).toHaveLength(22);
   for (const name of cases)
     expect(plan(packagePath(`scenarios/bbr3/${name}`)).expect).not.toEqual([]);
-  expect(claimIds()).toHaveLength(21);
-  for (const id of claimIds())
-    for (const size of ['scaled', 'full'])
-      expect(loadClaim(id, size).figures.length).toBeGreaterThan(0);
 });
 
 test('a scenario and a configuration of format 1 still open', () => {

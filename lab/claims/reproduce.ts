@@ -1,0 +1,67 @@
+/** Runs a claim, with more seeds for as long as a figure is undecided. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { required } from '../../loader/base/index.js';
+import type { Engine } from '../engines/engine.js';
+import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
+import type { LabResult } from '../results/result.js';
+import { runTasks, type JobOptions, type Task } from '../sweep/jobs.js';
+import { claimDirectory, planId, resultOf, type Finished } from '../sweep/sweep.js';
+import { loadClaim, type Claim } from './claim.js';
+import { judgeClaim, wantedRuns, type JudgedClaim } from './judge.js';
+import type { Place } from './samples.js';
+
+/** Beyond this, a guest's one processor would be the bottleneck. */
+const MOST_VIRTUAL_BPS = 300e6;
+
+export interface ReproduceOptions extends JobOptions {
+  mostSeeds: number;
+  /** Where the result goes. */
+  directory?: string | undefined;
+}
+
+/** At the published size if the engine can carry that, and otherwise scaled down. */
+export function largestClaim(id: string, engine: Engine['name']): Claim {
+  const full = loadClaim(id, 'full');
+  const links = full.plan.points.flatMap(({ scenario }) => scenario.links);
+  const fits = engine !== 'virtual' || links.every((link) => link.rate_bps <= MOST_VIRTUAL_BPS);
+  return fits ? full : loadClaim(id, 'scaled');
+}
+
+async function runClaim(
+  claim: Claim,
+  id: string,
+  engine: Engine,
+  options: ReproduceOptions,
+): Promise<LabResult> {
+  const { points, objects } = claim.plan;
+  const finished: Finished[] = [];
+  for (;;) {
+    const result = resultOf(claim.plan, id, engine, finished, finished.length);
+    const tasks = wantedRuns(claim, result.runs, options.mostSeeds).map((place): Place & Task => ({
+      ...place,
+      job: { scenario: required(points[place.point], 'point').scenario, seed: place.seed, objects },
+    }));
+    if (tasks.length === 0) return result;
+    await runTasks(tasks, engine, options);
+    for (const { point, outcome } of tasks)
+      finished.push({ index: finished.length, point, ...required(outcome, 'run') });
+  }
+}
+
+export async function reproduce(
+  claim: Claim,
+  engine: Engine,
+  options: ReproduceOptions,
+): Promise<JudgedClaim> {
+  const { directory, mostSeeds } = options;
+  for (const { scenario } of claim.plan.points) engine.check(scenario);
+  // The figures and the limit decide which runs there are.
+  const id = planId(claim.plan, engine, [claim.figures, mostSeeds]);
+  const file = directory && join(directory, RESULT_FILE);
+  if (directory) claimDirectory(directory, id);
+  if (file && existsSync(file)) return judgeClaim(claim, readResult(file), mostSeeds);
+  const result = await runClaim(claim, id, engine, options);
+  if (file) writeJson(file, result);
+  return judgeClaim(claim, result, mostSeeds);
+}
