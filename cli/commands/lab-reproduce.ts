@@ -43,23 +43,23 @@ export async function run(ids: string[], options: Options): Promise<void> {
     .filter(({ quick }) => quick || !options.quick || ids.length > 0);
   checkWritable(options.output);
   for (const { id } of chosen) checkWritable(options.output && join(options.output, id));
-  const { kernel, judged } = await withProgress(async (signal, notify) => {
-    const engine = await openEngine(options, signal, notify);
-    const claims = options.full ? chosen.map(({ id }) => largestClaim(id, engine.name)) : chosen;
+  const { engine, kernel, judged } = await withProgress(async (signal, notify) => {
+    const opened = await openEngine(options, signal, notify);
+    const claims = options.full ? chosen.map(({ id }) => largestClaim(id, opened.name)) : chosen;
     const done: JudgedClaim[] = [];
     for (const claim of claims) {
       const label = `${claim.id} (${done.length + 1} of ${claims.length})`;
       const directory = options.output && join(options.output, claim.id);
       done.push(
-        await reproduce(claim, engine, {
+        await reproduce(claim, opened, {
           ...{ signal, jobs, mostSeeds, directory },
           notify: (activity, share) => notify(`${label}: ${activity}`, share),
         }),
       );
     }
-    return { kernel: engine.kernel, judged: done };
+    return { engine: opened.name, kernel: opened.kernel, judged: done };
   });
-  printResult(options, { format: 1, kernel, max_seeds: mostSeeds, claims: judged }, () =>
+  printResult(options, { format: 1, engine, kernel, max_seeds: mostSeeds, claims: judged }, () =>
     describeClaims(judged, options.full ?? false),
   );
   for (const { id, warnings } of judged)

@@ -5,6 +5,7 @@ import { required } from '../../loader/base/index.js';
 import type { Engine } from '../engines/engine.js';
 import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
 import type { LabResult } from '../results/result.js';
+import { Checkpoints } from '../sweep/checkpoints.js';
 import { runTasks, type JobOptions, type Task } from '../sweep/jobs.js';
 import { claimDirectory, planId, resultOf, type Finished } from '../sweep/sweep.js';
 import { loadClaim, type Claim } from './claim.js';
@@ -28,10 +29,13 @@ export function largestClaim(id: string, engine: Engine['name']): Claim {
   return fits ? full : loadClaim(id, 'scaled');
 }
 
+const keyOf = ({ point, seed }: Place): string => `${point}-${seed}`;
+
 async function runClaim(
   claim: Claim,
   id: string,
   engine: Engine,
+  checkpoints: Checkpoints,
   options: ReproduceOptions,
 ): Promise<LabResult> {
   const { points, objects } = claim.plan;
@@ -41,9 +45,12 @@ async function runClaim(
     const tasks = wantedRuns(claim, result.runs, options.mostSeeds).map((place): Place & Task => ({
       ...place,
       job: { scenario: required(points[place.point], 'point').scenario, seed: place.seed, objects },
+      outcome: checkpoints.load(keyOf(place)),
     }));
     if (tasks.length === 0) return result;
-    await runTasks(tasks, engine, options);
+    await runTasks(tasks, engine, options, (task, outcome) =>
+      checkpoints.save(keyOf(task), outcome),
+    );
     for (const { point, outcome } of tasks)
       finished.push({ index: finished.length, point, ...required(outcome, 'run') });
   }
@@ -61,7 +68,9 @@ export async function reproduce(
   const file = directory && join(directory, RESULT_FILE);
   if (directory) claimDirectory(directory, id);
   if (file && existsSync(file)) return judgeClaim(claim, readResult(file), mostSeeds);
-  const result = await runClaim(claim, id, engine, options);
+  const checkpoints = new Checkpoints(id, directory);
+  const result = await runClaim(claim, id, engine, checkpoints, options);
   if (file) writeJson(file, result);
+  checkpoints.clear(result.runs.map(keyOf));
   return judgeClaim(claim, result, mostSeeds);
 }

@@ -1,13 +1,13 @@
 /** Runs a plan: in parallel, a shard of it if asked, and carrying on from an earlier attempt. */
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { CwndError, required, unless } from '../../loader/base/index.js';
-import { cacheDirectory } from '../base/cache.js';
 import type { Engine } from '../engines/engine.js';
 import { assemble } from '../results/assemble.js';
 import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
 import { RESULT_FORMAT, type LabResult, type Outcome, type Run } from '../results/result.js';
+import { Checkpoints } from './checkpoints.js';
 import { runTasks, type JobOptions } from './jobs.js';
 import type { Plan } from './plan.js';
 
@@ -52,34 +52,6 @@ export function planId({ objects, ...rest }: Plan, engine: Engine, more: unknown
   for (const part of [settings, ...points, ...more]) hash.update(JSON.stringify(part));
   for (const bytes of objects.values()) hash.update(bytes);
   return hash.digest('hex').slice(0, 16);
-}
-
-/** Finished runs, kept until the result that holds them is safe. */
-class Checkpoints {
-  constructor(readonly directory: string) {}
-
-  #path(index: number): string {
-    return join(this.directory, `${index}.json`);
-  }
-
-  load(index: number): Outcome | undefined {
-    try {
-      return JSON.parse(readFileSync(this.#path(index), 'utf8')) as Outcome;
-    } catch {
-      // Not there, or cut short by a power failure: run it again.
-      return undefined;
-    }
-  }
-
-  save(index: number, outcome: Outcome): void {
-    writeJson(this.#path(index), outcome);
-  }
-
-  /** Other shards may still have theirs in the same directory. */
-  clear(indexes: readonly number[]): void {
-    for (const index of indexes) rmSync(this.#path(index), { force: true });
-    unless(['ENOTEMPTY', 'ENOENT'], () => rmdirSync(this.directory));
-  }
 }
 
 export type Finished = Outcome & Pick<Run, 'index' | 'point'>;
@@ -128,9 +100,7 @@ export async function runSweep(
     options.onResume?.(mine.length, mine.length);
     return readResult(file);
   }
-  const checkpoints = new Checkpoints(
-    join(directory ?? cacheDirectory('sweeps'), `unfinished-${id}`),
-  );
+  const checkpoints = new Checkpoints(id, directory);
   const tasks = mine.map((index) => ({
     index,
     job: {
