@@ -3,7 +3,10 @@ import { addSample, emptySamples, type FlowEvent } from '../../lab/results/recor
 import { downsample } from '../../lab/results/series.js';
 import { asFlag, findingOf, Observation, type Finding } from '../../loader/explain/index.js';
 import {
+  addDelivery,
   deliveredBytes,
+  noDelivery,
+  type Delivery,
   type EventRecord,
   type FlowRecord,
   type HeaderRecord,
@@ -22,13 +25,8 @@ const KINDS = 32;
 const ALGORITHMS = 32;
 
 /** Over all the flows that ran it. */
-export interface AlgorithmTotals {
+export interface AlgorithmTotals extends Delivery {
   flows: number;
-  bytes: number;
-  segments: number;
-  retransmits: number;
-  /** The sum of each sample's RTT times its bytes. */
-  rttBytes: number;
   fromUs: number;
   toUs: number;
 }
@@ -140,12 +138,8 @@ export class TraceDigest {
     const open = this.#open.get(sample.flow);
     if (!open) return;
     const { totals, last = sample } = open;
-    const bytes = deliveredBytes(sample) - deliveredBytes(last);
     open.last = sample;
-    totals.bytes += bytes;
-    totals.segments += bytes / Math.max(sample.mss, 1);
-    totals.rttBytes += bytes * sample.rtt_us;
-    totals.retransmits += sample.retransmits - last.retransmits;
+    addDelivery(totals, last, sample);
     totals.fromUs = Math.min(totals.fromUs, sample.time_us);
     totals.toUs = Math.max(totals.toUs, sample.time_us);
   }
@@ -154,10 +148,7 @@ export class TraceDigest {
     const name = this.algorithms.has(cc) || this.algorithms.size < ALGORITHMS ? cc : 'others';
     const totals = this.algorithms.get(name) ?? {
       flows: 0,
-      bytes: 0,
-      segments: 0,
-      retransmits: 0,
-      rttBytes: 0,
+      ...noDelivery(),
       fromUs: Infinity,
       toUs: 0,
     };

@@ -38,15 +38,23 @@ export function cacheDirectory(part: string): string {
   return path;
 }
 
+/** A directory's files, the last used first. One that another process removes counts as empty. */
+export function newestFirst(directory: string): { name: string; path: string; bytes: number }[] {
+  return readdirSync(directory)
+    .map((name) => {
+      const path = join(directory, name);
+      const { mtimeMs = 0, size = 0 } = statSync(path, { throwIfNoEntry: false }) ?? {};
+      return { name, path, bytes: size, mtimeMs };
+    })
+    .sort((a, b) => b.mtimeMs - a.mtimeMs);
+}
+
 /** Removes all but the newest entries. The files of one entry have the same name up to a dot. */
 export function keepNewest(directory: string, entries: number): void {
-  const files = readdirSync(directory)
-    .map((name) => ({ entry: name.replace(/\..*/, ''), path: join(directory, name) }))
-    .map((file) => ({
-      ...file,
-      usedMs: statSync(file.path, { throwIfNoEntry: false })?.mtimeMs ?? 0,
-    }))
-    .sort((a, b) => b.usedMs - a.usedMs);
+  const files = newestFirst(directory).map(({ name, path }) => ({
+    entry: name.replace(/\..*/, ''),
+    path,
+  }));
   const kept = [...new Set(files.map(({ entry }) => entry))].slice(0, entries);
   for (const { entry, path } of files) {
     if (!kept.includes(entry)) rmSync(path, { recursive: true, force: true });

@@ -50,7 +50,7 @@ export function metricNames(links: number, flows: number): string[] {
   ].flat();
 }
 
-export function metricsOf(run: Measurements): Map<string, number | null> {
+function metricsOf(run: Measurements): Map<string, number | null> {
   const values = [
     ...run.links.flatMap((link) => LINK_METRICS.map((name) => link[name])),
     ...run.flows.flatMap((flow) => FLOW_METRICS.map((name) => flow[name])),

@@ -1,5 +1,6 @@
 /** Adds up what the matching flows do in a period. A trace, so that short flows count too. */
-import { deliveredBytes, LIMITS, type Limit } from '../watch/flow-records.js';
+import { addDelivery, noDelivery } from '../watch/delivery.js';
+import { LIMITS, type Limit } from '../watch/flow-records.js';
 import type { Flow } from '../watch/flows.js';
 import { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from '../watch/time-spent.js';
 import type { StreamRecord } from '../watch/trace-records.js';
@@ -19,7 +20,7 @@ export class Meter {
   readonly #last = new Map<number, Reading>();
   readonly #shares = new Map<number, Share>();
   #fromUs = Infinity;
-  #totals = { bytes: 0, segments: 0, retransmits: 0, rttBytes: 0 };
+  #totals = noDelivery();
 
   /** `open` are the flows as they were when the trace began. Any other starts from nothing. */
   constructor(open: readonly Flow[]) {
@@ -30,7 +31,7 @@ export class Meter {
   begin(fromUs: number): void {
     this.#fromUs = fromUs;
     this.#shares.clear();
-    this.#totals = { bytes: 0, segments: 0, retransmits: 0, rttBytes: 0 };
+    this.#totals = noDelivery();
   }
 
   take(record: StreamRecord): void {
@@ -43,11 +44,7 @@ export class Meter {
     const before = this.#last.get(record.flow);
     this.#last.set(record.flow, record);
     if (record.time_us < this.#fromUs) return;
-    const bytes = deliveredBytes(record) - (before ? deliveredBytes(before) : 0);
-    this.#totals.bytes += bytes;
-    this.#totals.segments += bytes / Math.max(record.mss, 1);
-    this.#totals.rttBytes += bytes * record.rtt_us;
-    this.#totals.retransmits += record.retransmits - (before?.retransmits ?? 0);
+    const bytes = addDelivery(this.#totals, before, record);
 
     const share = this.#shares.get(record.flow) ?? {
       bytes: 0,

@@ -1,4 +1,5 @@
 /** Flows and traces, with their records and files. */
+export { addDelivery, noDelivery, type Delivery } from './delivery.js';
 export { filterMatcher, type Filter } from './filter.js';
 export {
   deliveredBytes,

@@ -174,7 +174,7 @@ export function lossyLoopback() {
 }
 
 /** The ids of every BPF map and program, to tell afterwards what was left behind. */
-export function bpfObjects() {
+function bpfObjects() {
   const names = (ids, open, name) =>
     ids.flatMap((id) => {
       const object = open(id);

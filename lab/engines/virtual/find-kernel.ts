@@ -14,7 +14,7 @@ const DEFAULT_SERIES = '6.12';
 export type KernelSource = { path: string } | { series: string; mirrors: Mirrors };
 
 /** What to do on a system that is not Debian: one with apt, such as Ubuntu, or one without. */
-export function otherSystemAdvice(): string {
+function otherSystemAdvice(): string {
   return findProgram('apt-get')
     ? "To use Debian's kernels, install debian-archive-keyring and set CWND_DEBIAN_MIRROR to the URL of a Debian mirror."
     : "Without apt, copy ~/.cache/cwnd/kernels from a Debian host, or give --kernel a vmlinuz (Fedora's also needs kernel-modules-extra).";

@@ -1,10 +1,10 @@
 /** Finished runs. A guest does the same with the same job every time, so none need be run twice. */
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { CwndError, errnoOf, usageError } from '../../../loader/base/index.js';
-import { cacheDirectory, cachePath } from '../../base/cache.js';
+import { cacheDirectory, cachePath, newestFirst } from '../../base/cache.js';
 import { writeWhole } from '../../results/files.js';
 import type { Outcome } from '../../results/result.js';
 
@@ -58,16 +58,9 @@ export class RunCache {
 
   /** Keeps those that were used last. */
   #evict(): void {
-    const directory = cachePath('runs');
-    const files = readdirSync(directory)
-      .map((name) => join(directory, name))
-      .flatMap((path) => {
-        const stats = statSync(path, { throwIfNoEntry: false });
-        return stats ? { path, usedMs: stats.mtimeMs, bytes: stats.size + BLOCK_BYTES } : [];
-      })
-      .sort((a, b) => b.usedMs - a.usedMs);
     let room = this.#limit;
-    for (const { path, bytes } of files) if ((room -= bytes) < 0) rmSync(path, { force: true });
+    for (const { path, bytes } of newestFirst(cachePath('runs')))
+      if ((room -= bytes + BLOCK_BYTES) < 0) rmSync(path, { force: true });
     // Other processes add to it too, so it is measured again well before we alone could fill it.
     this.#room = Math.min(room, this.#limit / 100);
   }
