@@ -2,7 +2,7 @@
 import { required } from '../../loader/base/index.js';
 import type { LabResult, Run } from '../results/result.js';
 import { quantitiesOf, type Claim, type Figure, type Quantity } from './claim.js';
-import { algorithmsIn, placesFor, runAt, samplesOf, type Place } from './samples.js';
+import { algorithmsIn, drawsOf, placesFor, runAt, samplesOf, type Place } from './samples.js';
 import { decide, overall, type ClaimVerdict, type Finding } from './verdict.js';
 
 export interface Side extends Finding {
@@ -36,7 +36,7 @@ function progressOf(
     placesFor(plan, quantity, seeds).every((place) => runAt(runs, place))
       ? samplesOf(plan, runs, quantity, { seeds, asJain })
       : undefined;
-  return decide(sample, figure, mostSeeds);
+  return decide(sample, figure, mostSeeds, drawsOf(plan, quantity));
 }
 
 /** The runs that the undecided figures need for their next look. */

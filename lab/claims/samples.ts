@@ -14,6 +14,11 @@ export type Place = Pick<Run, 'point' | 'seed'>;
 const pointsOf = ({ points }: Plan, term: Term): number[] =>
   points.flatMap(({ settings }, i) => (appliesTo(term, settings) ? i : []));
 
+/** How many seeds it takes to meet every value of the settings that are left open. */
+export function drawsOf(plan: Plan, quantity: Quantity): number {
+  return Math.max(...termsOf(quantity).map((term) => pointsOf(plan, term).length));
+}
+
 /**
  * The seeds go through a term's points in a shuffled order, so that a few seeds never meet just one
  * of them. Two terms that leave the same settings open draw the same values.

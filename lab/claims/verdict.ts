@@ -45,15 +45,19 @@ export function findingOf(
   return { ours, verdict: high < min || low > max ? 'not_reproduced' : 'inconclusive' };
 }
 
-/** Looks at ever more seeds, until one look decides. `sample` gives nothing for those not yet run. */
+/**
+ * Looks at ever more seeds, until one look decides. `sample` gives nothing for those not yet run.
+ * The first look waits for all the `draws`: three starts that agree say nothing of a fourth.
+ */
 export function decide(
   sample: (seeds: number) => number[] | undefined,
   range: Range,
   mostSeeds: number,
+  draws = 1,
 ): Finding | { wants: number } {
   const looks = looksUpTo(mostSeeds);
   let finding: Finding = { ours: null, verdict: 'inconclusive' };
-  for (const seeds of looks) {
+  for (const seeds of looks.filter((each) => each >= Math.min(draws, mostSeeds))) {
     const samples = sample(seeds);
     if (!samples) return { wants: seeds };
     finding = findingOf(samples, range, looks.length);

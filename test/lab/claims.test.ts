@@ -30,6 +30,13 @@ test('the looks double, and end at the limit', () => {
   expect([3, 10, 48].map(looksUpTo)).toEqual([[3], [3, 6, 10], [3, 6, 12, 24, 48]]);
 });
 
+test('a few draws that agree do not decide, unless the limit allows no more', () => {
+  const sample = (seeds) => Array.from({ length: seeds }, (_, i) => (i % 6 < 3 ? 2 : 0));
+  const range = { min: 0.5, max: 1.5 };
+  expect(decide(sample, range, 48, 6)).toMatchObject({ verdict: 'reproduced', ours: { n: 48 } });
+  expect(decide(sample, range, 3, 6)).toMatchObject({ ours: { mean: 2, n: 3 } });
+});
+
 test('with the truth on the edge of a range, it is decided under once in 20', () => {
   const random = seededRandom(1, 'edge');
   const trials = Array.from({ length: 2000 }, () => {
@@ -77,7 +84,7 @@ test('a setting that no figure names is drawn by the seed, alike for both sides 
     wantedRuns(claim, [], 48)
       .map(({ point }) => claim.plan.points[point].settings)
       .flatMap((settings) => (settings['flow.cc'] === cc ? settings['flow.2.start'] : []));
-  expect(new Set(starts('siad')).size).toBe(3);
+  expect(new Set(starts('siad')).size, 'all of them, before the first look').toBe(20);
   expect(starts('kernel:cubic')).toEqual(starts('siad'));
 });
 
