@@ -1,19 +1,26 @@
-// Users' files include these paths and use these names. The fixture lists those of release 1.
+// Users' files include these paths and use these names. A fixture lists those that a release added.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { describeAlgorithm } from 'cwnd';
 import { compile } from '#dist/loader/algorithm/compile.js';
 import { fixture, scratch } from '../support/cli.js';
 
-const HEADERS = JSON.parse(readFileSync(fixture('headers-1.json'), 'utf8'));
+const RELEASED = [1, 2].flatMap((release) => {
+  const headers = JSON.parse(readFileSync(fixture(`headers-${release}.json`), 'utf8'));
+  return Object.keys(headers).map((path) => [path, release, headers]);
+});
 /** What had to come before a header, as it could not stand alone. */
-const AFTER = { 'parts/compose.h': 'growth/reno.h', 'struct_ops.h': 'cwnd.h' };
+const AFTER = {
+  'parts/compose.h': 'growth/reno.h',
+  'compose/compose.h': 'algorithms/reno/reno.h',
+  'struct_ops.h': 'cwnd.h',
+};
 
 const items = (list, separator = ' ') => list.split(separator).filter(Boolean);
-const reachedFrom = (path) => [path, ...items(HEADERS[path].includes).flatMap(reachedFrom)];
 
-test.each(Object.keys(HEADERS))('%s still gives all that it did', (path) => {
-  const declared = [...new Set(reachedFrom(path))].map((each) => HEADERS[each]);
+test.each(RELEASED)('%s still gives all that it did in release %i', (path, _, headers) => {
+  const reachedFrom = (from) => [from, ...items(headers[from].includes).flatMap(reachedFrom)];
+  const declared = [...new Set(reachedFrom(path))].map((each) => headers[each]);
   const lines = [
     ...[AFTER[path] ?? [], path].flat().map((each) => `#include "${each}"`),
     ...declared.flatMap(({ macros, types, values }) => [

@@ -81,6 +81,8 @@ test('the fields of JSON', async () => {
     'lab run',
     '--engine live --flow siad --rtt 20ms --duration 1s --set expect.metric=link.utilization --set expect.min=0',
   );
+  await ask('lab paths');
+  await ask('explain', `--replay ${fixture('trace-1.jsonl')}`);
   await ask('list');
   await ask('doctor');
   await ask('new', 'mine');
