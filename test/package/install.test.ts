@@ -42,7 +42,7 @@ function install(project, what, env = {}) {
 }
 
 const cli = (project) => at(project, 'node_modules/.bin/cwnd');
-const nodeOf = (major) => packagePath(`.cache/nodes/node_modules/node${major}/bin/node`);
+const nodeOf = (major) => packagePath(`.cache/node${major}/node_modules/.bin/node`);
 const LAB = ['lab', 'run', '--duration', '2s', '--rtt', '20ms', '--json'];
 const utilization = (output) => JSON.parse(output).runs[0].link.utilization;
 
@@ -136,7 +136,7 @@ test('it installs from a git URL, and says what is missing when it cannot build'
 test('and with npm 12, which refuses git unless it is allowed', () => {
   mkdirSync(at('bin'));
   symlinkSync(nodeOf(24), at('bin/node'));
-  symlinkSync(packagePath('.cache/nodes/node_modules/npm12/bin/npm-cli.js'), at('bin/npm'));
+  symlinkSync(packagePath('.cache/npm12/node_modules/npm/bin/npm-cli.js'), at('bin/npm'));
   const env = { PATH: `${at('bin')}:${process.env.PATH}` };
   const url = `git+file://${at('source')}`;
   expect(install('refused', [url], env).stderr).toContain('EALLOWGIT');
