@@ -104,7 +104,11 @@ test("our copies of the kernel's enumerators have its values", () => {
 test.each([
   ['tp->snd_una = 0', /no write support to tcp_sock/],
   ['s->backoffs = *(u32 *)s->credit', /: R\d invalid mem access 'scalar', at: s->backoffs/],
-  ['while (*(volatile u64 *)&s->credit)', /: infinite loop detected at insn \d+, at: while/],
+  // It has no way out. One that might end is not refused by every kernel.
+  [
+    'while (s->credit) *(volatile u32 *)&s->backoffs = 1',
+    /: (infinite loop detected at insn \d+|loop at insn \d+ never exits), at: while/,
+  ],
 ])("the verifier's own reason is given for %s", (statement, reason) => {
   const example = readFileSync(packagePath('examples/mine.bpf.c'), 'utf8');
   const file = scratch()('refused.bpf.c', example.replace('s->backoffs++', statement));
