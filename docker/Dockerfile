@@ -30,20 +30,20 @@ COPY --from=build /cwnd/dist dist
 USER nobody
 ENTRYPOINT ["node", "test/matrix/main.js"]
 
-# With npm's Node, which is one file. A distribution's has libraries and modules beside it.
 FROM build AS runtime
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
- && mkdir /package && cp -r package.json node_modules dist completions examples scenarios /package \
- && npm install --prefix /fetched --no-audit --no-fund --loglevel error \
-    "node-linux-$(node -p process.arch)@20" \
- && cp /fetched/node_modules/node-linux-*/bin/node /node
+ && mkdir -p /package .cache/node \
+ && cp -r package.json node_modules dist completions examples scenarios /package
 
 # The CLI, acting on the host's kernel. docs/docker.md has the capabilities that it needs.
 FROM ${BASE_IMAGE} AS cli
+# Node is Debian's, unless that was too old and scripts/setup fetched another.
+COPY --from=runtime /cwnd/.cache/node /opt/node
+ENV PATH=/opt/node/node_modules/.bin:$PATH
 RUN apt-get update -qq \
- && apt-get install -qq --no-install-recommends libbpf1 iproute2 libstdc++6 >/dev/null \
+ && apt-get install -qq --no-install-recommends libbpf1 iproute2 libstdc++6 \
+    $(command -v node >/dev/null || echo nodejs) >/dev/null \
  && rm -rf /var/lib/apt/lists/*
-COPY --from=runtime /node /usr/local/bin/node
 COPY --from=runtime /package /cwnd
 ENV LANG=C.UTF-8
 ENTRYPOINT ["node", "/cwnd/dist/bin/cwnd.cjs"]
