@@ -1,6 +1,6 @@
 /** Rates, sizes and shares as people type them. What could mean two things is refused. */
 import { usageError } from '../../loader/base/index.js';
-import { parseDuration, splitQuantity } from '../../loader/input/index.js';
+import { convert, parseDuration, ratioOf, splitQuantity } from '../../loader/input/index.js';
 
 const PREFIXES: Partial<Record<string, number>> = {
   '': 1,
@@ -17,7 +17,7 @@ function withPrefix(text: string): { value: number; unit: string; bare: boolean 
   const quantity = splitQuantity(text);
   const [, prefix = '', unit = ''] = /^([kmg]i?)?\s*(.*)$/is.exec(quantity?.unit ?? '') ?? [];
   const factor = PREFIXES[prefix.toLowerCase()] ?? 1;
-  return quantity && { value: quantity.value * factor, unit, bare: quantity.unit === '' };
+  return quantity && { value: convert(quantity.value, factor), unit, bare: quantity.unit === '' };
 }
 
 /** In bits a second. */
@@ -50,7 +50,7 @@ export function parseBuffer(text: string): BufferSize {
   const cure = 'Write it like 0.5bdp, 100 packets or 64KiB.';
   if (quantity?.unit === '') throw usageError(`"${text}" could be BDPs, packets or bytes`, cure);
   if (quantity && /^[x×*]?\s*bdps?$/i.test(quantity.unit)) return { bdp: quantity.value };
-  if (quantity && /^%\s*bdp$/i.test(quantity.unit)) return { bdp: quantity.value / 100 };
+  if (quantity && /^%\s*bdp$/i.test(quantity.unit)) return { bdp: convert(quantity.value, 0.01) };
   if (quantity && /^(p|pkts?|packets?)$/i.test(quantity.unit) && Number.isInteger(quantity.value)) {
     return { packets: quantity.value };
   }
@@ -61,9 +61,7 @@ export function parseBuffer(text: string): BufferSize {
 
 /** From 0 to 1: "25%" or 0.25. */
 export function parseShare(text: string): number {
-  const quantity = splitQuantity(text);
-  const share =
-    quantity?.unit === '%' ? quantity.value / 100 : quantity?.unit === '' ? quantity.value : NaN;
+  const share = ratioOf(text);
   if (!(share <= 1))
     throw usageError(`"${text}" is not a share from 0 to 100%`, 'Write it like 1% or 0.01.');
   return share;
@@ -75,7 +73,7 @@ export function parseLoss(text: string): number {
   if (quantity?.unit === '' && quantity.value >= 0.1 && quantity.value <= 100) {
     throw usageError(
       `"${text}" could be a percentage or a fraction`,
-      `Write ${quantity.value}%${quantity.value <= 1 ? ` or ${quantity.value * 100}%` : ''}.`,
+      `Write ${quantity.value}%${quantity.value <= 1 ? ` or ${convert(quantity.value, 100)}%` : ''}.`,
     );
   }
   return parseShare(text);
@@ -90,8 +88,7 @@ export function parsePartOfRtt(text: string): { us: number } | { share: number }
 
 /** A bound of an expectation, whose unit goes by the metric's name. */
 export function parsePlain(text: string): number {
-  const quantity = splitQuantity(text);
-  if (quantity?.unit === '%') return quantity.value / 100;
-  if (quantity?.unit === '') return quantity.value;
+  const value = ratioOf(text);
+  if (!Number.isNaN(value)) return value;
   throw usageError(`"${text}" is not a number`, 'Write it like 0.85 or 85%.');
 }

@@ -1,7 +1,7 @@
 /** Checks what a user gives as parameters against what the algorithm declares. */
 import { CwndError, usageError } from '../base/errors.js';
 import { respell, suggest } from '../base/suggest.js';
-import { parseDuration, splitQuantity } from '../input/units.js';
+import { parseDuration, ratioOf, splitQuantity } from '../input/units.js';
 import type { Declarations, Parameter } from './declarations.js';
 import { decodeValue, holds, ONE, type Values } from './fields.js';
 
@@ -57,8 +57,8 @@ function parseNumber({ unit }: Parameter, text: string): number {
       throw error;
     }
   }
+  if (unit === 'ratio') return ratioOf(text);
   const quantity = splitQuantity(text);
-  if (quantity?.unit === '%' && unit === 'ratio') return quantity.value / 100;
   return quantity?.unit === '' ? quantity.value : NaN;
 }
 

@@ -3,11 +3,13 @@
  * load.
  */
 export {
+  convert,
   formatBytes,
   formatDuration,
   formatNumber,
   formatRate,
   parseDuration,
+  ratioOf,
   splitQuantity,
 } from './units.js';
 export { Compressor, Expander } from './gzip.js';

@@ -32,6 +32,18 @@ export function splitQuantity(text: string): Quantity | undefined {
   return Number.isFinite(value) ? { value, unit: match?.[2] ?? '' } : undefined;
 }
 
+/** A change of unit, without the error of binary fractions: 91.3 times 0.01 is 0.913. */
+export function convert(value: number, factor: number): number {
+  return Number((value * factor).toPrecision(15));
+}
+
+/** "85%" or "0.85" as 0.85, and NaN for anything else. */
+export function ratioOf(text: string): number {
+  const quantity = splitQuantity(text);
+  if (quantity?.unit === '%') return convert(quantity.value, 0.01);
+  return quantity?.unit === '' ? quantity.value : NaN;
+}
+
 /** A time such as "250ms" or "1.5 s", in microseconds. A bare number needs `bareUnit`. */
 export function parseDuration(text: string, bareUnit?: 'us' | 'ms' | 's'): number {
   const quantity = splitQuantity(text);

@@ -1,5 +1,11 @@
 import { expect, test } from 'vitest';
-import { parseBuffer, parseBytes, parseLoss, parseRate } from '#dist/lab/scenario/quantities.js';
+import {
+  parseBuffer,
+  parseBytes,
+  parseLoss,
+  parsePlain,
+  parseRate,
+} from '#dist/lab/scenario/quantities.js';
 import { prepare } from '#dist/loader/algorithm/prepare.js';
 import { parseDuration } from '#dist/loader/input/units.js';
 import { formatPrefix, parsePrefix } from '#dist/loader/watch/filter.js';
@@ -16,6 +22,10 @@ test.each([
     100_000,
   ],
   [parseLoss, ['1%', '1 %', '0.01', '1e-2'], 0.01],
+  [parseRate, ['4.1mbit', '4100 kbit'], 4_100_000],
+  [parseLoss, ['0.07%', '0.0007'], 0.0007],
+  [parsePlain, ['91.3%', '0.913'], 0.913],
+  [parseBuffer, ['0.333bdp', '33.3% bdp'], { bdp: 0.333 }],
   [parseBytes, ['1MB', '1000 kB', '1M', '1000000'], 1e6],
   [parseBuffer, ['0.5bdp', '0.5 BDP', '50% bdp'], { bdp: 0.5 }],
   [parseBuffer, ['64KiB', '65536 bytes'], { bytes: 65536 }],
@@ -40,6 +50,10 @@ test.each([
   [parsePrefix, '10.0.0.0/33', 'not an address'],
 ])('what is ambiguous or wrong is refused: %o %j', (parse, text, reason) => {
   expect(() => parse(text)).toThrow(reason);
+});
+
+test('an ambiguous loss is answered with both of its readings', () => {
+  expect(() => parseLoss('0.14')).toThrow(expect.objectContaining({ cure: 'Write 0.14% or 14%.' }));
 });
 
 test.each([
