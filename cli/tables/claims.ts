@@ -1,5 +1,5 @@
 import type { JudgedClaim, JudgedFigure, Side } from '../../lab/claims/judge.js';
-import { formatMetric } from './results.js';
+import { formatMetric, missedBound } from './results.js';
 import { formatTable } from './table.js';
 
 const WORDS = {
@@ -16,18 +16,18 @@ function accepted({ like, min, max }: JudgedFigure): string {
 }
 
 interface Row extends Side {
-  like: string;
+  figure: JudgedFigure;
   /** The first four cells, which a changed algorithm's row leaves to the one above. */
   head: string[];
 }
 
 function rowsOf({ id, scaled, figures }: JudgedClaim): Row[] {
   return figures.flatMap((figure, i) => {
-    const { like, changed } = figure;
+    const { changed } = figure;
     const name = i > 0 ? '' : scaled ? `${id}*` : id;
     return [
-      { ...figure, head: [name, figure.what, figure.published, accepted(figure)] },
-      ...(changed ? [{ ...changed, like, head: ['', '  changed', '', ''] }] : []),
+      { ...figure, figure, head: [name, figure.what, figure.published, accepted(figure)] },
+      ...(changed ? [{ ...changed, figure, head: ['', '  changed', '', ''] }] : []),
     ];
   });
 }
@@ -49,7 +49,8 @@ export function describeClaims(claims: readonly JudgedClaim[], full: boolean): s
         ...heads.map((title, i) => ({ title, cell: ({ head }: Row) => head[i] })),
         {
           title: 'OURS',
-          cell: ({ like, ours }) => ours && formatMetric(like, ours.mean, ours.ci95),
+          cell: ({ figure, ours }) =>
+            ours && formatMetric(figure.like, ours.mean, ours.ci95, missedBound(ours.mean, figure)),
         },
         { title: 'SEEDS', cell: ({ ours }) => ours?.n, right: true },
         { title: 'VERDICT', cell: ({ verdict }) => WORDS[verdict] },

@@ -15,22 +15,38 @@ export function unitOf(metric: string, value: number): [number, string] {
   return [1, ''];
 }
 
-export function formatMetric(metric: string, value: number, ci95: number | null = null): string {
+const MOST_DIGITS = 6;
+
+function usualDigits(shown: number, unit: string): number {
+  if (shown >= 99.95 && unit !== '%') return 0;
+  if (shown >= 10) return 1;
+  return shown >= 0.1 || shown === 0 ? 2 : 3;
+}
+
+/** Adds digits where the value would otherwise look the same as `unlike`. */
+export function formatMetric(
+  metric: string,
+  value: number,
+  ci95: number | null = null,
+  unlike = value,
+): string {
   const [factor, unit] = unitOf(metric, value);
-  const shown = Math.abs(value / factor);
   const whole = unit === '' && ci95 === null && Number.isInteger(value) && metric !== 'jain_index';
-  const digits = whole
-    ? 0
-    : shown >= 99.95 && unit !== '%'
-      ? 0
-      : shown >= 10
-        ? 1
-        : shown >= 0.1 || shown === 0
-          ? 2
-          : 3;
-  const interval =
-    ci95 === null ? '' : ` ${supportsUnicode() ? '±' : '+-'}${(ci95 / factor).toFixed(digits)}`;
-  return `${(value / factor).toFixed(digits)}${interval}${unit}`;
+  let digits = whole ? 0 : usualDigits(Math.abs(value / factor), unit);
+  const fixed = (number: number): string => (number / factor).toFixed(digits);
+  if (!whole && unlike !== value)
+    while (digits < MOST_DIGITS && fixed(value) === fixed(unlike)) digits++;
+  const interval = ci95 === null ? '' : ` ${supportsUnicode() ? '±' : '+-'}${fixed(ci95)}`;
+  return `${fixed(value)}${interval}${unit}`;
+}
+
+/** The bound that a value is beyond, if there is one. */
+export function missedBound(
+  value: number,
+  { min, max }: Pick<Verdict, 'min' | 'max'>,
+): number | undefined {
+  if (min !== undefined && value < min) return min;
+  return max !== undefined && value > max ? max : undefined;
 }
 
 interface Row {
@@ -121,12 +137,16 @@ export function describeVerdict(
   result: LabResult,
   { metric, min, max, of, point, value, passed }: Verdict,
 ): string {
+  const missed = value === null ? undefined : missedBound(value, { min, max });
+  const limit = (bound: number): string =>
+    formatMetric(metric, bound, null, bound === missed ? (value ?? bound) : bound);
   const bounds = [
-    ...(min === undefined ? [] : [`at least ${formatMetric(metric, min)}`]),
-    ...(max === undefined ? [] : [`at most ${formatMetric(metric, max)}`]),
+    ...(min === undefined ? [] : [`at least ${limit(min)}`]),
+    ...(max === undefined ? [] : [`at most ${limit(max)}`]),
   ].join(' and ');
   const where = formatSettings(result.points[point]?.settings ?? {});
-  const found = value === null ? 'could not be measured' : `is ${formatMetric(metric, value)}`;
+  const found =
+    value === null ? 'could not be measured' : `is ${formatMetric(metric, value, null, missed)}`;
   const which =
     result.total_runs === result.points.length ? '' : of === 'mean' ? ' on average' : ' at worst';
   return asText(

@@ -22,8 +22,9 @@ export function formatScore(
   { unit }: ScoreRow,
   value: number,
   reach: number | null = null,
+  unlike = value,
 ): string {
-  return formatMetric(LIKE[unit], value, reach);
+  return formatMetric(LIKE[unit], value, reach, unlike);
 }
 
 export function scorecardHeading({ kernel, engine, seed, quick }: Scorecard): string {
@@ -100,10 +101,10 @@ function worstCases(rows: readonly ScoreRow[], { paths }: Scorecard): string[] {
   if (shown.length === 0) return [];
   const lines = shown.flatMap((row) => {
     const reach = row.high === null ? null : row.high - row.value;
-    const limit = `${row.better === 'higher' ? 'at least' : 'at most'} ${formatScore(row, row.limit)}`;
+    const limit = `${row.better === 'higher' ? 'at least' : 'at most'} ${formatScore(row, row.limit, null, row.value)}`;
     const baseline = `${row.baseline_cc} has ${formatScore(row, row.baseline)}`;
     return [
-      `${row.verdict === 'fail' ? 'FAIL' : '?   '}  ${row.criterion.replace('_', ' ')} on ${row.path}, ${row.case}: ${formatScore(row, row.value, reach)}, at worst ${formatScore(row, row.worst)}; needs ${limit}, as ${baseline}`,
+      `${row.verdict === 'fail' ? 'FAIL' : '?   '}  ${row.criterion.replace('_', ' ')} on ${row.path}, ${row.case}: ${formatScore(row, row.value, reach, row.limit)}, at worst ${formatScore(row, row.worst)}; needs ${limit}, as ${baseline}`,
       ...(row.path.startsWith('random-')
         ? [`      ${paths.find(({ name }) => name === row.path)?.description ?? ''}`]
         : []),
