@@ -5,7 +5,7 @@ import { drawCase } from '#dist/bench/advice/explain-cases.js';
 import { tryInGuest } from '#dist/bench/advice/try.js';
 import { experiment, quiet } from '../support/lab.js';
 
-test('explain finds a cause of each kind, and its advice for that cause raises the rate', async () => {
+test('explain finds a cause of each kind, and its advice raises the rate', async () => {
   const outcomes = [];
   for (let i = 0; i < 13; i++) {
     const drawn = drawCase(1, i);
@@ -18,9 +18,7 @@ test('explain finds a cause of each kind, and its advice for that cause raises t
   const wrong = outcomes.filter(({ cause, finding }) => finding.cause !== cause);
   // It is not always right, and any change to the guest draws these runs anew.
   expect(wrong.length, JSON.stringify(wrong)).toBeLessThanOrEqual(1);
-  // The cure for a cause that a flow does not have need not help it.
-  const right = outcomes.filter((outcome) => !wrong.includes(outcome));
-  const gains = right.flatMap(({ gain }) => gain ?? []);
+  const gains = outcomes.flatMap(({ gain }) => gain ?? []);
   expect(gains.length).toBeGreaterThanOrEqual(5);
   expect(Math.min(...gains)).toBeGreaterThan(1.2);
 }, 600_000);
