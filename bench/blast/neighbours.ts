@@ -1,5 +1,6 @@
 /** What a CUBIC or Reno flow keeps beside BLAST, on a link with no random loss. */
 import type { FlowInput, LinkInput } from '../../lab/index.js';
+import { formatShare } from '../../loader/input/index.js';
 import type { Rows } from '../command.js';
 import {
   BASES,
@@ -7,7 +8,6 @@ import {
   BLASTS,
   flowOf,
   meanOf,
-  percent,
   ratio,
   sideBySide,
   type Sample,
@@ -46,7 +46,8 @@ const pairs = (rivals: readonly string[]): [string, FlowInput[]][] =>
   );
 
 const kept = (sample: Sample): number => flowOf(sample, 1).goodput_bps;
-const loss = (samples: Sample[]): string => percent(meanOf(samples, ({ link }) => link.loss_rate));
+const loss = (samples: Sample[]): string =>
+  formatShare(meanOf(samples, ({ link }) => link.loss_rate));
 
 export const neighbours: Rows = async function* (options) {
   yield ['Link', 'Neighbour', ...BLASTS.flatMap((cc) => [`\`${cc}\``, "Loss, and the base's"])];

@@ -52,8 +52,6 @@ export const flowOf = ({ flows }: Sample, index = 0): FlowResult => required(flo
 export const meanOf = (samples: Sample[], read: (sample: Sample) => number): number =>
   mean(samples.map(read)) ?? 0;
 
-export const percent = (share: number): string => `${Number((100 * share).toPrecision(2))}%`;
-
 /** The mean over `baseline`, and in brackets the lowest seed's. */
 export function ratio(samples: Sample[], read: (s: Sample) => number, baseline: number): string {
   const lowest = Math.min(...samples.map(read)) / baseline;

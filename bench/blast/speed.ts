@@ -1,16 +1,8 @@
 /** BLAST alone on a rough link, against BBR. */
 import type { FlowInput, LinkInput, RunOptions } from '../../lab/index.js';
+import { formatShare } from '../../loader/input/index.js';
 import type { Rows } from '../command.js';
-import {
-  BBR,
-  BLASTS,
-  flowOf,
-  meanOf,
-  percent,
-  ratio,
-  sideBySide,
-  type Sample,
-} from './side-by-side.js';
+import { BBR, BLASTS, flowOf, meanOf, ratio, sideBySide, type Sample } from './side-by-side.js';
 
 const LINK = { rate: '12mbit', rtt: '80ms', loss: '1%' };
 /** A change comes 5 s before the warm-up ends. */
@@ -48,7 +40,7 @@ const goodput = (sample: Sample): number => flowOf(sample).goodput_bps;
 const mbit = (samples: Sample[]): string =>
   `${(meanOf(samples, goodput) / 1e6).toPrecision(3)} Mbit/s`;
 const retransmitted = (samples: Sample[]): string =>
-  percent(meanOf(samples, (each) => flowOf(each).retransmit_rate ?? 0));
+  formatShare(meanOf(samples, (each) => flowOf(each).retransmit_rate ?? 0));
 
 function delay(samples: Sample[]): string {
   const medians = samples.map((each) => (flowOf(each).rtt_p50_us ?? 0) / 1e3);

@@ -1,5 +1,11 @@
 /** A flow's cause, with the evidence and the advice in words. */
-import { formatBytes, formatDuration, formatNumber, formatRate } from '../input/units.js';
+import {
+  formatBytes,
+  formatDuration,
+  formatNumber,
+  formatRate,
+  formatShare,
+} from '../input/units.js';
 import { causeOf, readsSlowly, sharesOf, type Cause, type Shares } from './cause.js';
 import type { Observation } from './observation.js';
 import { readPath, type PathSigns } from './path.js';
@@ -48,7 +54,6 @@ interface Facts extends Omit<Finding, 'text' | 'advice'>, Setting {
 
 type Words = [text: string, ...advice: Advice[]];
 
-const percent = (share: number): string => `${Number((100 * share).toPrecision(2))}%`;
 const ofTheTime = (share: number): string => `${Math.round(100 * share)}% of the time`;
 const say = (text: string, command: string | null = null): Advice => ({ text, command });
 const raised = (bytes: number): number =>
@@ -109,7 +114,7 @@ function receiver(facts: Facts): Words {
 }
 
 function randomLoss({ path, retransmit_rate: loss, cc, flags, seen }: Facts): Words {
-  const text = `Random loss: ${percent(loss)} of its segments were lost with no queue to explain it, which keeps its window near ${Math.round(meanWindow(seen))}.`;
+  const text = `Random loss: ${formatShare(loss)} of its segments were lost with no queue to explain it, which keeps its window near ${Math.round(meanWindow(seen))}.`;
   if (/bbr(?!3)|blast/i.test(cc))
     return [
       text,
@@ -146,7 +151,7 @@ function pathFull({ path, shares, retransmit_rate: loss, cc, flags }: Facts): Wo
   const text = {
     queue: `The path is full, with ${queue}.`,
     overflow: `The path is full at times: each loss comes at a peak of the RTT. It has a small buffer, and ${queue}.`,
-    policer: `The path is full with no queue: it loses ${percent(loss)} at a rate that does not vary, as behind a policer.`,
+    policer: `The path is full with no queue: it loses ${formatShare(loss)} at a rate that does not vary, as behind a policer.`,
   }[path.full ?? 'queue'];
   const bloated = path.queueUs > Math.max(path.baseRttUs / 2, 20_000);
   if (!bloated) return [text, say(noFaster)];

@@ -8,6 +8,7 @@ export {
   formatDuration,
   formatNumber,
   formatRate,
+  formatShare,
   parseDuration,
   ratioOf,
   splitQuantity,

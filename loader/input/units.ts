@@ -66,6 +66,11 @@ export function formatNumber(value: number): string {
   return String(Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 }
 
+/** A percentage, to two significant digits. */
+export function formatShare(share: number): string {
+  return `${Number((100 * share).toPrecision(2))}%`;
+}
+
 export function formatDuration(us: number): string {
   if (us >= 1e6) return `${formatNumber(us / 1e6)} s`;
   return `${formatNumber(us / 1e3)} ms`;
