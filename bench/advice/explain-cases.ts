@@ -84,15 +84,22 @@ function smallSysctl(draw: Draw, name: string): Setup {
   };
 }
 
-function lossy(draw: Draw): Setup {
-  const loss = draw.scale(0.002, 0.04);
+function lossy(draw: Draw, most = 0.04, burst = 1): Setup {
+  const loss = draw.scale(0.002, most);
   // What Reno gets with this loss (Mathis and others), and the link has several times as much.
   const renoBps = (1.22 * PACKET_BITS * 1e3) / draw.rttMs / Math.sqrt(loss);
   return draw.setup(
     renoBps * draw.scale(4, 10),
     { cc: draw.one(LOSS_BASED) },
-    { loss: percent(loss) },
+    { loss: percent(loss * burst) },
   );
+}
+
+/** Losses in clusters, as a policer's are. As many bursts begin as `lossy` loses packets. */
+function bursty(draw: Draw): Setup {
+  const burst = draw.scale(2, 6);
+  const setup = lossy(draw, 0.01, burst);
+  return { ...setup, link: { ...setup.link, loss_model: 'bursty', loss_burst: burst.toFixed(1) } };
 }
 
 function policed(draw: Draw): Setup {
@@ -167,6 +174,7 @@ const KINDS: [Cause, string, (draw: Draw) => Setup][] = [
   ],
   ['path_full', 'behind a policer', policed],
   ['starting', 'the first round trips', starting],
+  ['random_loss', 'random loss in bursts', bursty],
 ];
 
 /** Case `index` of a seed is always the same. The kinds take turns. */

@@ -1,4 +1,6 @@
 /** How often `cwnd explain` is right, and what following its advice does. */
+import { availableParallelism } from 'node:os';
+import { inParallel } from '../../lab/base/parallel.js';
 import { runScenario, type FlowResult } from '../../lab/index.js';
 import { required } from '../../loader/base/index.js';
 import type { Finding } from '../../loader/explain/index.js';
@@ -6,10 +8,11 @@ import { drawCase, type Case, type Setup } from './explain-cases.js';
 import { range } from './range.js';
 
 /** No threshold was chosen on this seed. */
-const [SEED, CASES] = [2027, 104];
+const [SEED, CASES] = [2028, 224];
 
 export interface Outcome extends Case {
-  finding: Finding;
+  /** A flow that stalls for the whole watch leaves no sample, and so has none. */
+  finding: Finding | undefined;
   /** Goodput with the advice followed, over that before. */
   gain?: number;
 }
@@ -30,8 +33,8 @@ export async function explainCase(drawn: Case, signal?: AbortSignal): Promise<Ou
   const run = async (setup: Setup): Promise<FlowResult> =>
     required((await runScenario(setup, { signal })).runs[0]?.flows[0], 'flow');
   const before = await run(drawn.setup);
-  const finding = required(before.finding, 'finding');
-  const mended = follow(finding, drawn.setup);
+  const finding = before.finding;
+  const mended = finding && follow(finding, drawn.setup);
   return {
     ...drawn,
     finding,
@@ -41,14 +44,21 @@ export async function explainCase(drawn: Case, signal?: AbortSignal): Promise<Ou
 
 export async function* explainRows(signal: AbortSignal): AsyncGenerator<string[], void> {
   const outcomes: Outcome[] = [];
-  for (let i = 0; i < CASES; i++) outcomes.push(await explainCase(drawCase(SEED, i), signal));
+  const indices = Array.from({ length: CASES }, (_, i) => i);
+  await inParallel(indices, availableParallelism(), signal, async (i, stop) => {
+    outcomes[i] = await explainCase(drawCase(SEED, i), stop);
+  });
   yield ['Cause', 'Case', 'Right', 'Otherwise', 'Goodput with the advice'];
   const row = (own: readonly Outcome[]): string[] => {
-    const wrong = own.filter(({ cause, finding }) => finding.cause !== cause);
+    const wrong = own
+      .filter(({ cause, finding }) => finding?.cause !== cause)
+      .map(({ finding }) => (finding ? `\`${finding.cause}\`` : 'with no finding'));
+    const counted = (said: string): string =>
+      `${wrong.filter((each) => each === said).length} ${said}`;
     const gains = own.flatMap(({ gain }) => gain ?? []);
     return [
       `${own.length - wrong.length} of ${own.length}`,
-      [...new Set(wrong.map(({ finding }) => `\`${finding.cause}\``))].join(', '),
+      [...new Set(wrong)].map(counted).join(', '),
       gains.length === 0 ? '' : `${range(gains)} times`,
     ];
   };

@@ -7,12 +7,22 @@ const MOST_POINTS = 1024;
 const SPACING_US = 5000;
 const MOST_LOSSES = 64;
 
-export interface PathPoint {
+/** What had been delivered by a time. */
+export interface Progress {
   timeUs: number;
   bytes: number;
+}
+
+interface PathPoint extends Progress {
   /** Undefined in recovery, where a sample may be of a retransmission. */
   rttUs: number | undefined;
   deliveryBps: number;
+}
+
+/** A loss that began a recovery: the RTT around it, and the retransmissions before it. */
+interface Loss extends Progress {
+  rttUs: number;
+  retransmits: number;
 }
 
 const isOpen = ({ ca_state }: Reading): boolean => ca_state === 'open' || ca_state === 'disorder';
@@ -30,8 +40,7 @@ export class Observation {
   rwndBytes = 0;
   receivedBytes = 0;
   readonly points: PathPoint[] = [];
-  /** Each time that a loss began a recovery: the RTT around it, and the retransmissions before it. */
-  readonly losses: { timeUs: number; rttUs: number; retransmits: number }[] = [];
+  readonly losses: Loss[] = [];
   last: Reading;
 
   constructor(readonly first: Reading) {
@@ -59,20 +68,15 @@ export class Observation {
     if (now.ssthresh >= INFINITE_SSTHRESH) this.startingUs += gapUs;
     this.#noteLimit(now, gapUs);
 
-    const timeUs = now.time_us;
+    const [timeUs, bytes] = [now.time_us, deliveredBytes(now)];
     if (isOpen(before) && now.retransmits > before.retransmits) {
       const rttUs = Math.min(before.rtt_us, now.rtt_us);
-      if (this.losses.push({ timeUs, rttUs, retransmits: before.retransmits }) > MOST_LOSSES)
-        this.losses.shift();
+      this.losses.push({ timeUs, bytes, rttUs, retransmits: before.retransmits });
+      if (this.losses.length > MOST_LOSSES) this.losses.shift();
     }
     if (timeUs - (this.points.at(-1)?.timeUs ?? -Infinity) < SPACING_US) return;
     const rttUs = now.ca_state === 'open' ? now.rtt_us : undefined;
-    this.points.push({
-      timeUs,
-      bytes: deliveredBytes(now),
-      rttUs,
-      deliveryBps: now.delivery_rate_bps,
-    });
+    this.points.push({ timeUs, bytes, rttUs, deliveryBps: now.delivery_rate_bps });
     if (this.points.length > 1.25 * MOST_POINTS)
       this.points.splice(0, this.points.length - MOST_POINTS);
   }

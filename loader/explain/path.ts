@@ -1,6 +1,6 @@
 /** What a flow's RTTs, rate and losses say of its path. */
 import { quantile } from '../base/statistics.js';
-import type { Observation, PathPoint } from './observation.js';
+import type { Observation, Progress } from './observation.js';
 
 /** The step from one RTT to the next is about a third of the range of a path's jitter. */
 const NOISE_STEPS = 2.5;
@@ -10,17 +10,18 @@ const SLIGHT_QUEUE = 0.03;
 /** Of the flow's best rate. A sawtooth with no link to clip it averages 0.85 at most. */
 const STEADY_RATE = 0.88;
 /** An empty token bucket drops for a round trip, so a recovery repairs at least so many packets. */
-const CLUSTER = 2.5;
-/** Bursts of random loss do that too, but their rate varies by more than this over whole spans. */
-const POLICED_SPREAD = 0.07;
-const SPANS = 4;
+const CLUSTER = 1.5;
+/** Bursts of random loss do that too, but their drift is mostly several times this. */
+const POLICED_DRIFT = 0.012;
+/** Any two points are on a line. */
+const LEAST_FOR_DRIFT = 3;
 
 export interface PathSigns {
   baseRttUs: number;
   /** The median, noise included. */
   queueUs: number;
   jitterUs: number;
-  /** Enough recoveries to judge: one could be anything, and a few clusters could be a policer's. */
+  /** Enough recoveries to judge: one could be anything, and two clusters could be a policer's. */
   lossy: boolean;
   /** Why the path counts as full, if it does. */
   full: 'queue' | 'overflow' | 'policer' | undefined;
@@ -28,20 +29,24 @@ export interface PathSigns {
   saturated: boolean;
 }
 
-function rateBetween(from: PathPoint | undefined, to: PathPoint | undefined): number {
+function rateBetween(from: Progress | undefined, to: Progress | undefined): number {
   return from && to ? ((to.bytes - from.bytes) * 8e6) / Math.max(to.timeUs - from.timeUs, 1) : 0;
 }
 
-/** The standard deviation of the rate in equal spans of time, over its mean. */
-function spreadOf(points: readonly PathPoint[], meanBps: number): number {
-  const [fromUs = 0, toUs = 0] = [points[0]?.timeUs, points.at(-1)?.timeUs];
-  const edge = (i: number): PathPoint | undefined =>
-    points.find(({ timeUs }) => timeUs >= fromUs + (i * (toUs - fromUs)) / SPANS) ?? points.at(-1);
-  const squares = Array.from(
-    { length: SPANS },
-    (_, i) => (rateBetween(edge(i), edge(i + 1)) / meanBps - 1) ** 2,
+/**
+ * A policer's bucket is empty at each loss, so by then the flow has had all that the policer's rate
+ * allows, however it sent in between: bytes against time, its losses lie on a line (Flach and others,
+ * SIGCOMM 2016). This is the width of the band that they lie in, over the bytes from first to last.
+ */
+function driftOf(losses: readonly Progress[]): number {
+  const [first, last] = [losses[0], losses.at(-1)];
+  if (!first || !last || losses.length < LEAST_FOR_DRIFT) return Infinity;
+  const ahead = losses.map(
+    ({ timeUs, bytes }) =>
+      (bytes - first.bytes) / Math.max(last.bytes - first.bytes, 1) -
+      (timeUs - first.timeUs) / Math.max(last.timeUs - first.timeUs, 1),
   );
-  return Math.sqrt(squares.reduce((sum, each) => sum + each, 0) / SPANS);
+  return Math.max(...ahead) - Math.min(...ahead);
 }
 
 export function readPath({ points, losses: all, last }: Observation): PathSigns {
@@ -75,11 +80,10 @@ export function readPath({ points, losses: all, last }: Observation): PathSigns 
     )
   )
     full = 'overflow';
-  else if (losses.length >= 2 && clustered && spreadOf(points, meanBps) < POLICED_SPREAD)
-    full = 'policer';
+  else if (clustered && driftOf(losses) < POLICED_DRIFT) full = 'policer';
   return {
     ...{ baseRttUs, jitterUs, full },
-    lossy: losses.length >= (clustered ? SPANS : 2),
+    lossy: losses.length >= (clustered ? LEAST_FOR_DRIFT : 2),
     queueUs: Math.max((quantile(rtts, 0.5) || last.srtt_us) - baseRttUs, 0),
     saturated: steady && queued(rtts, 0.1, 2 * STANDING_QUEUE),
   };

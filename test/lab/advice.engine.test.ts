@@ -7,21 +7,38 @@ import { experiment, quiet } from '../support/lab.js';
 
 test('explain finds a cause of each kind, and its advice raises the rate', async () => {
   const outcomes = [];
-  for (let i = 0; i < 13; i++) {
+  for (let i = 0; i < 14; i++) {
     const drawn = drawCase(1, i);
     const outcome = await explainCase(drawn);
     // Five seconds can hold too few losses, and then its advice is to watch for longer.
     const longer = { ...drawn.setup, duration: `${parseInt(drawn.setup.warmup) + 20_000}ms` };
-    const again = outcome.finding.cause === 'unknown';
+    const again = outcome.finding?.cause === 'unknown';
     outcomes.push(again ? await explainCase({ ...drawn, setup: longer }) : outcome);
   }
-  const wrong = outcomes.filter(({ cause, finding }) => finding.cause !== cause);
+  const wrong = outcomes.filter(({ cause, finding }) => finding?.cause !== cause);
   // It is not always right, and any change to the guest draws these runs anew.
   expect(wrong.length, JSON.stringify(wrong)).toBeLessThanOrEqual(1);
   const gains = outcomes.flatMap(({ gain }) => gain ?? []);
   expect(gains.length).toBeGreaterThanOrEqual(5);
   expect(Math.min(...gains)).toBeGreaterThan(1.2);
 }, 600_000);
+
+test.each(['bic', 'kernel:bbr'])('a policer is not taken for random loss, with %s', async (cc) => {
+  const { runs } = await experiment({
+    ...{ duration: '13s', warmup: '8s', runs: 6 },
+    link: {
+      rate: '12mbit',
+      rtt: '40ms',
+      jitter: '2ms',
+      policer_rate: '3mbit',
+      policer_burst: '60 packets',
+    },
+    flow: { cc },
+  });
+  const causes = runs.map(({ flows }) => flows[0].finding.cause);
+  expect(causes).toContain('path_full');
+  expect(causes).not.toContain('random_loss');
+});
 
 test.each(['blast', 'kernel:bbr'])(
   '%s, held back by its socket buffers on a lossy path, is not said to be pacing',

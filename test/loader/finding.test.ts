@@ -44,6 +44,39 @@ test.each([
   expect(findingWith(flow).cause).toBe(cause);
 });
 
+/** Each epoch ends in a loss. Its rate climbs from half of its mean to half as much again. */
+function findingAfter(epochs, lost) {
+  let [time_us, bytes_acked, retransmits] = [0, 0, 1];
+  const reading = () => ({
+    ...{ time_us, busy_us: time_us, bytes_acked, retransmits, sacked: 0, mss: 1448 },
+    ...{ cwnd: 35, ssthresh: 30, min_rtt_us: 5e4, rtt_us: 5e4, srtt_us: 5e4 },
+    ...{ delivery_rate_bps: 8e6, ca_state: 'open', limited_by: 'cwnd' },
+  });
+  const seen = new Observation(reading());
+  for (const [readings, mbit] of epochs) {
+    for (let i = 1; i <= readings; i++) {
+      time_us += 1e4;
+      bytes_acked += Math.round(1250 * mbit * (0.5 + (i - 0.5) / readings));
+      if (i === readings) retransmits += lost;
+      seen.add(reading());
+    }
+  }
+  return findingOf(seen, { cc: 'bic' });
+}
+
+const at = (rates) => rates.map((mbit, i) => [[90, 170, 60, 180][i], mbit]);
+
+test.each([
+  ['a sawtooth behind a policer', at([4, 4, 4, 4]), 12, 'path_full'],
+  ['a policer that drops two at a time', at([4, 4, 4, 4]), 2, 'path_full'],
+  ['a policer whose bucket began full', at([9, 4, 4, 4]), 12, 'path_full'],
+  ['bursts of loss at any rate', at([4, 4.4, 3.2, 3.8]), 12, 'random_loss'],
+  ['three such bursts', at([4, 4.4, 3.2]), 12, 'random_loss'],
+  ['two bursts, which fit either', at([4, 4]), 12, 'unknown'],
+])('%s', (_, epochs, lost, cause) => {
+  expect(findingAfter(epochs, lost).cause).toBe(cause);
+});
+
 const LOSSY = { lossEvery: 50, lost: 1 };
 
 test.each([
