@@ -59,6 +59,7 @@ function networkCause(seen: Observation, shares: Shares, path: PathSigns): Cause
 export function causeOf(seen: Observation, shares: Shares, path: PathSigns): Cause {
   if (seen.receivedBytes > Math.max(4 * seen.bytes, LEAST_BYTES)) return 'receiving';
   const resting = shares.idle + shares.receiving;
+  if (seen.durationUs === 0 && seen.stalled) return 'unknown';
   if (seen.bytes < LEAST_BYTES && (resting > 0.5 || seen.durationUs === 0)) return 'idle';
   const capped = Math.min(seen.cappedUs / Math.max(seen.durationUs, 1), shares.pacing);
   // Stock buffers allow about as much at either end, and a flow then waits for each in turn.

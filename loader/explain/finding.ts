@@ -168,7 +168,7 @@ function pathFull({ path, shares, retransmit_rate: loss, cc, flags }: Facts): Wo
 }
 
 function unknown({ seen, path, shares }: Facts): Words {
-  if (seen.bytes === 0 && seen.retransmits > 0)
+  if (seen.stalled)
     return [
       'Unknown: nothing was acknowledged, and it is retransmitting.',
       say('See whether the other end can be reached.'),

@@ -59,6 +59,11 @@ export class Observation {
     return Math.max(this.last.retransmits - this.first.retransmits, 0);
   }
 
+  /** It is waiting out timeouts, which can be further apart than the watch is long. */
+  get stalled(): boolean {
+    return this.bytes === 0 && (this.retransmits > 0 || this.last.ca_state === 'loss');
+  }
+
   add(now: Reading): void {
     const before = this.last;
     const gapUs = now.time_us - before.time_us;

@@ -77,6 +77,17 @@ test.each([
   expect(findingAfter(epochs, lost).cause).toBe(cause);
 });
 
+test.each([
+  ['loss', 'cwnd', 'Unknown: nothing was acknowledged, and it is retransmitting.'],
+  ['open', 'application', 'It is idle.'],
+])('a flow with one sample, in the state %s', (ca_state, limited_by, text) => {
+  const seen = new Observation({
+    ...{ time_us: 0, bytes_acked: 1e6, sacked: 0, mss: 1448, retransmits: 9, cwnd: 1 },
+    ...{ min_rtt_us: 5e4, srtt_us: 5e4, ca_state, limited_by },
+  });
+  expect(findingOf(seen, { cc: 'cubic' }).text).toBe(text);
+});
+
 const LOSSY = { lossEvery: 50, lost: 1 };
 
 test.each([
