@@ -69,6 +69,8 @@ export function readPath({ points, losses: all, last }: Observation): PathSigns 
   const queued = (values: readonly number[], at: number, share: number): boolean =>
     quantile(values, at) - baseRttUs - jitterUs >= Math.max(segmentUs, share * baseRttUs);
   const clustered = last.retransmits - (losses[0]?.retransmits ?? 0) >= CLUSTER * losses.length;
+  // On a long path, a policer's losses are further apart than the points reach back.
+  const latest = losses.length > 0 ? all.slice(-Math.max(losses.length, LEAST_FOR_DRIFT)) : [];
   let full: PathSigns['full'];
   if (queued(rtts, 0.5, STANDING_QUEUE) || (steady && queued(rtts, 0.9, SLIGHT_QUEUE)))
     full = 'queue';
@@ -80,7 +82,7 @@ export function readPath({ points, losses: all, last }: Observation): PathSigns 
     )
   )
     full = 'overflow';
-  else if (clustered && driftOf(losses) < POLICED_DRIFT) full = 'policer';
+  else if (clustered && driftOf(latest) < POLICED_DRIFT) full = 'policer';
   return {
     ...{ baseRttUs, jitterUs, full },
     lossy: losses.length >= (clustered ? LEAST_FOR_DRIFT : 2),

@@ -70,6 +70,7 @@ test.each([
   ['a sawtooth behind a policer', at([4, 4, 4, 4]), 12, 'path_full'],
   ['a policer that drops two at a time', at([4, 4, 4, 4]), 2, 'path_full'],
   ['a policer whose bucket began full', at([9, 4, 4, 4]), 12, 'path_full'],
+  ['a policer with 9 s between its losses', Array(3).fill([900, 4]), 12, 'path_full'],
   ['bursts of loss at any rate', at([4, 4.4, 3.2, 3.8]), 12, 'random_loss'],
   ['three such bursts', at([4, 4.4, 3.2]), 12, 'random_loss'],
   ['two bursts, which fit either', at([4, 4]), 12, 'unknown'],
