@@ -1,4 +1,5 @@
 /** The host: namespaces, processes, privilege, and what its kernel offers. */
+export { commandIn, cwndCommand, hostCommand, shellWord } from './command-line.js';
 export { requireBpf } from './kernel.js';
 export { tryLock, untilUnlocked } from './lock.js';
 export { namedNamespaces, Netns } from './netns.js';

@@ -32,6 +32,13 @@ export function namedNamespaces(): string[] {
   return unless(OUT_OF_REACH, () => readdirSync(NAMED)) ?? [];
 }
 
+function processIds(): string[] {
+  return readdirSync('/proc').filter((entry) => /^\d+$/.test(entry));
+}
+
+const inodeOf = (path: string): number | undefined =>
+  unless(OUT_OF_REACH, () => statSync(path).ino);
+
 export class Netns extends Descriptor {
   /** Identifies the namespace while it lives. A later one may reuse it. */
   readonly inode: number;
@@ -82,9 +89,24 @@ export class Netns extends Descriptor {
     }
   }
 
+  /**
+   * What --netns would call the caller's namespace, for a shell that may be outside it, as after
+   * `ip netns exec` or nsenter. Undefined if it has no name and our parent is in it too.
+   */
+  static currentName(): string | undefined {
+    const own = inodeOf(CURRENT);
+    const named = namedNamespaces().find((name) => inodeOf(`${NAMED}/${name}`) === own);
+    if (named !== undefined || (inodeOf(`/proc/${process.ppid}/ns/net`) ?? own) === own)
+      return named;
+    return processIds()
+      .filter((pid) => Number(pid) !== process.pid)
+      .sort((a, b) => Number(a) - Number(b))
+      .map((pid) => `/proc/${pid}/ns/net`)
+      .find((path) => inodeOf(path) === own);
+  }
+
   /** Visits each namespace that is ours, is mounted or has a process in it, once. */
   static forEach(visit: (netns: Netns) => void): void {
-    const processes = readdirSync('/proc').filter((entry) => /^\d+$/.test(entry));
     const paths = [
       CURRENT,
       // Under `ip netns exec`, or in a service with private mounts, process 1 may see more.
@@ -92,11 +114,11 @@ export class Netns extends Descriptor {
       ...mountsOf('1').flatMap(({ root, path }) =>
         root.startsWith('net:') ? `/proc/1/root${path}` : [],
       ),
-      ...processes.map((pid) => `/proc/${pid}/ns/net`),
+      ...processIds().map((pid) => `/proc/${pid}/ns/net`),
     ];
     const seen = new Set<number>();
     for (const path of paths) {
-      const inode = unless(OUT_OF_REACH, () => statSync(path).ino);
+      const inode = inodeOf(path);
       if (inode === undefined || seen.has(inode)) continue;
       const label = path === CURRENT ? 'this namespace' : path.replace(`${NAMED}/`, '');
       using netns = unless(OUT_OF_REACH, () => new Netns(path, label));

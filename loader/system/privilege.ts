@@ -7,7 +7,7 @@ const INITIAL_USER_NAMESPACE = 0xeffffffd;
 
 export type Capability = keyof typeof BITS;
 
-function hasCapability(capability: Capability): boolean {
+export function hasCapability(capability: Capability): boolean {
   const user = statSync('/proc/self/ns/user', { throwIfNoEntry: false });
   if (user && user.ino !== INITIAL_USER_NAMESPACE) return false;
   const mask = /^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1] ?? '0';
