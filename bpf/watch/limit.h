@@ -82,7 +82,9 @@ INLINE struct limit_found flow_limit(const struct tcp_sock *tp)
 	if (chrono == TCP_CHRONO_RWND_LIMITED ||
 	    (unsent && unacked + min(unsent, tp->mss_cache) > tp->snd_wnd))
 		return BY(RECEIVER, .size = tp->snd_wnd);
-	if (!unsent)
+	/* Less than a segment that the window has room for waits for more: Nagle's rule, or a cork.
+	 */
+	if (!unsent || (unsent < tp->mss_cache && tcp_in_flight(tp) < tp->snd_cwnd))
 		return send_buffer_full(sk) ? by_send_buffer(sk) : BY(APPLICATION);
 	if (tcp_in_flight(tp) >= tp->snd_cwnd)
 		return BY(CWND);
