@@ -13,6 +13,8 @@ import { BpfProgram, programIds } from '../native/bpf-program.js';
 import { AlgorithmMaps } from './algorithm-maps.js';
 
 export interface Owner {
+  /** What it calls itself, whatever name it was attached as. */
+  algorithm: string;
   /** As they were when we first saw it. */
   params: Values;
   /** The fields of the parts that are in use. */
@@ -62,6 +64,7 @@ export class Owners {
         ([kind, type]) => [kind, { ...type, decode: fieldsDecoder(type.fields) }] as const,
       );
       this.#known.set(states.info.id, {
+        algorithm: declarations.algorithm,
         params,
         state,
         decodeState: fieldsDecoder(state),
