@@ -6,20 +6,35 @@ import { Descriptor } from '../../loader/native/index.js';
 
 const HELD_CHARACTERS = 4 << 20;
 
+function orFileError<T>(write: () => T): T {
+  try {
+    return write();
+  } catch (error) {
+    throw fileError('write', `a temporary file in ${tmpdir()}`, error);
+  }
+}
+
+/** A file with no name, which goes with its descriptor. */
+export class TemporaryFile extends Descriptor {
+  constructor() {
+    const directory = orFileError(() => mkdtempSync(join(tmpdir(), 'cwnd-')));
+    super(openSync(join(directory, 'spool'), 'w+'));
+    rmSync(directory, { recursive: true });
+  }
+
+  append(bytes: Buffer | string): void {
+    orFileError(() => writeFileSync(this.fd, bytes));
+  }
+}
+
 /** Sorts interleaved text by key, through a temporary file, so that little of it is in memory. */
 export class Spool implements Disposable {
-  readonly #file: Descriptor;
+  readonly #file = new TemporaryFile();
   readonly #held = new Map<number, string[]>();
   /** For each key, the offset and length of each of its pieces in turn. */
   readonly #pieces = new Map<number, number[]>();
   #characters = 0;
   #size = 0;
-
-  constructor() {
-    const directory = mkdtempSync(join(tmpdir(), 'cwnd-'));
-    this.#file = new Descriptor(openSync(join(directory, 'spool'), 'w+'));
-    rmSync(directory, { recursive: true });
-  }
 
   add(key: number, text: string): void {
     const held = this.#held.get(key);
@@ -37,11 +52,7 @@ export class Spool implements Disposable {
       this.#size += bytes.length;
       return bytes;
     });
-    try {
-      writeFileSync(this.#file.fd, Buffer.concat(buffers));
-    } catch (error) {
-      throw fileError('write', `a temporary file in ${tmpdir()}`, error);
-    }
+    this.#file.append(Buffer.concat(buffers));
     this.#held.clear();
     this.#characters = 0;
   }
