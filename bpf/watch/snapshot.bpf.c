@@ -28,6 +28,7 @@ SLOTS(DECLARE_SLOT)
 
 struct flow_record {
 	u64 id;
+	u64 time_us; /* a pass over many flows takes long, so each has its own */
 	u64 inode; /* 0 once no process has it open */
 	u64 bytes_received;
 	struct metrics metrics;
@@ -66,6 +67,7 @@ int list_flows(struct bpf_iter__tcp *ctx)
 	if (!tp || !matches(&filter, tp, &flow.ends, &flow.cc))
 		return 0;
 	flow.id = bpf_get_socket_cookie(tp);
+	flow.time_us = bpf_ktime_get_ns() / 1000;
 	flow.inode = tcp_sk(tp)->sk_socket->file->f_inode->i_ino; /* BPF reads 0 through NULL */
 	flow.bytes_received = tp->bytes_received;
 	flow.owner = flow_owner(tp);

@@ -19,9 +19,13 @@ extern void *bpf_rdonly_cast(const void *object, u32 type_id) __ksym __weak;
 struct settings {
 	u64 since_us; /* events from before this are not sent */
 	u64 interval_us;
+	u32 full_bytes; /* past this, the buffer takes only the ends of flows */
 	u32 netns;
 	bool note_closing;
 } settings SEC(".data.settings");
+
+/* What to ask bpf_ringbuf_query() for the bytes that have not been read. */
+#define RING_WAITING 0
 
 u64 dropped SEC(".data.dropped");
 
@@ -103,10 +107,13 @@ INLINE u64 cookie_of(const struct tcp_sock *tp)
 	return tcp_sk(tp)->__sk_common.skc_cookie.counter;
 }
 
+/* A reader that missed the end of a flow would have to remember it for ever. */
 INLINE void *reserve(struct tcp_sock *tp, u64 size, enum record_type type, u64 time_us)
 {
-	struct head *head = bpf_ringbuf_reserve(&records, size, 0);
+	struct head *head = NULL;
 
+	if (type == RECORD_END || bpf_ringbuf_query(&records, RING_WAITING) < settings.full_bytes)
+		head = bpf_ringbuf_reserve(&records, size, 0);
 	if (!head) {
 		__sync_fetch_and_add(&dropped, 1);
 		return NULL;
@@ -239,8 +246,12 @@ INLINE void observe(struct tcp_sock *tp, bool last)
 	cursor = cursor_of(cookie);
 	if (!cursor)
 		return;
-	if (cursor->ops != ops)
+	if (cursor->ops != ops) {
+		/* What it has sent since its last sample was the work of the algorithm before. */
+		if (cursor->wanted)
+			send_sample(tp, cursor, true);
 		describe(tp, cursor, ops);
+	}
 	if (cursor->wanted) {
 		send_events(tp, cursor);
 		send_sample(tp, cursor, last);

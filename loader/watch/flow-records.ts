@@ -52,7 +52,7 @@ export interface Metrics {
   /** What keeps it from sending more, at this instant. */
   limited_by: Limit;
   /**
-   * The kernel's chronographs, which the first release's traces lack: the time so far with data to
+   * The kernel's chronographs, which the traces of 0.1.0 lack: the time so far with data to
    * deliver, and the parts of that in which each of the two buffers had stopped the flow.
    */
   busy_us?: number;

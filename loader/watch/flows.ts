@@ -11,6 +11,8 @@ import { Snapshot } from './snapshot.js';
 export interface Flow extends Identity, Metrics {
   /** The socket's cookie: unique until reboot, and shown by `ss -e` in hexadecimal as "sk:". */
   id: number;
+  /** When the kernel read it, on its monotonic clock. */
+  time_us: number;
   /** The socket's inode, as in /proc/PID/fd; 0 once no process has it open. */
   inode: number;
   bytes_received: number;
@@ -28,7 +30,7 @@ export interface WatchOptions {
 function blankFlow(): Flow {
   // prettier-ignore
   return {
-    id: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
+    id: 0, time_us: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
     cwnd: 0, ssthresh: 0, rtt_us: 0, srtt_us: 0, min_rtt_us: 0, in_flight: 0, sacked: 0,
     retransmits: 0, delivery_rate_bps: 0, bytes_acked: 0, mss: 0,
     ca_state: 'open', limited_by: 'idle', busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0,
@@ -99,12 +101,13 @@ export class FlowReader implements Disposable {
   #pass(visit: (flow: Flow) => void): number[] {
     const { layout, identify, measure } = this.#snapshot;
     const [idOf, inodeOf] = [layout.reader('id'), layout.reader('inode')];
-    const receivedOf = layout.reader('bytes_received');
+    const [timeOf, receivedOf] = [layout.reader('time_us'), layout.reader('bytes_received')];
     const ownerAt = layout.offset('owner');
     const met = new Map<number, Owner | undefined>();
     this.#snapshot.forEach(this.#netns, (data, base, hasState) => {
       const flow = blankFlow();
       flow.id = idOf(data, base);
+      flow.time_us = timeOf(data, base);
       flow.inode = inodeOf(data, base);
       flow.bytes_received = receivedOf(data, base);
       identify(flow, data, base);

@@ -6,8 +6,10 @@ export type Reading = Metrics & { time_us: number };
 /** In microseconds. The kernel counts in jiffies, so a single step can be a little below zero. */
 export type TimeSpent = Record<Limit, number>;
 
+const NONE = Object.fromEntries(LIMITS.map((limit) => [limit, 0])) as TimeSpent;
+
 export function noTimeSpent(): TimeSpent {
-  return Object.fromEntries(LIMITS.map((limit) => [limit, 0])) as TimeSpent;
+  return { ...NONE };
 }
 
 const isResting = (limit: Limit): boolean => limit === 'idle' || limit === 'receiving';

@@ -51,11 +51,14 @@ export function traceDecoder(
         return measure({ type: 'sample' as const, flow, time_us }, data, base);
       case EVENT:
         return { type: 'event', flow, time_us, ...decodeEvent(data, base) };
-      case FLOW:
-        return {
-          ...identify({ type: 'flow' as const, flow, time_us }, data, base),
-          params: owners.get(ownerOf(data, base))?.params ?? {},
-        };
+      case FLOW: {
+        const owner = owners.get(ownerOf(data, base));
+        const record = identify({ type: 'flow' as const, flow, time_us }, data, base);
+        return Object.assign(
+          record,
+          owner ? { algorithm: owner.algorithm, params: owner.params } : { params: {} },
+        );
+      }
       default:
         return { type: 'end', flow, time_us };
     }

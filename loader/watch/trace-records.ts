@@ -12,6 +12,8 @@ export interface HeaderRecord {
   kernel: string;
   /** The least time between two samples of a flow; 0 for every ACK. */
   interval_us: number;
+  /** The network namespace, as --netns takes it, unless it was that of the shell and had no name. */
+  netns?: string;
 }
 
 interface OfFlow {
@@ -24,6 +26,8 @@ interface OfFlow {
 /** Comes before a flow's other records, and again if it changes algorithm. */
 export interface FlowRecord extends OfFlow, Identity {
   type: 'flow';
+  /** If its algorithm is one of ours: what that calls itself, whatever name it was attached as. */
+  algorithm?: string;
   /** Those of its algorithm, if that is one of ours. */
   params: Values;
 }

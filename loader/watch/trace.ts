@@ -22,11 +22,13 @@ import {
 } from './trace-records.js';
 
 const DEFAULT_INTERVAL_US = 10_000;
-/** 190,000 samples: what a million a second leave in ten polls. */
+/** 130,000 samples: what a million a second leave in six polls. */
 const DEFAULT_BUFFER_BYTES = 16 << 20;
-const POLL_MS = 20;
+/** Of the buffer. A reader that is behind still hears of this many bytes of flows that end. */
+const KEPT_FOR_ENDS = 1 / 16;
+export const POLL_MS = 20;
 /** Small enough that a batch dies young in the garbage collector. */
-const BATCH_RECORDS = 2048;
+export const BATCH_RECORDS = 2048;
 
 export interface TraceOptions extends WatchOptions {
   /** The least time between two samples of a flow; 0 for every ACK. Events are never thinned. */
@@ -106,12 +108,14 @@ export class Trace implements Disposable {
       this.startUs,
       options.earlierEvents ?? false,
     );
+    const netnsName = options.netns ?? Netns.currentName();
     this.header = {
       type: 'header',
       format: TRACE_FORMAT,
       start: new Date().toISOString(),
       kernel: release(),
       interval_us: intervalUs,
+      ...(netnsName !== undefined && { netns: netnsName }),
     };
     // Whoever asks for closer samples than that would miss some.
     const onDemand = !tracesFunctions && intervalUs >= NOTICE_US;
@@ -119,6 +123,7 @@ export class Trace implements Disposable {
       note_closing: Number(onDemand),
       since_us: options.earlierEvents ? 0 : this.startUs,
       interval_us: intervalUs,
+      full_bytes: bufferBytes * (1 - KEPT_FOR_ENDS),
       netns: netns.inode,
     };
     object.map('.data.settings').set(image.layoutOf('settings').build(settings));

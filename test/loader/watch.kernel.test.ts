@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach, FlowReader, flows, Trace } from 'cwnd';
-import { eventually } from '../support/cli.js';
+import { monotonicUs } from '#dist/loader/base/clock.js';
+import { packagePath } from '#dist/loader/base/paths.js';
+import { eventually, run } from '../support/cli.js';
 import {
   connection,
   dial,
@@ -71,6 +73,29 @@ test('a flow whose receiver does not read is limited by the receiver', async () 
   await eventually(() => flows({ filter: { sport: link.port } })[0].limited_by).toBe('receiver');
 });
 
+test('a flow has the time at which the kernel read it, however late it is decoded', async () => {
+  await connection();
+  const reader = new FlowReader();
+  onTestFinished(() => reader[Symbol.dispose]());
+  const [beganUs, visits] = [monotonicUs(), []];
+  reader.forEach(({ time_us }) => visits.push({ time_us, visitedUs: monotonicUs() }));
+  expect(visits[0].time_us).toBeGreaterThanOrEqual(beganUs);
+  expect(visits[1].time_us).toBeLessThanOrEqual(visits[0].visitedUs);
+});
+
+// With no --fork, Linux 6.1 leaves the program itself outside the namespace.
+test.each([[['--monotonic=86400']], [['--monotonic=-1', '--fork']]])(
+  "our clock is the kernel's under unshare --time %s",
+  (flags) => {
+    const clock = JSON.stringify(packagePath('dist/loader/base/clock.js'));
+    const script = `import(${clock}).then(({ monotonicUs }) => console.log(monotonicUs()))`;
+    const beforeUs = monotonicUs();
+    const readUs = Number(run('unshare', '--time', ...flags, process.execPath, '-e', script));
+    expect(readUs).toBeGreaterThan(beforeUs);
+    expect(readUs).toBeLessThan(monotonicUs());
+  },
+);
+
 test('flows and traces see only their namespace', async () => {
   const other = makeNamespace();
   const { records } = trace();
@@ -101,6 +126,7 @@ test('two traces each get every record of a flow, with its decisions in words', 
     type: 'flow',
     flow: id,
     cc: 'bpf_siad',
+    algorithm: 'siad',
     params: { num_rtt: 20 },
   });
   expect(first.records('sample').length).toBeGreaterThan(100);
@@ -158,6 +184,17 @@ test('a damaged cache of the flow iterator is made anew', async () => {
     expect(flows()).toHaveLength(expected);
     expect(readFileSync('/run/cwnd.iterator', 'latin1')).toMatch(/"target":\d{2,}.*\}$/);
   }
+});
+
+test('a reader that falls behind still hears of the end of each flow that it knows', async () => {
+  const { running, records } = trace({ intervalUs: 0, bufferBytes: 16384 });
+  const links = [];
+  for (let i = 0; i < 8; i++) links.push(await connection());
+  for (const link of links) await send(link, 100);
+  while (running.summary().dropped === 0) await send(links[0], 100);
+  for (const { accepted } of links) accepted.resetAndDestroy();
+  await eventually(() => flows()).toEqual([]);
+  expect(records('end')).toHaveLength(8);
 });
 
 test('a reader that falls behind loses records, and is told how many', async () => {
