@@ -43,9 +43,17 @@ const OPTIONAL_NUMBERS = [
   'pacing_cap_bps',
 ];
 
+/** And a header or a flow this. */
+const OPTIONAL_STRINGS = new Map<unknown, string>([
+  ['header', 'netns'],
+  ['flow', 'algorithm'],
+]);
+
 function wrongField(record: Loose): string | undefined {
   if (record.type === 'sample')
     for (const name of OPTIONAL_NUMBERS) if (!Number.isFinite(record[name] ?? 0)) return name;
+  const optional = OPTIONAL_STRINGS.get(record.type);
+  if (optional && typeof (record[optional] ?? '') !== 'string') return optional;
   const { number = [], string = [], object = [] } = FIELDS.get(record.type) ?? {};
   for (const name of number) if (!Number.isFinite(record[name])) return name;
   for (const name of string) if (typeof record[name] !== 'string') return name;
