@@ -21,9 +21,13 @@ export interface Outcome extends Case {
 function follow({ cause, advice }: Finding, setup: Setup): Setup | undefined {
   const [{ send_buffer, max_rate, ...flow }, ...others] = setup.flow;
   const command = advice[0]?.command ?? '';
-  const [, name, value = ''] = /sysctl -w (\S+)="(.*)"/.exec(command) ?? [];
+  const [, limit, file] = /\$3 = (\d+).* \/proc\/sys\/(\S+)/.exec(command) ?? [];
+  const name = file?.replaceAll('/', '.');
   const [, cc] = /cwnd try (\w+)/.exec(command) ?? [];
-  if (name) return { ...setup, sysctl: { ...setup.sysctl, [name]: value } };
+  if (name) {
+    const value = (setup.sysctl?.[name] ?? '4096 16384 0').replace(/\d+$/, limit ?? '');
+    return { ...setup, sysctl: { ...setup.sysctl, [name]: value } };
+  }
   if (cc) return { ...setup, flow: [{ ...setup.flow[0], cc }, ...others] };
   const lifted = (cause === 'send_buffer' && send_buffer) || (cause === 'rate_cap' && max_rate);
   return lifted ? { ...setup, flow: [flow, ...others] } : undefined;

@@ -1,6 +1,6 @@
 import { CwndError } from '../../loader/base/index.js';
 import {
-  explain,
+  explainEach,
   Explainer,
   USUAL_WATCH_US,
   type Explanation,
@@ -8,15 +8,18 @@ import {
 import { formatDuration } from '../../loader/input/index.js';
 import { filterMatcher } from '../../loader/watch/index.js';
 import { durationFlag, filterOf, watchOptions, type FilterOptions } from '../flags/common.js';
+import { RankedJson } from '../formats/ranked-json.js';
 import { Interrupt } from '../session/interrupt.js';
 import { Progress } from '../session/progress.js';
-import { explanationLines } from '../tables/explanations.js';
-import { printResult } from '../terminal/output.js';
+import { Paragraphs } from '../tables/explanations.js';
+import { note, printLines } from '../terminal/output.js';
 
 interface Options extends FilterOptions {
   duration?: string;
   replay?: string;
 }
+
+type Tell = (explanation: Explanation) => void;
 
 /** With `durationUs`, only that much of its start. */
 async function fromTrace(
@@ -24,12 +27,13 @@ async function fromTrace(
   options: Options,
   durationUs: number | undefined,
   signal: AbortSignal,
-): Promise<Explanation[]> {
+  tell: Tell,
+): Promise<number> {
   const [{ Source }, { openContents }] = await Promise.all([
     import('../session/source.js'),
     import('../session/contents.js'),
   ]);
-  const explainer = new Explainer(filterMatcher(filterOf(options)));
+  const explainer = new Explainer(tell, { netns: options.netns }, filterMatcher(filterOf(options)));
   using source = new Source(path, signal);
   const contents = await openContents(source);
   if (!('header' in contents))
@@ -41,28 +45,46 @@ async function fromTrace(
       if (!('time_us' in record) || record.time_us <= (durationUs ?? Infinity))
         explainer.take(record);
   });
-  return explainer.explanations();
+  explainer.finish();
+  return Math.min(explainer.watchedUs, durationUs ?? Infinity);
 }
 
 async function fromKernel(
   options: Options,
   durationUs: number,
   signal: AbortSignal,
-): Promise<Explanation[]> {
+  tell: Tell,
+): Promise<number> {
   using progress = new Progress();
-  const found = explain({ ...watchOptions(options), durationUs, signal });
+  const watching = explainEach({ ...watchOptions(options), durationUs, signal }, tell);
   // Only once it is clear that it has begun.
   const timer = setTimeout(() => progress.update(`watching for ${formatDuration(durationUs)}`));
-  return await found.finally(() => clearTimeout(timer));
+  const { duration_us, dropped } = await watching.finally(() => clearTimeout(timer));
+  if (dropped > 0)
+    note(`warning: ${dropped} records were dropped, so flows may be missing; narrow the filter`);
+  return duration_us;
+}
+
+/** Tells of each flow, and returns how long the watch was. */
+async function watch(options: Options, tell: Tell): Promise<number> {
+  const durationUs = durationFlag('--duration', options.duration);
+  using interrupt = new Interrupt();
+  return await (options.replay === undefined
+    ? fromKernel(options, durationUs ?? USUAL_WATCH_US, interrupt.signal, tell)
+    : fromTrace(options.replay, options, durationUs, interrupt.signal, tell));
 }
 
 export async function run(options: Options): Promise<void> {
-  const durationUs = durationFlag('--duration', options.duration);
-  using interrupt = new Interrupt();
-  const found = await (options.replay === undefined
-    ? fromKernel(options, durationUs ?? USUAL_WATCH_US, interrupt.signal)
-    : fromTrace(options.replay, options, durationUs, interrupt.signal));
-  printResult(options, found, () =>
-    explanationLines(found, Math.min(process.stdout.columns || 100, 100)),
-  );
+  if (options.json) {
+    using list = new RankedJson(process.stdout.isTTY);
+    await watch(options, (flow) => list.add(flow, flow.rate_bps));
+    for (const text of list.drain()) {
+      const failed = await new Promise((resolve) => process.stdout.write(text, resolve));
+      if (failed) break;
+    }
+    return;
+  }
+  const paragraphs = new Paragraphs();
+  const watchedUs = await watch(options, (flow) => paragraphs.add(flow));
+  printLines(paragraphs.lines(watchedUs, Math.min(process.stdout.columns || 100, 100)));
 }

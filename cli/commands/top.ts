@@ -17,6 +17,8 @@ interface Options extends FilterOptions {
 }
 
 const LEAST_INTERVAL_US = 50_000;
+/** A rate takes two looks, so the first table has one this long before it. */
+const FIRST_LOOK_US = 500_000;
 
 function printTable(source: FlowSource, options: Options): void {
   source.refresh();
@@ -47,7 +49,7 @@ export async function run(options: Options): Promise<void> {
   if (intervalUs < LEAST_INTERVAL_US || intervalUs > 3600e6)
     throw usageError(`--interval: ${options.interval} is out of range`, 'Give 50ms to 1h.');
   if (options.replay !== undefined && options.netns !== undefined)
-    throw usageError('a trace has no namespaces', 'Leave out --netns.');
+    throw usageError('a trace is of one namespace already', 'Leave out --netns.');
   if (options.replay === '-')
     throw usageError('a replay seeks, so it cannot read standard input', 'Give it a file.');
   const durationUs = durationFlag('--duration', options.duration);
@@ -55,6 +57,10 @@ export async function run(options: Options): Promise<void> {
     options.replay === undefined
       ? new LiveSource(watchOptions(options))
       : new ReplaySource(options.replay, filterOf(options));
+  if (!source.playback && !options.json) {
+    source.refresh();
+    if (source.flows.size > 0) await setTimeout(Math.min(intervalUs, FIRST_LOOK_US) / 1e3);
+  }
   const interactive = isInteractive() && !options.json;
   if (interactive || durationUs !== undefined) {
     // Not before: a large trace is read with no pause in which to hear a signal.

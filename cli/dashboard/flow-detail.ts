@@ -1,5 +1,6 @@
 /** One flow up close, or two on the same charts. */
 import { describeValue } from '../../loader/algorithm/index.js';
+import type { Finding } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { describeLimit, formatEndpoint, wrap } from '../terminal/text.js';
@@ -35,16 +36,23 @@ function summary(
 }
 
 /** Always as many lines, so that the charts do not jump. */
-function findingLines(theme: Theme, tracked: TrackedFlow, width: number, count: number): string[] {
-  const finding = tracked.finding();
-  const advice =
-    finding?.advice.map(({ text, command }) => (command ? `${text} ${command}` : text)) ?? [];
-  // Half a command would be worse than none.
+function findingLines(
+  theme: Theme,
+  finding: Finding | undefined,
+  width: number,
+  count: number,
+): string[] {
+  const { text = 'Watching what holds it back.', advice = [] } = finding ?? {};
+  const commands = advice.flatMap(({ command }) => command ?? []);
+  // A command has a line to itself, since a part of one would be worse than none.
+  const whole = commands.every((command) => theme.fit(command, width).trimEnd() === command);
   const choices = [
-    [finding?.text ?? 'Watching what holds it back.', ...advice].join(' '),
-    `${finding?.text ?? ''} See cwnd explain.`,
-  ].map((text) => wrap(text, width));
-  const lines = choices.find(({ length }) => length <= count) ?? wrap(finding?.text ?? '', width);
+    ...(whole
+      ? [[...wrap([text, ...advice.map((each) => each.text)].join(' '), width), ...commands]]
+      : []),
+    wrap(`${text} See cwnd explain.`, width),
+  ];
+  const lines = choices.find(({ length }) => length <= count) ?? wrap(text, width);
   return Array.from({ length: count }, (_, i) =>
     theme.colors.yellow(theme.fit(lines[i] ?? '', width)),
   );
@@ -165,7 +173,7 @@ export function drawDetail(
     ),
   );
   if (flows.length === 1 && flows[0] && rows >= 20)
-    head.push(...findingLines(theme, flows[0], columns, rows > 26 ? 3 : 2));
+    head.push(...findingLines(theme, flows[0].finding(source.host()), columns, rows > 26 ? 3 : 2));
   const state =
     flows.length === 1 && flows[0]
       ? stateLines(theme, source, flows[0], columns).slice(0, rows > 30 ? 6 : 3)

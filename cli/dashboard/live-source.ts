@@ -1,10 +1,12 @@
 /** Flows from the kernel. The table needs only snapshots; a followed flow is traced too. */
 import { availableNames, KERNEL_PREFIX, type Declared } from '../../loader/algorithm/index.js';
-import { CwndError, monotonicUs } from '../../loader/base/index.js';
+import { Cleanup, CwndError, monotonicUs } from '../../loader/base/index.js';
+import { readHost, type Host } from '../../loader/explain/index.js';
 import { Registry } from '../../loader/registry/index.js';
 import { switchFlows } from '../../loader/steer/index.js';
-import { socketHolders } from '../../loader/system/index.js';
+import { Netns, socketHolders } from '../../loader/system/index.js';
 import { FlowReader, Trace, type Flow, type WatchOptions } from '../../loader/watch/index.js';
+import { RateGauge } from './rate-gauge.js';
 import type { FlowSource } from './source.js';
 import { TrackedFlow } from './tracked-flow.js';
 
@@ -17,27 +19,47 @@ export class LiveSource implements FlowSource {
   nowUs = 0;
   readonly #startUs = monotonicUs();
   readonly #reader: FlowReader;
+  readonly #netns: Netns;
   readonly #traces = new Map<number, Trace>();
   #nextScanUs = 0;
+  /** When the last refresh began, on the kernel's clock. */
+  #refreshedUs: number | undefined;
 
   constructor(readonly options: WatchOptions) {
-    this.#reader = new FlowReader(options);
+    using cleanup = new Cleanup();
+    this.#reader = cleanup.use(new FlowReader(options));
+    this.#netns = Netns.open(options.netns);
+    cleanup.move();
   }
 
   refresh(): void {
     this.nowUs = monotonicUs() - this.#startUs;
     for (const tracked of this.flows.values()) tracked.closed = true;
     for (const flow of this.#reader.read()) {
-      const tracked = this.flows.get(flow.id) ?? new TrackedFlow(flow);
+      const tracked = this.flows.get(flow.id) ?? new TrackedFlow(flow, this.#newGauge());
       this.flows.set(flow.id, tracked);
       tracked.flow = flow;
       tracked.closed = false;
-      tracked.look(this.nowUs);
+      tracked.look(flow.time_us);
     }
-    for (const [id, { closed }] of this.flows)
-      if (closed && !this.#traces.has(id)) this.flows.delete(id);
+    this.#refreshedUs = this.#startUs + this.nowUs;
+    for (const [id, tracked] of this.flows) {
+      if (tracked.closed) tracked.rateBps = 0;
+      if (tracked.closed && !this.#traces.has(id)) this.flows.delete(id);
+    }
     this.#findProcesses();
     for (const [id, trace] of this.#traces) this.#drain(id, trace);
+  }
+
+  /** A flow that the last refresh did not find has begun since, or come to match by a switch. */
+  #newGauge(): RateGauge {
+    const timeUs = this.#refreshedUs;
+    if (timeUs === undefined || this.options.filter?.cc !== undefined) return new RateGauge();
+    return new RateGauge({ timeUs, sent: 0, received: 0 });
+  }
+
+  host(): Host {
+    return readHost(this.#netns, this.options.netns);
   }
 
   #findProcesses(): void {
@@ -57,6 +79,7 @@ export class LiveSource implements FlowSource {
     for (const record of trace.poll()) {
       const timeUs = record.time_us + trace.startUs - this.#startUs;
       if (record.flow !== id) continue;
+      if (record.type === 'flow' && tracked) tracked.described = record;
       if (record.type === 'sample') tracked?.addPoint(timeUs, record);
       if (record.type === 'event')
         tracked?.addDecision({ timeUs, name: record.name, text: record.text });
@@ -107,5 +130,6 @@ export class LiveSource implements FlowSource {
   [Symbol.dispose](): void {
     this.follow([]);
     this.#reader[Symbol.dispose]();
+    this.#netns[Symbol.dispose]();
   }
 }

@@ -1,6 +1,7 @@
 /** Flows from a trace file, at the speed that they were recorded. Going back reads it again. */
 import type { Declared } from '../../loader/algorithm/index.js';
 import { monotonicUs } from '../../loader/base/index.js';
+import type { Host } from '../../loader/explain/index.js';
 import {
   filterMatcher,
   TraceFile,
@@ -10,6 +11,7 @@ import {
   type Identity,
   type TraceRecord,
 } from '../../loader/watch/index.js';
+import { markOf, RateGauge } from './rate-gauge.js';
 import type { FlowSource, Playback } from './source.js';
 import { HISTORY_US, TrackedFlow } from './tracked-flow.js';
 
@@ -43,6 +45,10 @@ export class ReplaySource implements FlowSource, Playback {
 
   get warnings(): Iterable<string> {
     return this.#file.warnings;
+  }
+
+  host(): Host {
+    return { netns: this.#file.header.netns };
   }
 
   get paused(): boolean {
@@ -123,7 +129,7 @@ export class ReplaySource implements FlowSource, Playback {
     } else if (record.type === 'sample') {
       const identity = this.#identities.get(id);
       if (!identity) return;
-      const { type, flow, time_us, ...metrics } = record;
+      const { type, flow, ...metrics } = record;
       const { src, sport, dst, dport, cc } = tracked?.flow ?? identity;
       const current = {
         id,
@@ -137,8 +143,11 @@ export class ReplaySource implements FlowSource, Playback {
         bytes_received: 0,
         state: tracked?.flow.state ?? {},
       };
-      this.flows.set(id, (tracked ??= new TrackedFlow(current)));
+      // Its rate is over the same time as the others', however late in that it began.
+      tracked ??= new TrackedFlow(current, new RateGauge(markOf(current, this.#lookedUs)));
+      this.flows.set(id, tracked);
       tracked.flow = current;
+      tracked.described = identity;
       if (followed) tracked.addPoint(timeUs, record);
     } else if (record.type === 'end') {
       this.#identities.delete(id);

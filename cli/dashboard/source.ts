@@ -1,5 +1,6 @@
 /** Where the dashboard's flows come from: the kernel, or a trace file. */
 import type { Declared } from '../../loader/algorithm/index.js';
+import type { Host } from '../../loader/explain/index.js';
 import type { Flow } from '../../loader/watch/index.js';
 import type { TrackedFlow } from './tracked-flow.js';
 
@@ -17,6 +18,8 @@ export interface FlowSource extends Disposable {
   /** Only for a trace. */
   readonly playback?: Playback;
   refresh(): void;
+  /** Where its flows are, for advice. */
+  host(): Host;
   /** Keep fine samples and decisions for just these flows, and keep them after they close. */
   follow(ids: readonly number[]): void;
   stateFields(flow: Flow): readonly Pick<Declared, 'name' | 'unit'>[];

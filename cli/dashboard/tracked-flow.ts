@@ -1,5 +1,6 @@
-import { asFlag, findingOf, Observation, type Finding } from '../../loader/explain/index.js';
-import { deliveredBytes, type Flow, type Metrics, type Reading } from '../../loader/watch/index.js';
+import { findingOf, Observation, type Finding, type Host } from '../../loader/explain/index.js';
+import type { Flow, FlowRecord, Metrics, Reading } from '../../loader/watch/index.js';
+import type { RateGauge } from './rate-gauge.js';
 
 /** How far back the charts go. */
 export const HISTORY_US = 60e6;
@@ -26,44 +27,34 @@ export interface Decision {
 export class TrackedFlow {
   process: string | undefined;
   closed = false;
-  /** Delivered bits a second, between the last two looks. */
+  /** What a trace last said of its algorithm. */
+  described: FlowRecord | undefined;
+  /** Bits a second, as of the last look. */
   rateBps = 0;
   /** cwnd at each look, oldest first. */
   readonly spark: number[] = [];
   points: Point[] = [];
   decisions: Decision[] = [];
-  #lookedUs: number | undefined;
-  #lookedBytes = 0;
-  #lookedReceived = 0;
   /** The older first. Both see every point. */
   #seen: { observation: Observation; received: number }[] = [];
 
-  constructor(public flow: Flow) {}
+  constructor(
+    public flow: Flow,
+    readonly gauge: RateGauge,
+  ) {}
 
-  /** Once for each refresh. */
-  look(nowUs: number): void {
-    const { cwnd, srtt_us, delivery_rate_bps: kernelRate, limited_by, bytes_received } = this.flow;
-    const bytes = deliveredBytes(this.flow);
-    const elapsedUs = nowUs - (this.#lookedUs ?? nowUs);
-    // Over a round trip or two a flow comes in bursts, and the kernel's figure is the better.
-    if (limited_by === 'receiving')
-      this.rateBps =
-        elapsedUs > 0 ? ((bytes_received - this.#lookedReceived) * 8e6) / elapsedUs : 0;
-    else if (elapsedUs > 4 * srtt_us)
-      this.rateBps = (Math.max(bytes - this.#lookedBytes, 0) * 8e6) / elapsedUs;
-    else this.rateBps = limited_by === 'idle' ? 0 : kernelRate;
-    this.#lookedUs = nowUs;
-    this.#lookedBytes = bytes;
-    this.#lookedReceived = bytes_received;
-    if (this.spark.push(cwnd) > SPARK_POINTS) this.spark.shift();
+  /** Once for each refresh. `timeUs` is when `flow` was true, on the gauge's clock. */
+  look(timeUs: number): void {
+    this.rateBps = this.gauge.look(this.flow, timeUs);
+    if (this.spark.push(this.flow.cwnd) > SPARK_POINTS) this.spark.shift();
   }
 
   /** What holds it back, once it has been followed for long enough. */
-  finding(): Finding | undefined {
+  finding(host: Host): Finding | undefined {
     const [seen] = this.#seen;
     if (!seen || seen.observation.durationUs < FINDING_LEAST_US) return undefined;
     seen.observation.receivedBytes = this.flow.bytes_received - seen.received;
-    return findingOf(seen.observation, { cc: this.flow.cc, flags: asFlag('--dst', this.flow.dst) });
+    return findingOf(seen.observation, { ...this.flow, ...this.described, ...host });
   }
 
   #observe(reading: Reading): void {
@@ -104,7 +95,8 @@ export function phaseOf({ flow, closed }: TrackedFlow): string {
   if (flow.ca_state === 'recovery') return 'recovery';
   if (flow.ca_state === 'cwr') return 'reducing';
   // A window under ssthresh proves nothing of one that names its own phases, or of the kernel's BBR.
-  const byWindow = flow.state.phase === undefined && !flow.cc.startsWith('bbr');
+  const isBbr = /^bbr\d?$/.test(flow.cc) && Object.keys(flow.state).length === 0;
+  const byWindow = flow.state.phase === undefined && !isBbr;
   if (byWindow && flow.cwnd < flow.ssthresh) return 'slow start';
   const own = flow.state.phase ?? flow.state.region ?? flow.state.action;
   return typeof own === 'string' && own !== 'none' ? own.replaceAll('_', ' ') : 'avoidance';

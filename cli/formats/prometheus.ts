@@ -4,10 +4,12 @@ import { Cleanup } from '../../loader/base/index.js';
 import { Registry } from '../../loader/registry/index.js';
 import {
   addTimeSpent,
+  filterMatcher,
   FlowReader,
   LIMITS,
   noTimeSpent,
   Trace,
+  type Identity,
   type Reading,
   type StreamRecord,
   type WatchOptions,
@@ -68,24 +70,28 @@ export class Exporter implements Disposable {
   });
 
   readonly #labels = new Set<string>();
-  /** Each flow's algorithm, and its totals as far as they have been counted. */
+  /** Each flow's label, if its algorithm is wanted, and its totals as far as they have been seen. */
   readonly #seen = new Map<
     number,
-    { cc: string; retransmits: number; bytes: number; last?: Reading; gone?: boolean }
+    { cc: string | undefined; retransmits: number; bytes: number; last?: Reading; gone?: boolean }
   >();
+  readonly #wanted: (flow: Identity) => boolean;
   readonly #reader: FlowReader;
   readonly #trace: Trace;
   readonly #cleanup: Cleanup;
 
-  constructor(options: WatchOptions) {
+  constructor({ filter = {}, netns }: WatchOptions) {
     using cleanup = new Cleanup();
+    // Flows on other algorithms are followed too, or a switch would bring all their past with it.
+    const options = { filter: { ...filter, cc: undefined }, netns };
+    this.#wanted = filterMatcher({ cc: filter.cc });
     // A trace, and not only snapshots: those would miss every flow that lives between two scrapes.
     this.#trace = cleanup.use(new Trace({ ...options, intervalUs: SAMPLE_US }));
     this.#reader = cleanup.use(new FlowReader(options));
     for (const flow of this.#reader.read()) {
-      const { id, cc, retransmits, bytes_acked: bytes } = flow;
+      const { id, retransmits, bytes_acked: bytes } = flow;
       this.#seen.set(id, {
-        cc: this.#label(cc),
+        cc: this.#labelOf(flow),
         retransmits,
         bytes,
         last: { ...flow, time_us: 0 },
@@ -103,6 +109,10 @@ export class Exporter implements Disposable {
     return this.#labels.has(cc) ? cc : 'other';
   }
 
+  #labelOf(flow: Identity): string | undefined {
+    return this.#wanted(flow) ? this.#label(flow.cc) : undefined;
+  }
+
   #take(record: StreamRecord): void {
     const flow = this.#seen.get(record.flow);
     if (record.type === 'flow') {
@@ -110,17 +120,19 @@ export class Exporter implements Disposable {
         retransmits: 0,
         bytes: 0,
         ...flow,
-        cc: this.#label(record.cc),
+        cc: this.#labelOf(record),
       });
     } else if (record.type === 'end') {
       this.#seen.delete(record.flow);
     } else if (record.type === 'sample' && flow) {
-      const labels = { cc: flow.cc };
-      this.#rtt.observe(labels, record.srtt_us / 1e6);
-      this.#window.observe(labels, record.cwnd);
-      this.#retransmits.inc(labels, Math.max(record.retransmits - flow.retransmits, 0));
-      this.#acked.inc(labels, Math.max(record.bytes_acked - flow.bytes, 0));
-      this.#countTime(flow.cc, flow.last, record);
+      const { cc } = flow;
+      if (cc !== undefined) {
+        this.#rtt.observe({ cc }, record.srtt_us / 1e6);
+        this.#window.observe({ cc }, record.cwnd);
+        this.#retransmits.inc({ cc }, Math.max(record.retransmits - flow.retransmits, 0));
+        this.#acked.inc({ cc }, Math.max(record.bytes_acked - flow.bytes, 0));
+        this.#countTime(cc, flow.last, record);
+      }
       flow.last = record;
       flow.retransmits = Math.max(record.retransmits, flow.retransmits);
       flow.bytes = Math.max(record.bytes_acked, flow.bytes);
@@ -150,7 +162,7 @@ export class Exporter implements Disposable {
     const flows = this.#reader.read();
     for (const cc of [...this.#labels, ...(this.#labels.size < MAX_ALGORITHMS ? [] : ['other'])])
       this.#flows.set({ cc }, 0);
-    for (const { cc } of flows) this.#flows.inc({ cc: this.#label(cc) });
+    for (const { cc } of flows.filter(this.#wanted)) this.#flows.inc({ cc: this.#label(cc) });
     // Forget a flow whose end was dropped, once two scrapes in a row have not found it.
     const open = new Set(flows.map(({ id }) => id));
     for (const [id, flow] of this.#seen) {

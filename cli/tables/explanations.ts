@@ -1,37 +1,39 @@
 /** What `cwnd explain` prints: a paragraph for each destination and cause. */
 import type { Explanation } from '../../loader/explain/index.js';
-import { formatRate } from '../../loader/input/index.js';
+import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { asText, describeFlow, plural, wrap } from '../terminal/text.js';
 
 const MOST_GROUPS = 20;
+/** When there come to be this many, the half that moved least are only counted. */
+const KEPT_GROUPS = 4096;
+/** A flow that was seen for less of the watch has its time beside its rate. */
+const MOST_OF_WATCH = 0.9;
 
-type Group = [Explanation, ...Explanation[]];
-
-const rateOf = (flows: readonly Explanation[]): number =>
-  flows.reduce((sum, { rate_bps }) => sum + rate_bps, 0);
-
-/** `flows` come fastest first, so each group's first is its fastest. */
-function groupsOf(flows: readonly Explanation[]): Group[] {
-  const groups = new Map<string, Group>();
-  for (const flow of flows) {
-    const key = `${flow.cause} ${flow.dst}`;
-    if (!groups.get(key)?.push(flow)) groups.set(key, [flow]);
-  }
-  return [...groups.values()].sort((a, b) => rateOf(b) - rateOf(a));
+interface Group {
+  fastest: Explanation;
+  names: Set<string>;
+  flows: number;
+  bytes: number;
+  longestUs: number;
 }
 
-function paragraph(group: Group, width: number): string[] {
-  const [first] = group;
-  const rate = formatRate(rateOf(group));
-  const names = [...new Set(group.map(({ cc }) => cc))].join(', ');
-  const heading =
-    group.length === 1
-      ? `${describeFlow(first)}, ${rate}`
-      : `${group.length} flows ${first.cause === 'receiving' ? 'from' : 'to'} ${first.dst} (${names}), ${rate} in all. The fastest:`;
+/** Flows that follow one another each have the link to themselves, so their rates do not add up. */
+function headingOf({ fastest, names, flows, bytes, longestUs }: Group, watchedUs: number): string {
+  if (flows === 1) {
+    const time = longestUs < MOST_OF_WATCH * watchedUs ? ` for ${formatDuration(longestUs)}` : '';
+    return `${describeFlow(fastest)}, ${formatRate(fastest.rate_bps)}${time}`;
+  }
+  const rate = formatRate((bytes * 8e6) / Math.max(watchedUs, longestUs, 1));
+  const way = fastest.cause === 'receiving' ? 'from' : 'to';
+  return `${flows} flows ${way} ${fastest.dst} (${[...names].join(', ')}), ${rate} in all. The fastest:`;
+}
+
+function paragraph(group: Group, watchedUs: number, width: number): string[] {
+  const { fastest } = group;
   return [
-    heading,
-    ...wrap(first.text, width, '  '),
-    ...first.advice.flatMap(({ text, command }) => [
+    headingOf(group, watchedUs),
+    ...wrap(fastest.text, width, '  '),
+    ...fastest.advice.flatMap(({ text, command }) => [
       ...wrap(text, width, '  '),
       ...(command ? [`    ${command}`] : []),
     ]),
@@ -39,17 +41,50 @@ function paragraph(group: Group, width: number): string[] {
   ];
 }
 
-export function explanationLines(flows: readonly Explanation[], width: number): string[] {
-  const busy = flows.filter(({ cause }) => cause !== 'idle');
-  const [groups, idle] = [groupsOf(busy), flows.length - busy.length];
-  const rest = groups.slice(MOST_GROUPS).flat();
-  const lines = [
-    ...groups.slice(0, MOST_GROUPS).flatMap((group) => paragraph(group, width)),
-    ...(rest.length > 0
-      ? [`${plural(rest.length, 'slower flow')} not shown: narrow the filter, or use --json`]
-      : []),
-    ...(idle > 0 ? [`${plural(idle, 'connection')} ${idle === 1 ? 'was' : 'were'} idle`] : []),
-    ...(flows.length === 0 ? ['no connection matches'] : []),
-  ];
-  return (lines.at(-1) === '' ? lines.slice(0, -1) : lines).map(asText);
+/** Takes any number of flows, in bounded memory. */
+export class Paragraphs {
+  readonly #groups = new Map<string, Group>();
+  #idle = 0;
+  #forgotten = 0;
+
+  add(flow: Explanation): void {
+    if (flow.cause === 'idle') {
+      this.#idle++;
+      return;
+    }
+    const key = `${flow.cause} ${flow.dst}`;
+    let group = this.#groups.get(key);
+    if (!group) {
+      if (this.#groups.size >= KEPT_GROUPS) this.#keepLargest(KEPT_GROUPS / 2);
+      group = { fastest: flow, names: new Set(), flows: 0, bytes: 0, longestUs: 0 };
+      this.#groups.set(key, group);
+    }
+    if (flow.rate_bps > group.fastest.rate_bps) group.fastest = flow;
+    group.names.add(flow.cc);
+    group.flows++;
+    group.bytes += flow.bytes;
+    group.longestUs = Math.max(group.longestUs, flow.duration_us);
+  }
+
+  /** Those are then in order. */
+  #keepLargest(count: number): void {
+    const all = [...this.#groups].sort(([, a], [, b]) => b.bytes - a.bytes);
+    this.#groups.clear();
+    for (const [key, group] of all.slice(0, count)) this.#groups.set(key, group);
+    for (const [, { flows }] of all.slice(count)) this.#forgotten += flows;
+  }
+
+  lines(watchedUs: number, width: number): string[] {
+    this.#keepLargest(MOST_GROUPS);
+    const [groups, idle, rest] = [[...this.#groups.values()], this.#idle, this.#forgotten];
+    const lines = [
+      ...groups.flatMap((group) => paragraph(group, watchedUs, width)),
+      ...(rest > 0
+        ? [`${plural(rest, 'smaller flow')} not shown: narrow the filter, or use --json`]
+        : []),
+      ...(idle > 0 ? [`${plural(idle, 'connection')} ${idle === 1 ? 'was' : 'were'} idle`] : []),
+      ...(groups.length + idle === 0 ? ['no connection matches'] : []),
+    ];
+    return (lines.at(-1) === '' ? lines.slice(0, -1) : lines).map(asText);
+  }
 }

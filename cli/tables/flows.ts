@@ -1,20 +1,25 @@
 /** The table of `cwnd flows`. Rates and limits take more than one look. */
 import { setTimeout } from 'node:timers/promises';
 import { monotonicUs } from '../../loader/base/index.js';
-import { Observation } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { socketHolders } from '../../loader/system/index.js';
 import {
+  addTimeSpent,
+  deliveredBytes,
   INFINITE_SSTHRESH,
   LIMITS,
+  noTimeSpent,
   type Flow,
   type FlowReader,
   type Limit,
+  type TimeSpent,
 } from '../../loader/watch/index.js';
 import { describeLimit, formatEndpoint, formatPercent, formatSettings } from '../terminal/text.js';
 import { formatTable, type Column } from './table.js';
 
 const WATCH_US = 500_000;
+/** A flow may deliver only once in a round trip, so a long path lengthens the watch up to this. */
+const LONGEST_WATCH_US = 2e6;
 const LOOK_MS = 50;
 
 interface Row extends Flow {
@@ -53,40 +58,56 @@ const COLUMNS: Column<Row>[] = [
   { title: 'STATE', cell: (flow) => formatSettings(flow.state) },
 ];
 
-function rowOf(flow: Flow, seen: Observation, receivedBefore: number): Omit<Row, 'process'> {
-  const { spent, durationUs, bytes } = seen;
+interface Watched {
+  first: Flow;
+  last: Flow;
+  spent: TimeSpent;
+}
+
+/** One that began late has its rate over all of `watchUs`, so that the column adds up. */
+function rowOf({ first, last, spent }: Watched, watchUs: number): Omit<Row, 'process'> {
+  const durationUs = last.time_us - first.time_us;
+  const bytes = Math.max(deliveredBytes(last) - deliveredBytes(first), 0);
   const most =
-    durationUs > 0 ? LIMITS.reduce((a, b) => (spent[b] > spent[a] ? b : a)) : flow.limited_by;
+    durationUs > 0 ? LIMITS.reduce((a, b) => (spent[b] > spent[a] ? b : a)) : last.limited_by;
   // One that sent something and then had no more was not idle.
   const limit = most === 'idle' && bytes > 0 ? 'application' : most;
-  const moved = limit === 'receiving' ? flow.bytes_received - receivedBefore : bytes;
-  return { ...flow, limit, rateBps: (moved * 8e6) / Math.max(durationUs, 1) };
+  const moved = limit === 'receiving' ? last.bytes_received - first.bytes_received : bytes;
+  return { ...last, limit, rateBps: (moved * 8e6) / Math.max(durationUs, watchUs) };
+}
+
+function look(reader: FlowReader, before = new Map<number, Watched>()): Map<number, Watched> {
+  const watched = new Map<number, Watched>();
+  for (const flow of reader.read()) {
+    const known = before.get(flow.id) ?? { first: flow, last: flow, spent: noTimeSpent() };
+    addTimeSpent(known.spent, known.last, flow);
+    known.last = flow;
+    watched.set(flow.id, known);
+  }
+  return watched;
+}
+
+function watchUsFor(watched: Iterable<Watched>): number {
+  let us = WATCH_US;
+  for (const { last } of watched) if (last.in_flight > 0) us = Math.max(us, 2 * last.srtt_us);
+  return Math.min(us, LONGEST_WATCH_US);
 }
 
 export async function flowLines(reader: FlowReader): Promise<string[]> {
-  const watched = new Map<number, { seen: Observation; received: number }>();
-  let flows: Flow[];
-  for (const endUs = monotonicUs() + WATCH_US; ;) {
-    flows = reader.read();
-    const time_us = monotonicUs();
-    for (const flow of flows) {
-      const known = watched.get(flow.id);
-      if (known) known.seen.add({ ...flow, time_us });
-      else
-        watched.set(flow.id, {
-          seen: new Observation({ ...flow, time_us }),
-          received: flow.bytes_received,
-        });
-    }
-    if (flows.length === 0 || time_us >= endUs) break;
+  let watched = look(reader);
+  const watchUs = watchUsFor(watched.values());
+  // From the end of the first look to the start of the last: on a busy host, either can take long.
+  const endUs = monotonicUs() + watchUs;
+  for (let done = watched.size === 0; !done;) {
     await setTimeout(LOOK_MS);
+    done = monotonicUs() >= endUs;
+    watched = look(reader, watched);
   }
-  const holders = socketHolders(new Set(flows.map(({ inode }) => inode).filter(Boolean)));
-  const rows = flows.flatMap((flow) => {
-    const known = watched.get(flow.id);
-    return known
-      ? { ...rowOf(flow, known.seen, known.received), process: holders.get(flow.inode) }
-      : [];
-  });
+  const flows = [...watched.values()];
+  const holders = socketHolders(new Set(flows.map(({ last }) => last.inode).filter(Boolean)));
+  const rows = flows.map((each) => ({
+    ...rowOf(each, watchUs),
+    process: holders.get(each.last.inode),
+  }));
   return formatTable(COLUMNS, rows);
 }

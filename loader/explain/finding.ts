@@ -7,8 +7,17 @@ import {
   formatShare,
 } from '../input/units.js';
 import { causeOf, readsSlowly, sharesOf, type Cause, type Shares } from './cause.js';
+import {
+  isLocal,
+  raiseReceiveLimit,
+  raiseSendLimit,
+  showQdiscs,
+  tryCommand,
+  type Place,
+} from './commands.js';
 import type { Observation } from './observation.js';
 import { readPath, type PathSigns } from './path.js';
+import { bearsRandomLoss, keepsQueueShort, type Running } from './traits.js';
 
 export type { Cause } from './cause.js';
 
@@ -33,10 +42,7 @@ export interface Finding {
   retransmit_rate: number;
 }
 
-export interface Setting {
-  cc: string;
-  /** The flags that choose this flow's traffic, for a command. */
-  flags?: string | undefined;
+export interface Setting extends Running, Place {
   /** net.ipv4.tcp_wmem, where it is known. */
   tcpWmem?: readonly number[] | undefined;
 }
@@ -71,23 +77,24 @@ function sendBuffer(facts: Facts): Words {
       say('Raise the last value of net.ipv4.tcp_wmem, or the SO_SNDBUF that the program sets.'),
     ];
   const { bytes, locked } = seen.sndbuf;
+  const [size, most = 0] = [raised(bytes), tcpWmem?.[2]];
+  const raise = (why: string): Advice[] =>
+    size > Math.max(bytes, most) ? [say(why, raiseSendLimit(size, facts))] : [];
   if (locked)
     return [
       `${text}. The program has set SO_SNDBUF, and ${allows(bytes, facts)}.`,
       say(
         'Have the program leave SO_SNDBUF alone, so that the kernel sizes the buffer. tcp_wmem has no effect on it until then.',
       ),
+      ...raise(`First see that tcp_wmem allows ${formatBytes(size)}, lest the buffer shrink:`),
     ];
-  const [least = 4096, initial = 16384, most = bytes] = tcpWmem ?? [];
   const evidence = `${text}: ${allows(bytes, facts)}.`;
   if (bytes < most)
     return [evidence, say(`The kernel is still sizing it, and may go up to ${formatBytes(most)}.`)];
-  const size = raised(bytes);
   return [
     evidence,
-    say(
-      `Raise its limit. That allows up to ${formatRate((rate_bps * size) / bytes)}, if the path and the receiver have room.`,
-      `sudo sysctl -w net.ipv4.tcp_wmem="${least} ${initial} ${size}"`,
+    ...raise(
+      `Raise its limit, the last value of tcp_wmem, to ${formatBytes(size)}. That allows up to ${formatRate((rate_bps * size) / bytes)}, if the path and the receiver have room.`,
     ),
   ];
 }
@@ -104,18 +111,22 @@ function receiver(facts: Facts): Words {
     return [`${text}.`, say('On the receiver, raise the last value of net.ipv4.tcp_rmem.')];
   // Linux offers about half of its buffer. Its usual limit is more than a small window calls for.
   const size = Math.max(raised(2 * seen.rwndBytes), 6 << 20);
+  const where = isLocal(facts)
+    ? 'The receiver is on this host. See'
+    : 'On the receiver, not here, see';
   return [
     `${text}: ${allows(seen.rwndBytes, facts)}.`,
     say(
-      'On the receiver, not here, raise the limit of its buffer, or have its program leave SO_RCVBUF alone. On Linux:',
-      `sudo sysctl -w net.ipv4.tcp_rmem="4096 131072 ${size}"`,
+      `${where} that its buffer may grow to ${formatBytes(size)}, and that its program leaves SO_RCVBUF alone, which overrides the limit. On Linux, this raises a limit that is lower:`,
+      raiseReceiveLimit(size, facts),
     ),
   ];
 }
 
-function randomLoss({ path, retransmit_rate: loss, cc, flags, seen }: Facts): Words {
+function randomLoss(facts: Facts): Words {
+  const { path, retransmit_rate: loss, seen } = facts;
   const text = `Random loss: ${formatShare(loss)} of its segments were lost with no queue to explain it, which keeps its window near ${Math.round(meanWindow(seen))}.`;
-  if (/bbr(?!3)|blast/i.test(cc))
+  if (bearsRandomLoss(facts))
     return [
       text,
       say('Its algorithm is already made for such paths. Look for the link that loses packets.'),
@@ -131,7 +142,7 @@ function randomLoss({ path, retransmit_rate: loss, cc, flags, seen }: Facts): Wo
     text,
     say(
       'BLAST keeps its window through such loss. See whether it helps here:',
-      `sudo cwnd try blast ${flags ?? '--all'}`,
+      tryCommand('blast', facts),
     ),
   ];
 }
@@ -140,12 +151,13 @@ function meanWindow({ bytes, durationUs, last }: Observation): number {
   return Math.max((bytes * last.srtt_us) / durationUs / last.mss, 1);
 }
 
-function pathFull({ path, shares, retransmit_rate: loss, cc, flags }: Facts): Words {
+function pathFull(facts: Facts): Words {
+  const { path, shares, retransmit_rate: loss } = facts;
   const noFaster = 'Another algorithm could only take from other flows.';
   if (shares.local_queue > shares.cwnd + shares.pacing)
     return [
       `This host's own link or qdisc is full: it waits for that ${ofTheTime(shares.local_queue)}.`,
-      say(`${noFaster} See what that is set to:`, 'tc -s qdisc'),
+      say(`${noFaster} See what that is set to:`, showQdiscs(facts)),
     ];
   const queue = `${formatDuration(path.queueUs)} of queue on a base RTT of ${formatDuration(path.baseRttUs)}`;
   const text = {
@@ -156,13 +168,13 @@ function pathFull({ path, shares, retransmit_rate: loss, cc, flags }: Facts): Wo
   const bloated = path.queueUs > Math.max(path.baseRttUs / 2, 20_000);
   if (!bloated) return [text, say(noFaster)];
   const atBottleneck = say(`${noFaster} fq_codel or CAKE at the bottleneck would cut the delay.`);
-  if (/bbr|vegas/i.test(cc)) return [text, atBottleneck];
+  if (keepsQueueShort(facts)) return [text, atBottleneck];
   return [
     text,
     atBottleneck,
     say(
       "If the queue is of this host's flows, BBRv3 keeps a shorter one. See whether it helps here:",
-      `sudo cwnd try bbr3 ${flags ?? '--all'}`,
+      tryCommand('bbr3', facts),
     ),
   ];
 }
@@ -205,18 +217,24 @@ const WORDS: Record<Cause, (facts: Facts) => Words> = {
   unknown,
 };
 
+export function bytesMoved(seen: Observation, cause: Cause): number {
+  return cause === 'receiving' ? seen.receivedBytes : seen.bytes;
+}
+
 export function findingOf(seen: Observation, setting: Setting): Finding {
   const [shares, path] = [sharesOf(seen), readPath(seen)];
   const cause = causeOf(seen, shares, path);
-  const bytes = cause === 'receiving' ? seen.receivedBytes : seen.bytes;
+  // ACKs can come all at once, but what they acknowledge took a round trip.
+  const tookUs = Math.max(seen.durationUs, seen.last.min_rtt_us, 1);
   const segments = seen.bytes / Math.max(seen.last.mss, 1) + seen.retransmits;
   const figures = {
-    rate_bps: Math.round((bytes * 8e6) / Math.max(seen.durationUs, 1)),
-    ...{ cause, shares },
+    rate_bps: Math.round((bytesMoved(seen, cause) * 8e6) / tookUs),
+    cause,
+    shares,
     rtt_us: Math.round(path.baseRttUs + path.queueUs),
     queue_us: Math.round(path.queueUs),
     retransmit_rate: Number((seen.retransmits / Math.max(segments, 1)).toPrecision(3)),
   };
-  const [text, ...advice] = WORDS[cause]({ ...figures, ...setting, seen, path });
-  return { ...figures, text, advice };
+  const [text, ...advice] = WORDS[cause](Object.assign({ seen, path }, setting, figures));
+  return Object.assign(figures, { text, advice });
 }

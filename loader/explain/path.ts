@@ -84,7 +84,9 @@ export function readPath({ points, losses: all, last }: Observation): PathSigns 
     full = 'overflow';
   else if (clustered && driftOf(latest) < POLICED_DRIFT) full = 'policer';
   return {
-    ...{ baseRttUs, jitterUs, full },
+    baseRttUs,
+    jitterUs,
+    full,
     lossy: losses.length >= (clustered ? LEAST_FOR_DRIFT : 2),
     queueUs: Math.max((quantile(rtts, 0.5) || last.srtt_us) - baseRttUs, 0),
     saturated: steady && queued(rtts, 0.1, 2 * STANDING_QUEUE),

@@ -1,9 +1,24 @@
-import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
-import { cwnd, eventually, fixture, json, scratch } from '../support/cli.js';
-import { busy, connection, isolated, slowLoopback } from '../support/host.js';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { FlowReader, flows, switchFlows } from 'cwnd';
+import { Exporter } from '#dist/cli/formats/prometheus.js';
+import { flowLines } from '#dist/cli/tables/flows.js';
+import { cwnd, eventually, fixture, json, run, scratch } from '../support/cli.js';
+import { farLink } from '../support/far-link.js';
+import {
+  busy,
+  connection,
+  dial,
+  enter,
+  isolated,
+  keepBusy,
+  listen,
+  makeNamespace,
+  send,
+  slowLoopback,
+} from '../support/host.js';
 
-isolated();
+const here = isolated();
 
 test('flows to one place with one cause are one paragraph, and idle ones a count', async () => {
   slowLoopback();
@@ -31,7 +46,108 @@ test('plain flows gives rate, loss, limit and process, and shows a download as o
   expect((await cwnd(['top', '--dport', `${port}`])).stdout).toMatch(/ receiving .* the sender\n$/);
 });
 
-test("a trace of the first release is explained with no privilege, and its text stays out of a command's way", async () => {
+test('flows has a rate even if its first look takes longer than the whole watch', async () => {
+  slowLoopback();
+  const { port } = await busy('cubic');
+  const reader = new FlowReader({ filter: { sport: port } });
+  onTestFinished(() => reader[Symbol.dispose]());
+  let delayMs = 600;
+  const read = () => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delayMs);
+    delayMs = 0;
+    return reader.read();
+  };
+  expect((await flowLines({ read }))[1]).toMatch(/\d [kM]bit\/s/);
+});
+
+async function farConnection(rttMs) {
+  const { near, far } = farLink(rttMs);
+  return dial(await listen({ host: near }), far);
+}
+
+test("what Nagle's rule holds back waits for the application, not the window", async () => {
+  const { accepted, port } = await farConnection(200);
+  const limits = new Set();
+  for (let i = 0; i < 10; i++) {
+    accepted.write('a few bytes');
+    limits.add(flows({ filter: { sport: port } })[0].limited_by);
+  }
+  expect([...limits]).toEqual(['application']);
+});
+
+test.each([
+  ['tcp_wmem', 'send_buffer'],
+  ['tcp_rmem', 'receiver'],
+])('the command for %s raises it where the flow is, and lowers it nowhere', async (name, cause) => {
+  const path = `/proc/sys/net/ipv4/${name}`;
+  const limitIn = (netns) => run('ip', 'netns', 'exec', netns, 'cat', path).trim().split('\t');
+  writeFileSync(path, '8000 20000 60000');
+  const { port } = keepBusy(await farConnection(100));
+  await eventually(() => flows({ filter: { sport: port } })[0].bytes_acked).toBeGreaterThan(3e5);
+
+  // The shell is in a namespace of its own. The receiver's command is for a shell at that end.
+  const [shell, trace] = [makeNamespace(), scratch()('t.jsonl')];
+  const before = limitIn(shell);
+  enter(shell);
+  const watch = ['--sport', `${port}`, '--duration', '1s'];
+  const [[given], [entered]] = await Promise.all([
+    json(['explain', ...watch, '--netns', here.netns]),
+    json(['explain', ...watch], { before: ['ip', 'netns', 'exec', here.netns] }),
+    cwnd(['trace', ...watch, '--netns', here.netns, '-o', trace]),
+  ]);
+  const [replayed] = await json(['explain', '--replay', trace]);
+  if (cause === 'receiver') enter(here.netns);
+  for (const finding of [given, entered, replayed]) {
+    expect(finding.cause).toBe(cause);
+    const pasteOver = (limit) => {
+      run('ip', 'netns', 'exec', here.netns, 'sh', '-c', `echo 8000 20000 ${limit} >${path}`);
+      run('sh', '-c', finding.advice[0].command.replace(/^sudo /, ''));
+      return limitIn(here.netns).map(Number);
+    };
+    expect(pasteOver(60_000)).toEqual([8000, 20_000, expect.toSatisfy((most) => most >= 240_000)]);
+    expect(pasteOver(32 << 20)).toEqual([8000, 20_000, 32 << 20]);
+  }
+  expect(limitIn(shell)).toEqual(before);
+});
+
+test('in a time namespace, a trace and a finding are timed as in any other', async () => {
+  slowLoopback();
+  const { port } = await busy('cubic');
+  const watch = ['--sport', `${port}`, '--duration', '1s'];
+  const shifted = (seconds) => ({
+    before: ['unshare', '--time', '--fork', `--monotonic=${seconds}`],
+  });
+  const [traced, [finding]] = await Promise.all([
+    cwnd(['trace', ...watch], shifted(86400)),
+    json(['explain', ...watch], shifted(-20)),
+  ]);
+  const records = traced.stdout.trim().split('\n').map(JSON.parse);
+  expect(records.findLast(({ type }) => type === 'sample').time_us).toBeGreaterThan(0);
+  expect(finding.duration_us).toBeLessThan(20e6);
+});
+
+test('metrics credits an algorithm with nothing that was sent before a switch to it', async () => {
+  const exporter = new Exporter({ filter: { cc: 'kernel:cubic' } });
+  const following = new AbortController();
+  const followed = exporter.follow(following.signal);
+  onTestFinished(async () => {
+    following.abort();
+    await followed;
+    exporter[Symbol.dispose]();
+  });
+  const link = await connection();
+  await send(link, 2e6);
+  await eventually(() => flows({ filter: { sport: link.port } })[0].bytes_acked).toBe(2e6);
+  switchFlows('kernel:cubic', { filter: { sport: link.port } });
+  await send(link, 1e5);
+  await eventually(() => flows({ filter: { sport: link.port } })[0].bytes_acked).toBe(2.1e6);
+  link.accepted.resetAndDestroy();
+  await eventually(async () => (await exporter.scrape()).match(/^cwnd_acknowledged.*/gm)).toEqual([
+    'cwnd_acknowledged_bytes_total{cc="cubic"} 100000',
+  ]);
+});
+
+test("a trace of 0.1.0 is explained with no privilege, and its text stays out of a command's way", async () => {
   const text = readFileSync(fixture('trace-1.jsonl'), 'utf8').replaceAll(
     '"10.1.0.1"',
     `"x'; reboot; '"`,

@@ -54,7 +54,7 @@ test.each(['blast', 'kernel:bbr'])(
     });
     expect(runs[0].flows[0].finding).toMatchObject({
       cause: 'send_buffer',
-      advice: [{ command: 'sudo sysctl -w net.ipv4.tcp_wmem="4096 16384 2097152"' }],
+      advice: [{ command: expect.stringMatching(/\$3 = 2097152;.*tcp_wmem$/) }],
     });
   },
 );

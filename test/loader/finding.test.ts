@@ -4,7 +4,6 @@ import { findingOf, Observation } from '#dist/loader/explain/index.js';
 
 /** Five seconds at a steady 8 Mbit/s on a path of 50 ms, with a recovery every `lossEvery` readings. */
 function findingWith({
-  cc = 'cubic',
   queueUs = 0,
   sndbuf = 0,
   rwnd = 0,
@@ -12,6 +11,8 @@ function findingWith({
   lost = 0,
   localEvery = Infinity,
   swingUs = 0,
+  sample = {},
+  ...setting
 }) {
   const reading = (i) => ({
     ...{ time_us: i * 1e4, busy_us: i * 1e4, bytes_acked: i * 1e4, sacked: 0, mss: 1448 },
@@ -24,10 +25,11 @@ function findingWith({
       limited_by: (i + 1) % localEvery ? 'cwnd' : 'local_queue',
     },
     retransmits: 1 + lost * Math.floor(i / lossEvery),
+    ...sample,
   });
   const seen = new Observation(reading(0));
   for (let i = 1; i <= 500; i++) seen.add(reading(i));
-  return findingOf(seen, { cc });
+  return findingOf(seen, { cc: 'cubic', netns: 'ns', ...setting });
 }
 
 test.each([
@@ -89,21 +91,47 @@ test.each([
   expect(findingOf(seen, { cc: 'cubic' }).text).toBe(text);
 });
 
-const LOSSY = { lossEvery: 50, lost: 1 };
+const [LOSSY, QUEUED] = [{ lossEvery: 50, lost: 1 }, { queueUs: 8e4 }];
+const ours = (cc, algorithm, params) => ({ cc, algorithm, params });
+
+function commandsFor(flow) {
+  return findingWith(flow).advice.flatMap(({ command }) => command?.replace(/^sudo /, '') ?? []);
+}
 
 test.each([
-  ['a long queue', { queueUs: 8e4 }, 'path_full', ['sudo cwnd try bbr3 --all']],
-  ['a short one', { queueUs: 1e4 }, 'path_full', []],
-  ['a long one, on bbr3 already', { queueUs: 8e4, cc: 'bpf_bbr3' }, 'path_full', []],
-  [
-    'random loss, on bbr3',
-    { ...LOSSY, cc: 'bpf_bbr3' },
-    'random_loss',
-    ['sudo cwnd try blast --all'],
-  ],
-  ["random loss, on the kernel's BBR", { ...LOSSY, cc: 'bbr' }, 'random_loss', []],
-])('what to try for %s', (_, flow, cause, commands) => {
-  const finding = findingWith(flow);
-  const given = finding.advice.flatMap(({ command }) => command ?? []);
-  expect([finding.cause, given]).toEqual([cause, commands]);
+  ['a long queue', QUEUED, 'bbr3'],
+  ['a short one', { queueUs: 1e4 }],
+  ['a long one, on bbr3 in a trace of 0.2.0', { ...QUEUED, cc: 'bpf_bbr3', params: {} }],
+  ['a long one, on bbr3 by another name', { ...QUEUED, ...ours('wan', 'bbr3', {}) }],
+  ['a long one, on CUBIC named like BBR', { ...QUEUED, ...ours('bbr2', 'cubic', {}) }, 'bbr3'],
+  ['random loss, on bbr3', { ...LOSSY, ...ours('bpf_bbr3', 'bbr3', {}) }, 'blast'],
+  ["random loss, on the kernel's BBR", { ...LOSSY, cc: 'bbr', params: {} }],
+  ["on CUBIC with BLAST's response", { ...LOSSY, ...ours('wan', 'cubic', { loss: 'blast' }) }],
+  ['on BLAST by another name', { ...LOSSY, ...ours('other', 'blast', { loss: 'blast' }) }],
+  ['on blast without it', { ...LOSSY, ...ours('b', 'blast', { loss: 'standard' }) }, 'blast'],
+  ["on a stranger's named like it", { ...LOSSY, cc: 'blaster', params: {} }, 'blast'],
+])('what to try for %s', (_, flow, algorithm?) => {
+  expect(findingWith(flow).cause).toBe('lost' in flow ? 'random_loss' : 'path_full');
+  expect(commandsFor(flow)).toEqual(algorithm ? [`cwnd try ${algorithm} --all --netns ns`] : []);
+});
+
+test("commands name the flow's namespace, and keep users' text in one word", () => {
+  const place = { dst: "x'; y", netns: 'a b' };
+  expect(commandsFor({ ...LOSSY, ...place })).toEqual([
+    `cwnd try blast --dst 'x'\\''; y' --netns 'a b'`,
+  ]);
+  expect(commandsFor({ localEvery: 1, ...place })).toEqual(["ip netns exec 'a b' tc -s qdisc"]);
+});
+
+test.each([
+  ['at its limit', 1 << 17, false, 1 << 17, 1 << 19],
+  ['whose limit is not known', 1 << 17, false, undefined, 1 << 19],
+  ['that is still growing', 1 << 17, false, 1 << 22],
+  ['that is larger than any we advise', 2e9, false, 2e9],
+  ['that the program set under the limit', 1 << 17, true, 1 << 22],
+  ['that the program set above the limit', 1 << 23, true, 1 << 22, 1 << 25],
+])('the limit to ask for, of a send buffer %s', (_, sndbuf_bytes, sndbuf_locked, most, size?) => {
+  const tcpWmem = most && [4096, 16384, most];
+  const commands = commandsFor({ sndbuf: 1, sample: { sndbuf_bytes, sndbuf_locked }, tcpWmem });
+  expect(commands).toEqual(size ? [expect.stringContaining(`$3 < ${size} { $3 = ${size};`)] : []);
 });
