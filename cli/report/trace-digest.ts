@@ -1,7 +1,7 @@
 /** Boils a trace of any length down to what its charts need. */
 import { addSample, emptySamples, type FlowEvent } from '../../lab/results/recording.js';
 import { downsample } from '../../lab/results/series.js';
-import { asFlag, findingOf, Observation, type Finding } from '../../loader/explain/index.js';
+import { findingOf, Observation, type Finding } from '../../loader/explain/index.js';
 import {
   addDelivery,
   deliveredBytes,
@@ -52,6 +52,7 @@ export class FlowDigest {
   constructor(
     public label: string,
     public identity: FlowRecord | undefined,
+    readonly netns: string | undefined,
     readonly first: SampleRecord,
     public last = first,
   ) {
@@ -59,11 +60,7 @@ export class FlowDigest {
   }
 
   get finding(): Finding {
-    const { identity } = this;
-    return findingOf(this.#seen, {
-      cc: identity?.cc ?? '',
-      flags: identity && asFlag('--dst', identity.dst),
-    });
+    return findingOf(this.#seen, { cc: '', ...this.identity, netns: this.netns });
   }
 
   get bytes(): number {
@@ -128,6 +125,7 @@ export class TraceDigest {
     const flow = new FlowDigest(
       open.identity ? describeFlow(open.identity) : `flow ${sample.flow}`,
       open.identity,
+      this.header.netns,
       sample,
     );
     this.flows.set(sample.flow, flow);
