@@ -105,7 +105,9 @@ function measureFlow(
       )[0] ?? null,
     convergence_80_us: convergenceUs(scenario, spec, samples, 0.8),
     convergence_95_us: convergenceUs(scenario, spec, samples, 0.95),
-    ...(recorded.seen && { finding: findingOf(recorded.seen, { cc: spec.cc }) }),
+    ...(recorded.seen && {
+      finding: findingOf(recorded.seen, recorded.running ?? { cc: spec.cc }),
+    }),
     decisions: Object.fromEntries([...decisions].map(([name, group]) => [name, group.length])),
     decision_totals: Object.fromEntries(
       [...decisions].map(([name, group]) => [name, fieldTotals(group)]),

@@ -3,6 +3,7 @@ import { Observation } from '../../loader/explain/index.js';
 import {
   deliveredBytes,
   type EventRecord,
+  type FlowRecord,
   type SampleRecord,
   type StreamRecord,
 } from '../../loader/watch/index.js';
@@ -28,6 +29,8 @@ export interface FlowRecording {
   transfers: Transfer[];
   /** From the end of the warm-up. */
   seen?: Observation;
+  /** What the kernel ran, which the scenario's name for it does not tell. */
+  running?: Pick<FlowRecord, 'cc' | 'algorithm' | 'params'>;
   /** For a flow that is not traced: what had reached its receiver, over time. */
   received: Columns<'time_us' | 'bytes'>;
 }
@@ -54,6 +57,10 @@ export class Recording {
   /** `record` has its time on the run's clock already. */
   addRecord(index: number, record: StreamRecord): void {
     const flow = this.flows[index];
+    if (flow && record.type === 'flow') {
+      const { cc, algorithm, params } = record;
+      flow.running = { cc, params, ...(algorithm !== undefined && { algorithm }) };
+    }
     if (flow && record.type === 'sample') {
       addSample(flow.samples, record);
       flow.seen?.add(record);
