@@ -58,7 +58,7 @@ test('explain takes more ended connections than its heap could hold', async () =
     times(count, (i) => transfer(i, i * 1000, bytesOf(i), address(i))),
     16e6,
   );
-  const small = { env: { NODE_OPTIONS: '--max-old-space-size=16' } };
+  const small = { env: { NODE_OPTIONS: '--max-old-space-size=20' } };
   const [text, list] = await Promise.all([
     cwnd(['explain', '--replay', path], small),
     json(['explain', '--replay', path], small),

@@ -83,18 +83,15 @@ test('a flow has the time at which the kernel read it, however late it is decode
   expect(visits[1].time_us).toBeLessThanOrEqual(visits[0].visitedUs);
 });
 
-// With no --fork, Linux 6.1 leaves the program itself outside the namespace.
-test.each([[['--monotonic=86400']], [['--monotonic=-1', '--fork']]])(
-  "our clock is the kernel's under unshare --time %s",
-  (flags) => {
-    const clock = JSON.stringify(packagePath('dist/loader/base/clock.js'));
-    const script = `import(${clock}).then(({ monotonicUs }) => console.log(monotonicUs()))`;
-    const beforeUs = monotonicUs();
-    const readUs = Number(run('unshare', '--time', ...flags, process.execPath, '-e', script));
-    expect(readUs).toBeGreaterThan(beforeUs);
-    expect(readUs).toBeLessThan(monotonicUs());
-  },
-);
+test.each([86400, -1])("our clock is the kernel's in a time namespace at %i s", (seconds) => {
+  const clock = JSON.stringify(packagePath('dist/loader/base/clock.js'));
+  const script = `import(${clock}).then(({ monotonicUs }) => console.log(monotonicUs()))`;
+  const shifted = ['--time', '--fork', `--monotonic=${seconds}`];
+  const beforeUs = monotonicUs();
+  const readUs = Number(run('unshare', ...shifted, process.execPath, '-e', script));
+  expect(readUs).toBeGreaterThan(beforeUs);
+  expect(readUs).toBeLessThan(monotonicUs());
+});
 
 test('flows and traces see only their namespace', async () => {
   const other = makeNamespace();
