@@ -38,7 +38,8 @@ export {
 export { explain, explainTrace, type ExplainOptions, type Explanation } from './explain/explain.js';
 export type { Advice, Cause, Finding } from './explain/finding.js';
 export type { Period, Ratio, TryResult } from './trial/result.js';
-export { tryAlgorithm, type TryOptions, type TryProgress } from './trial/try.js';
+export type { TryProgress } from './trial/periods.js';
+export { tryAlgorithm, type TryOptions } from './trial/try.js';
 export { TraceFile } from './watch/trace-file.js';
 export type * from './watch/trace-records.js';
 export { Trace, type TraceOptions } from './watch/trace.js';

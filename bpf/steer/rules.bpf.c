@@ -6,7 +6,7 @@
  * algorithm to start from, and an accepted connection has no socket of its own before then.
  * But ECN is agreed in the handshake, so there it asks for ECN if the algorithm will need it.
  */
-#include "choice.h"
+#include "move.h"
 #include "sock_ops.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -89,8 +89,8 @@ INLINE void read_context(const volatile struct bpf_sock_ops *ctx, struct endpoin
 	}
 }
 
-INLINE void switch_algorithm(struct bpf_sock_ops *ctx, const struct tcp_sock *tp,
-			     struct search *search, bool skip)
+INLINE void switch_algorithm(struct bpf_sock_ops *ctx, struct tcp_sock *tp, struct search *search,
+			     bool skip)
 {
 	struct rule_counts *counts = bpf_map_lookup_elem(&cwnd_hits, &search->id);
 
@@ -99,8 +99,8 @@ INLINE void switch_algorithm(struct bpf_sock_ops *ctx, const struct tcp_sock *tp
 	if (skip) {
 		__sync_fetch_and_add(&counts->skipped, 1);
 		__sync_fetch_and_add(&counts->skipped_mptcp, made_by_mptcp(tp));
-	} else if (bpf_setsockopt(ctx, IPPROTO_TCP, TCP_CONGESTION, &search->target,
-				  sizeof(search->target))) {
+	} else if (application_chose(tp) ? move_flow(ctx, tp, search->target) :
+					   set_algorithm(ctx, search->target)) {
 		__sync_fetch_and_add(&counts->failed, 1);
 	} else {
 		__sync_fetch_and_add(&counts->hits, 1);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Iterators that change connections: move them to another algorithm, or give one its own values. */
-#include "choice.h"
 #include "log.h"
+#include "move.h"
 #include "own_params.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -13,6 +13,7 @@ struct order {
 	u64 id; /* only this flow; 0 for all that the filter matches */
 	struct cc_name target;
 	bool dry_run;
+	bool choice_first; /* the target is only for those that have no choice to go back to */
 	bool chosen_listeners; /* also listeners that were given their algorithm */
 	bool other_listeners; /* and those that only have it as the default of their day */
 	bool only_mptcp_listeners;
@@ -29,6 +30,7 @@ struct change_record {
 	s32 error;
 	bool listener;
 	bool changed;
+	bool returned; /* to its program's choice */
 	bool ecn;
 };
 
@@ -72,8 +74,9 @@ int switch_flows(struct bpf_iter__tcp *ctx)
 	if (order.dry_run) {
 		record.changed = !same_name(&record.cc, &target);
 	} else {
-		record.error =
-			bpf_setsockopt(tp, IPPROTO_TCP, TCP_CONGESTION, &target, sizeof(target));
+		record.returned = order.choice_first && return_to_choice(tp, &record.cc);
+		if (!record.returned)
+			record.error = move_flow(tp, tp, target);
 		/* Not by name: a new build has the name of the one that it replaces. */
 		record.changed = tcp_ops_address(tp) != before;
 	}

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Moves the traffic of `cwnd try` from one algorithm to another, and knows each flow's way back. */
-#include "choice.h"
+#include "move.h"
 #include "sock_ops.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -12,8 +12,21 @@ const volatile struct filter filter;
 struct turn {
 	struct cc_name target; /* empty for each flow's own */
 	u64 netns_cookie;
-	bool enrol; /* take in flows that match and have no place yet */
 } turn SEC(".data.turn");
+
+/* Whoever ends the try says so here, and from then on no program of it can move a flow away. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 3); /* the others are for user space: see try-lease.ts */
+	__type(key, u32);
+	__type(value, u64);
+} lease SEC(".maps");
+
+/* What a rule would have to reckon with. Set here, since a short flow may meet no iterator. */
+struct seen {
+	bool chosen; /* a flow came with an algorithm set on it */
+	bool changed; /* one had its algorithm set once it was established */
+} seen SEC(".data.seen");
 
 struct place {
 	struct cc_name own;
@@ -23,38 +36,64 @@ struct place {
 FLOW_STORAGE(struct place) places SEC(".maps");
 
 struct place_record {
+	u64 id;
+	struct cc_name cc; /* read back afterwards */
+	struct endpoints ends;
 	struct cc_name own;
+	struct cc_name refused; /* what it could not be given, if there is an error */
 	s32 error;
 };
 
 /* Never used: it brings the type into BTF. */
 const struct place_record record_type;
 
-/* `handle` is what bpf_setsockopt() takes in this kind of program. False if it is not our flow. */
+INLINE bool has_ended(void)
+{
+	u32 key = 0;
+	const u64 *ended = bpf_map_lookup_elem(&lease, &key);
+
+	return !ended || *ended;
+}
+
+INLINE bool give(void *handle, struct tcp_sock *tp, struct cc_name name,
+		 struct place_record *record)
+{
+	record->refused = name;
+	record->error = move_flow(handle, tp, name);
+	return !record->error;
+}
+
+/* False if it is not our flow. */
 INLINE bool take_turn(void *handle, struct tcp_sock *tp, struct place_record *record)
 {
 	struct place *place = bpf_sk_storage_get(&places, tp, 0, 0);
-	struct cc_name now, wanted = turn.target;
-	struct endpoints ends = {};
+	bool matched = matches(&filter, tp, &record->ends, &record->cc), ended = has_ended();
+	struct cc_name target = turn.target;
 
-	if (matches(&filter, tp, &ends, &now) && turn.enrol && !place)
+	if (matched && !ended && !place) {
 		place = bpf_sk_storage_get(&places, tp, 0, BPF_SK_STORAGE_GET_F_CREATE);
+		if (application_chose(tp))
+			seen.chosen = true;
+	}
 	if (!place)
 		return false;
 	/* It is new to us, or its program or an operator has changed it meanwhile. */
-	if (!same_name(&place->given, &now))
-		place->own = now;
-	if (!wanted.words[0])
-		wanted = place->own;
-	if (!same_name(&wanted, &now))
-		record->error = bpf_setsockopt(handle, IPPROTO_TCP, TCP_CONGESTION, &wanted,
-					       sizeof(wanted));
-	if (record->error == -ENOENT && !turn.target.words[0]) {
-		wanted = *default_name(tp);
-		record->error = bpf_setsockopt(handle, IPPROTO_TCP, TCP_CONGESTION, &wanted,
-					       sizeof(wanted));
+	if (!same_name(&place->given, &record->cc)) {
+		if (place->given.words[0])
+			seen.changed = true;
+		place->own = record->cc;
 	}
-	place->given = record->error ? now : wanted;
+	if (ended || !target.words[0]) {
+		if (!same_name(&place->own, &record->cc) && !give(handle, tp, place->own, record) &&
+		    record->error == -ENOENT)
+			move_flow(handle, tp, *default_name(tp));
+	} else if (!same_name(&target, &record->cc)) {
+		/* Asking for what it has changes nothing, and fails if the way back would. */
+		if (!same_name(&place->own, &record->cc) || give(handle, tp, place->own, record))
+			give(handle, tp, target, record);
+	}
+	read_cc_name(tp, &record->cc);
+	place->given = record->cc;
 	record->own = place->own;
 	return true;
 }
@@ -66,8 +105,10 @@ int turn_open(struct bpf_iter__tcp *ctx)
 	struct place_record record = {};
 
 	/* The other program takes one that is still connecting, after any rule has had its say. */
-	if (tp && tcp_sk(tp)->__sk_common.skc_state != TCP_SYN_SENT && take_turn(tp, tp, &record))
-		bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
+	if (!tp || tcp_sk(tp)->__sk_common.skc_state == TCP_SYN_SENT || !take_turn(tp, tp, &record))
+		return 0;
+	record.id = bpf_get_socket_cookie(tp);
+	bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
 	return 0;
 }
 

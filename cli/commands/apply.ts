@@ -2,7 +2,7 @@ import { apply, type ApplyOptions } from '../../loader/host/apply.js';
 import type { CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
-import { warnOfHarm, warnOfSocketOptions } from '../terminal/warnings.js';
+import { warnOfHarm, warnOfSocketOptions, warnOfStranded } from '../terminal/warnings.js';
 import { failIfUnmoved, KEEP_OLD_CODE, unmovedLines } from '../terminal/unmoved.js';
 
 export function run(file: string, options: CommonOptions & ApplyOptions): void {
@@ -25,6 +25,7 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
     warnOfHarm(subject, harm);
     if (action === 'enable_options') warnOfSocketOptions(subject);
   }
+  warnOfStranded();
   failIfUnmoved(
     steps.flatMap(({ failed = [] }) => failed),
     KEEP_OLD_CODE,

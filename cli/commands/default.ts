@@ -1,6 +1,7 @@
 import { usageError } from '../../loader/base/index.js';
 import { formatDuration } from '../../loader/input/index.js';
 import { confirmDefault, setDefault, tryDefault } from '../../loader/steer/index.js';
+import { cwndCommand } from '../../loader/system/index.js';
 import { durationFlag, type CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 import { asText } from '../terminal/text.js';
@@ -11,14 +12,17 @@ export async function run(
 ): Promise<void> {
   const afterUs = durationFlag('--revert-after', options.revertAfter);
   if (name === undefined && !options.confirm)
-    throw usageError('give a name, or --confirm', 'cwnd status shows the default.');
+    throw usageError(
+      'give a name, or --confirm',
+      `${cwndCommand(['status'], options.netns)} shows the default.`,
+    );
   const change =
     name === undefined
       ? confirmDefault(options)
       : afterUs === undefined
         ? setDefault(name, options)
         : await tryDefault(name, afterUs, options);
-  const confirm = `cwnd default --confirm${options.netns === undefined ? '' : ` --netns ${options.netns}`}`;
+  const confirm = cwndCommand(['default', '--confirm'], options.netns);
   printResult(options, change, () =>
     [
       `the default is ${change.default}${change.previous === change.default ? '' : `; it was ${change.previous}`}`,

@@ -1,28 +1,30 @@
 import { usageError } from '../../loader/base/index.js';
 import { detach, detachAll, type Detached } from '../../loader/host/index.js';
-import type { RestoredDefault } from '../../loader/steer/index.js';
 import { checkNetns, type CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
+import { warnOfStranded } from '../terminal/warnings.js';
 
-function undone(rules: readonly number[], restored: readonly RestoredDefault[]): string[] {
+function undone({
+  tries,
+  rules,
+  restored,
+}: Pick<Detached, 'tries' | 'rules' | 'restored'>): string[] {
   return [
+    ...tries.map((pid) => `ended the try of process ${pid}`),
     ...rules.map((id) => `removed rule ${id}`),
     ...restored.map((each) => `the default of ${each.netns} is ${each.default} again`),
   ];
 }
 
-function describe({
-  name,
-  rules,
-  restored,
-  moved_flows,
-  moved_listeners,
-  holders,
-}: Detached): string[] {
+function describe(detached: Detached): string[] {
+  const { name, moved_flows, returned_flows, moved_listeners, holders } = detached;
+  const moved = (count: number, where: string): string[] =>
+    count > 0 ? [`moved ${plural(count, 'connection')} ${where}`] : [];
   const details = [
-    ...undone(rules, restored),
-    ...(moved_flows > 0 ? [`moved ${plural(moved_flows, 'connection')} to the default`] : []),
+    ...undone(detached),
+    ...moved(returned_flows, 'back to the algorithm that each had chosen'),
+    ...moved(moved_flows - returned_flows, 'to the default'),
     ...(moved_listeners > 0
       ? [
           `moved ${plural(moved_listeners, 'listener')} to the default; until reopened, they will not follow a later one`,
@@ -40,9 +42,10 @@ export function run(names: string[], options: CommonOptions & { all?: boolean })
   checkNetns(options);
   const result = options.all
     ? detachAll()
-    : { detached: detach(...names), rules: [], restored: [] };
-  const lines = [...result.detached.flatMap(describe), ...undone(result.rules, result.restored)];
+    : { detached: detach(...names), rules: [], restored: [], tries: [] };
+  const lines = [...result.detached.flatMap(describe), ...undone(result)];
   printResult(options, result, () =>
     lines.length > 0 ? lines.map(asText) : ['nothing is attached'],
   );
+  warnOfStranded();
 }

@@ -2,6 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { algorithmNames } from '../../loader/algorithm/index.js';
 import { CwndError, errnoOf, packagePath, usageError } from '../../loader/base/index.js';
 import { fileError } from '../../loader/input/index.js';
+import { hostCommand } from '../../loader/system/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 
@@ -31,6 +32,6 @@ export function run(given: string, options: CommonOptions): void {
   printResult(options, { file }, () => [
     `wrote ${file}; next:`,
     `  cwnd lab compare ${file} cubic`,
-    `  sudo cwnd attach ${file}`,
+    `  ${hostCommand(['attach', file])}`,
   ]);
 }

@@ -1,6 +1,7 @@
 import { status, type Status } from '../../loader/host/index.js';
 import { formatDuration } from '../../loader/input/index.js';
-import type { CommonOptions } from '../flags/common.js';
+import { cwndCommand, hostCommand } from '../../loader/system/index.js';
+import { filterFlags, type CommonOptions } from '../flags/common.js';
 import { ruleTable } from '../tables/rules.js';
 import { formatTable } from '../tables/table.js';
 import { note, printResult } from '../terminal/output.js';
@@ -11,10 +12,24 @@ function describeDraining({ name, flows, replaced }: Status['draining'][number])
   const connections = plural(flows, 'connection');
   return replaced
     ? `an earlier ${name} is still run by ${connections} that could not be moved, and goes with the last of them`
-    : `${name} is detached, but still in use (${connections}): run cwnd detach ${name}`;
+    : `${name} is detached, but still in use (${connections}): run ${hostCommand(['detach', name])}`;
 }
 
-function describe({ attached, draining, others, rules, revert, default: name }: Status): string[] {
+function describeTry({
+  pid,
+  cc,
+  against,
+  filter,
+  netns,
+  ends_in_us,
+}: Status['tries'][number]): string {
+  const traffic = filterFlags(filter).join(' ') || 'all traffic';
+  const left = ends_in_us === null ? '' : `, for ${formatDuration(ends_in_us)} more`;
+  return `process ${pid} is trying ${cc ?? 'an algorithm'}${against ? ` against ${against}` : ''} on ${traffic} in ${netns}${left}`;
+}
+
+function describe(result: Status): string[] {
+  const { attached, draining, others, rules, tries, revert, default: name } = result;
   const table = formatTable(
     [
       { title: 'NAME', cell: (each) => each.name },
@@ -28,6 +43,7 @@ function describe({ attached, draining, others, rules, revert, default: name }: 
     ...(attached.length > 0 ? table : ['nothing is attached']),
     '',
     `default: ${name}${revert ? `, back to ${revert.to} in ${formatDuration(revert.after_us)} unless confirmed` : ''}`,
+    ...tries.map(describeTry),
     ...draining.map(describeDraining),
     ...(others.length > 0 ? [`attached by other programs: ${others.join(', ')}`] : []),
     ...(rules.length > 0 ? ['', ...ruleTable(rules)] : []),
@@ -39,7 +55,7 @@ export function run(options: CommonOptions): void {
   printResult(options, result, () => describe(result));
   if (!result.default_available)
     note(
-      `warning: the default, ${result.default}, has been removed, but new connections still get its code; set another with cwnd default NAME`,
+      `warning: the default, ${result.default}, has been removed, but new connections still get its code; set another with ${cwndCommand(['default', 'NAME'], options.netns)}`,
     );
   warnOfRules(result.rules);
 }

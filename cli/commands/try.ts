@@ -1,14 +1,22 @@
-import { usageError } from '../../loader/base/index.js';
+import { KERNEL_PREFIX } from '../../loader/algorithm/index.js';
+import { CwndError, usageError } from '../../loader/base/index.js';
 import { formatDuration, formatNumber } from '../../loader/input/index.js';
+import { cwndCommand, Netns } from '../../loader/system/index.js';
 import { tryAlgorithm, type TryProgress, type TryResult } from '../../loader/trial/index.js';
-import { durationFlag, hasFilter, watchOptions, type FilterOptions } from '../flags/common.js';
+import {
+  durationFlag,
+  filterFlags,
+  hasFilter,
+  watchOptions,
+  type FilterOptions,
+} from '../flags/common.js';
 import { Sink } from '../formats/sink.js';
 import { Interrupt } from '../session/interrupt.js';
 import { Progress } from '../session/progress.js';
 import { linesOf } from '../tables/table.js';
 import { formatInterval, tryTables, verdictLine } from '../tables/try.js';
 import { note, printResult, toJson } from '../terminal/output.js';
-import { asTextLines } from '../terminal/text.js';
+import { asText, asTextLines, describeFlow, plural } from '../terminal/text.js';
 import { warnOfHarm } from '../terminal/warnings.js';
 
 interface Options extends FilterOptions {
@@ -21,30 +29,53 @@ interface Options extends FilterOptions {
 }
 
 function describeProgress({ period, periods, on_trial, ratios: { goodput } }: TryProgress): string {
-  const soFar =
-    goodput.mean === null
-      ? ''
-      : `; goodput so far x${formatNumber(goodput.mean)} (${formatInterval(goodput) ?? ''})`;
+  const interval = formatInterval(goodput);
+  const soFar = interval
+    ? `; goodput so far x${formatNumber(goodput.mean ?? 0)} (${interval})`
+    : '';
   return `period ${period} of ${periods}, ${on_trial ? 'on trial' : 'the other'}${soFar}`;
 }
 
-function describe(result: TryResult): string[] {
-  const { verdict, config } = result;
+function wayBackLines({ unreturned = [] }: TryResult): string[] {
+  if (unreturned.length === 0) return ['Every connection has its own algorithm again.'];
+  return [
+    'Every connection has its own algorithm again, but for these:',
+    ...unreturned.map((flow) =>
+      asText(`  ${flow.id} ${describeFlow(flow)}, which had ${flow.own}: ${flow.reason}`),
+    ),
+  ];
+}
+
+function nextSteps(
+  { verdict, config, cc, filter, aborted }: TryResult,
+  options: Options,
+): string[] {
+  const flags = filterFlags(filter);
+  const command = (...words: string[]): string => asText(`  ${cwndCommand(words, options.netns)}`);
+  if (verdict === 'undecided' && !aborted)
+    return ['This says what holds the traffic back:', command('explain', ...flags)];
+  if (config === undefined)
+    return verdict === 'better' && !options.keep
+      ? ['With --keep, this verdict leaves a rule for new connections.']
+      : [];
+  const spec = config.startsWith('[[rule]]') ? KERNEL_PREFIX + cc : cc;
+  const named = (options.netns ?? Netns.currentName()) !== undefined;
+  return [
+    `A rule gives ${cc} to new ones, and this moves those that are open:`,
+    command('switch', spec, ...(flags.length > 0 ? flags : ['--all'])),
+    `To keep it after a reboot, add this to /etc/cwnd.toml${named ? ', and apply that once the namespace exists' : ''}:`,
+    '',
+    asTextLines(config.trimEnd()),
+  ];
+}
+
+function describe(result: TryResult, options: Options): string[] {
   return [
     ...linesOf(tryTables(result)),
     '',
     verdictLine(result),
-    'Every connection has its own algorithm again.',
-    ...(config === undefined
-      ? verdict === 'better'
-        ? ['With --keep, this verdict leaves a rule for new connections.']
-        : []
-      : [
-          `A rule gives ${result.cc} to new ones, and cwnd switch moves those that are open.`,
-          'To keep it after a reboot, add this to /etc/cwnd.toml:',
-          '',
-          asTextLines(config.trimEnd()),
-        ]),
+    ...wayBackLines(result),
+    ...nextSteps(result, options),
   ];
 }
 
@@ -77,9 +108,16 @@ export async function run(name: string, options: Options): Promise<void> {
     onProgress: (each) => progress.update(describeProgress(each), each.share),
   });
   progress[Symbol.dispose]();
-  printResult(options, result, () => describe(result));
+  printResult(options, result, () => describe(result, options));
   for (const warning of result.warnings) note(`warning: ${warning}`);
   await sink?.write(`${toJson(result)}\n`);
   await sink?.finish();
   signal.throwIfAborted();
+  const { aborted, unreturned = [] } = result;
+  if (aborted) throw new CwndError('failed', `the try did not finish: ${result.reason}`);
+  if (unreturned[0])
+    throw new CwndError(
+      'failed',
+      `${plural(unreturned.length, 'connection')} could not be put back: ${unreturned[0].reason}`,
+    );
 }

@@ -19,6 +19,13 @@ export function hasFilter(options: FilterOptions): boolean {
   return Object.values(filterOf(options)).some((value) => value !== undefined);
 }
 
+/** The flags that choose the same connections. */
+export function filterFlags(filter: Filter): string[] {
+  return Object.entries<string | number | undefined>({ ...filter }).flatMap(([key, value]) =>
+    value === undefined ? [] : [`--${key}`, String(value)],
+  );
+}
+
 /** For a command that reaches every namespace: a mistyped one should still not pass in silence. */
 export function checkNetns(options: CommonOptions): void {
   Netns.open(options.netns)[Symbol.dispose]();

@@ -11,9 +11,10 @@ export const verdictLine = ({ verdict, reason }: TryResult): string =>
   asText(`${verdict}: ${reason}`);
 
 export function formatInterval({ low, high }: Ratio): string | undefined {
-  return low === null || high === null
-    ? undefined
-    : `${formatNumber(low)} to ${formatNumber(high)}`;
+  if (low === null || high === null) return undefined;
+  // The ends of a narrow one differ only in their fourth digit.
+  const format = formatNumber(low) === formatNumber(high) ? String : formatNumber;
+  return `${format(low)} to ${format(high)}`;
 }
 
 function totals(periods: readonly Period[]): Record<keyof TryResult['ratios'], string | undefined> {

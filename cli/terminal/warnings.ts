@@ -1,5 +1,6 @@
 /** What an operator should know of the host, from whichever command shows or changes it. */
-import type { Rule } from '../../loader/steer/index.js';
+import { strandedCgroups, type Rule } from '../../loader/steer/index.js';
+import { hostCommand } from '../../loader/system/index.js';
 import { note } from './output.js';
 import { plural } from './text.js';
 
@@ -13,12 +14,19 @@ export function warnOfSocketOptions(subject: string): void {
   );
 }
 
+export function warnOfStranded(): void {
+  for (const path of strandedCgroups())
+    note(
+      `warning: a program of ours is left on cgroup ${path} outside this container; detach --all on the host takes it off`,
+    );
+}
+
 export function warnOfRules(rules: readonly Rule[]): void {
   for (const { id, cc, available, skipped_mptcp, without_ecn } of rules) {
     const warn = (text: string): void => note(`warning: rule ${id}: ${text}`);
     if (!available)
       warn(
-        `${cc} has been removed, so it switches nothing; attach that again, or run cwnd rule remove ${id}`,
+        `${cc} has been removed, so it switches nothing; attach that again, or run ${hostCommand(['rule', 'remove', String(id)])}`,
       );
     if (skipped_mptcp > 0)
       warn(

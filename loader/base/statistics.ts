@@ -1,15 +1,25 @@
 import { createRequire } from 'node:module';
 
+interface Distributions {
+  studentt: { inv: (p: number, degrees: number) => number };
+  normal: { inv: (p: number, mean: number, deviation: number) => number };
+}
+
+let loaded: Distributions | undefined;
+const jstat = (): Distributions =>
+  (loaded ??= createRequire(import.meta.url)('jstat') as Distributions);
+
 /** Half the width of Student's interval for the mean, with `tail` beyond each end. */
 export function halfWidth(values: readonly number[], tail: number): number | null {
   const n = values.length;
   if (n < 2) return null;
-  const jstat = createRequire(import.meta.url)('jstat') as {
-    studentt: { inv: (p: number, degrees: number) => number };
-  };
   const mean = values.reduce((sum, value) => sum + value, 0) / n;
   const variance = values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / (n - 1);
-  return jstat.studentt.inv(1 - tail, n - 1) * Math.sqrt(variance / n);
+  return jstat().studentt.inv(1 - tail, n - 1) * Math.sqrt(variance / n);
+}
+
+export function normalQuantile(share: number): number {
+  return jstat().normal.inv(share, 0, 1);
 }
 
 /** NaN of no values. */

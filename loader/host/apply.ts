@@ -7,9 +7,10 @@ import { Registry, withRegistration } from '../registry/registry.js';
 import { Cgroup } from '../steer/cgroup.js';
 import { readDefault } from '../steer/default-sysctl.js';
 import { RuleTable, type RuleSpec } from '../steer/rule-table.js';
-import { matchKey, MAX_RULES, requireRulePrivilege, specOf } from '../steer/rules.js';
+import { cgroupOf, matchKey, MAX_RULES, requireRulePrivilege, specOf } from '../steer/rules.js';
 import { disableOptions, optionCgroups } from '../steer/socket-options.js';
 import type { UnmovedFlow } from '../steer/switch.js';
+import { disown } from '../steer/try-claim.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { stepFor, Transaction } from './attach.js';
@@ -102,17 +103,26 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
   });
 }
 
-function describeRule({ filter, cc }: RuleSpec, cgroup: string): string {
-  const parts = Object.entries<string | number | undefined>(filter).flatMap(([key, value]) =>
-    value === undefined ? [] : `${key} ${value}`,
+function describeRule({ filter, cc }: RuleSpec, cgroup: string, netns?: string): string {
+  const parts = Object.entries<string | number | undefined>({ ...filter, netns }).flatMap(
+    ([key, value]) => (value === undefined ? [] : `${key} ${value}`),
   );
   return `${[...parts, ...(cgroup === '/' ? [] : [`cgroup ${cgroup}`])].join(' ') || 'all'} -> ${cc}`;
 }
 
 function planRules(config: Config, { netns, registry, table, cleanup }: Host): PlannedStep[] {
-  const cookie = netns.cookie();
+  const rules = config.rules.map((wanted, i) => ({
+    wanted,
+    within:
+      wanted.netns === undefined
+        ? netns
+        : cleanup.use(atKey(['rule', i, 'netns'], () => Netns.open(wanted.netns))),
+  }));
+  // The file answers for the namespace that it is applied in, and for those that it names.
+  const names = new Map(rules.map(({ wanted, within }) => [within.cookie(), wanted.netns]));
+  names.set(netns.cookie(), undefined);
   const all = table.list();
-  const ours = all.filter((rule) => (rule.netns?.cookie ?? cookie) === cookie);
+  const ours = all.filter((rule) => !rule.netns || names.has(rule.netns.cookie));
   if (all.length - ours.length + config.rules.length > MAX_RULES) {
     throw new KeyError(
       ['rule'],
@@ -124,12 +134,12 @@ function planRules(config: Config, { netns, registry, table, cleanup }: Host): P
   const seen = new Set<string>();
   const firstId = table.nextId();
   const steps: PlannedStep[] = [];
-  config.rules.forEach((wanted, i) => {
-    const cgroup = cleanup.use(atKey(['rule', i, 'cgroup'], () => Cgroup.open(wanted.cgroup)));
+  rules.forEach(({ wanted, within }, i) => {
+    const cgroup = cleanup.use(atKey(['rule', i, 'cgroup'], () => cgroupOf(wanted, within)));
     const spec = specOf(
       atKey(['rule', i, 'cc'], () => targetOf(wanted.cc, config, registry)),
       wanted,
-      netns,
+      within,
     );
     const key = matchKey(spec, cgroup.id);
     if (seen.has(key))
@@ -153,7 +163,7 @@ function planRules(config: Config, { netns, registry, table, cleanup }: Host): P
     };
     steps.push({
       action: existing ? 'change_rule' : 'add_rule',
-      subject: describeRule(spec, cgroup.path),
+      subject: describeRule(spec, cgroup.path, wanted.netns),
       take,
     });
   });
@@ -162,7 +172,8 @@ function planRules(config: Config, { netns, registry, table, cleanup }: Host): P
       table.remove(rule.id);
       table.prune();
     };
-    steps.push({ action: 'remove_rule', subject: describeRule(rule, rule.cgroup), finish });
+    const subject = describeRule(rule, rule.cgroup, rule.netns && names.get(rule.netns.cookie));
+    steps.push({ action: 'remove_rule', subject, finish });
   }
   return steps;
 }
@@ -225,6 +236,7 @@ export function apply(file: string, options: ApplyOptions = {}): ApplyStep[] {
       const failed = replaced.get(step.name ?? '')?.failed;
       if (failed) step.failed = failed;
     }
+    disown(...config.algorithms.map(({ prepared }) => prepared.name));
     for (const { finish } of steps) finish?.();
   }
   return steps.map(({ name, take, finish, ...step }) => step);

@@ -11,6 +11,7 @@ import { Cgroup } from '../steer/cgroup.js';
 import { changeDefault, restoreTo } from '../steer/default-sysctl.js';
 import { disableOptions, enableOptions, optionParams } from '../steer/socket-options.js';
 import type { UnmovedFlow } from '../steer/switch.js';
+import { disown } from '../steer/try-claim.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
@@ -143,7 +144,7 @@ export function checkHasOptions({ declared, manifest }: Prepared): void {
 
 export function attachPrepared(
   wanted: readonly Prepared[],
-  options: AttachOptions = {},
+  options: AttachOptions & { forTry?: boolean } = {},
 ): Attached[] {
   if (options.socketOptions !== undefined) wanted.forEach(checkHasOptions);
   using netns = Netns.open(options.netns);
@@ -182,6 +183,7 @@ export function attachPrepared(
   const replaced = options.replace ? transaction.commit() : new Map<string, Replaced>();
   const previous = first && options.default ? transaction.setDefault(netns, first.name) : undefined;
   transaction.undo.move();
+  if (!options.forTry) disown(...wanted.map(({ name }) => name));
   return results.map((result) => {
     const moves = replaced.get(result.name);
     return {

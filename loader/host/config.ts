@@ -42,7 +42,8 @@ const ruleSchema = table({
   dst: prefix.optional(),
   sport: parsed(parsePort).optional(),
   dport: parsed(parsePort).optional(),
-  cgroup: z.string().default('/'),
+  cgroup: z.string().optional(),
+  netns: z.string().optional(),
   all_netns: flag.default(false),
   override: flag.default(false),
 });
@@ -63,7 +64,7 @@ const configSchema = table({
 export interface Config {
   default: string | undefined;
   algorithms: { prepared: Prepared; socketOptions: string | undefined }[];
-  rules: (RuleOptions & { cc: string; cgroup: string })[];
+  rules: (RuleOptions & { cc: string })[];
   locate: Locator;
 }
 
@@ -126,16 +127,24 @@ export function readConfig(file: string): Config {
       names.add(prepared.name);
       return { prepared, socketOptions: each.socket_options };
     });
-    const rules = raw.rule.map(({ cc, cgroup, all_netns: allNetns, override, ...filter }, i) => {
-      if (Object.keys(filter).length === 0 && cgroup === '/') {
-        throw new KeyError(
-          ['rule', i],
-          'this rule matches every connection',
-          'Give it a filter or a cgroup; for all of them, write dst = "::/0".',
-        );
-      }
-      return { cc, cgroup, allNetns, override, filter };
-    });
+    const rules = raw.rule.map(
+      ({ cc, cgroup, netns, all_netns: allNetns, override, ...filter }, i) => {
+        if (Object.keys(filter).length === 0 && (cgroup ?? '/') === '/') {
+          throw new KeyError(
+            ['rule', i],
+            'this rule matches every connection',
+            'Give it a filter or a cgroup; for all of them, write dst = "::/0".',
+          );
+        }
+        if (allNetns && netns !== undefined)
+          throw new KeyError(
+            ['rule', i, 'netns'],
+            'a rule is for one namespace or for all',
+            'Leave out netns or all_netns.',
+          );
+        return { cc, cgroup, netns, allNetns, override, filter };
+      },
+    );
     return { default: raw.default, algorithms, rules, locate };
   });
 }

@@ -10,8 +10,9 @@ import {
 } from '../steer/default-sysctl.js';
 import { findTrials } from '../steer/default-trial.js';
 import { RuleTable } from '../steer/rule-table.js';
-import { disableOptions } from '../steer/socket-options.js';
+import { disableAllOptions, disableOptions } from '../steer/socket-options.js';
 import { evacuate, type Evacuated } from '../steer/switch.js';
+import { disown, endTries } from '../steer/try-claim.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
@@ -24,8 +25,12 @@ export interface Detached {
   rules: number[];
   /** Each namespace whose default it was, and the default now. */
   restored: RestoredDefault[];
-  /** What was moved to its namespace's default. */
+  /** The processes of the tries that were using it, which have been ended. */
+  tries: number[];
+  /** What was moved to another algorithm: its namespace's default, unless it is in `returned_flows`. */
   moved_flows: number;
+  /** Of those, the ones that have the algorithm that their program had chosen again. */
+  returned_flows: number;
   moved_listeners: number;
   /** Connections that still run its code. */
   flows: number;
@@ -39,15 +44,18 @@ export interface DetachedAll {
   rules: number[];
   /** Defaults that were on trial, and went back. */
   restored: RestoredDefault[];
+  /** The processes of the tries that were running, which have been ended. */
+  tries: number[];
 }
 
 /** Whatever goes wrong here, the algorithm must still be unregistered. */
 function moveSockets(name: string): Evacuated & { problem?: string } {
   try {
-    return evacuate(name, readDefault, true);
+    return evacuate(name, { fallback: readDefault });
   } catch (error) {
     return {
       flows: 0,
+      returned: 0,
       listeners: 0,
       failed: [],
       problem: `its sockets could not be moved: ${reasonOf(error)}`,
@@ -61,6 +69,8 @@ function moveSockets(name: string): Evacuated & { problem?: string } {
  * algorithm to new connections, and then move those that have it.
  */
 function detachName(registry: Registry, copies: readonly Registration[], name: string): Detached {
+  const tries = endTries(name);
+  disown(name);
   using table = new RuleTable();
   const rules = table.list().flatMap(({ id, cc }) => (cc === name ? id : []));
   for (const id of rules) table.remove(id);
@@ -88,8 +98,9 @@ function detachName(registry: Registry, copies: readonly Registration[], name: s
       `${flows - failed.length} connections that have ended but are still open, or are in a namespace that cannot be reached`,
     );
   return {
-    ...{ name, rules, restored, flows, holders },
+    ...{ name, rules, restored, tries, flows, holders },
     moved_flows: first.flows + (second?.flows ?? 0),
+    returned_flows: first.returned + (second?.returned ?? 0),
     moved_listeners: first.listeners + (second?.listeners ?? 0),
   };
 }
@@ -173,6 +184,7 @@ function revertTrials(): RestoredDefault[] {
 export function detachAll(): DetachedAll {
   requirePrivilege();
   using lock = hostLock();
+  const tries = endTries();
   const restored = revertTrials();
   using registry = new Registry();
   const ours = [...registry.registered.filter((each) => each.ours), ...leftovers(registry)];
@@ -184,5 +196,6 @@ export function detachAll(): DetachedAll {
   const rules = table.list().map(({ id }) => id);
   for (const id of rules) table.remove(id);
   table.prune();
-  return { detached, rules, restored };
+  disableAllOptions();
+  return { detached, rules, restored, tries };
 }

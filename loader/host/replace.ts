@@ -62,7 +62,7 @@ export class Replacement implements Disposable {
     }
     disableOptions(old);
     const moves = [name, ...(rules.length > 0 ? [this.#standby.name] : [])].map((from) =>
-      evacuate(from, () => name, false),
+      evacuate(from, { successor: name }),
     );
     return {
       flows: moves.reduce((sum, { flows }) => sum + flows, 0),

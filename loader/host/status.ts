@@ -7,6 +7,7 @@ import { readDefault } from '../steer/default-sysctl.js';
 import { findTrials } from '../steer/default-trial.js';
 import { listRules, type Rule } from '../steer/rules.js';
 import { optionCgroups } from '../steer/socket-options.js';
+import { listTries, type RunningTry } from '../steer/try-claim.js';
 import { requireBpf } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
 import { countFlows } from '../watch/flows.js';
@@ -33,6 +34,8 @@ export interface Status {
   /** Set while that default is on trial. */
   revert: { to: string; after_us: number } | null;
   rules: Rule[];
+  /** Those of the whole host. */
+  tries: RunningTry[];
   /**
    * No longer registered, but still run by connections or still this namespace's default. One that
    * is `replaced` has had its name taken by another.
@@ -73,6 +76,7 @@ export function status(options: { netns?: string | undefined } = {}): Status {
       ? { to: trial.previous, after_us: Math.max(trial.deadline_us - monotonicUs(), 0) }
       : null,
     rules: listRules(),
+    tries: listTries(),
     draining: ours
       .filter((each) => !each.registered)
       .map((each) => ({ ...describe(each), replaced: availableNames().includes(each.name) }))

@@ -12,6 +12,7 @@ import { viewOf } from '../btf/layout.js';
 import { BpfMap, mapIds, MapType } from '../native/bpf-map.js';
 import { BpfProgram } from '../native/bpf-program.js';
 import { cString } from '../native/libc.js';
+import { hostCommand } from '../system/command-line.js';
 import { kernelTableLayout } from '../system/kernel.js';
 import { AlgorithmMaps } from './algorithm-maps.js';
 
@@ -24,6 +25,7 @@ export class Registration extends AlgorithmMaps {
     readonly name: string,
     readonly state: number,
     readonly table: BpfMap,
+    readonly programIds: readonly number[],
     maps: readonly BpfMap[],
   ) {
     super(maps);
@@ -91,13 +93,14 @@ export class Registry implements Disposable {
       const state = value ? stateOf(viewOf(value), 0) : State.unused;
       const [table] = keep(id);
       if (!value || !table || state === State.unused) continue;
-      const used = programIds(value).flatMap((programId) => {
+      const programs = programIds(value);
+      const used = programs.flatMap((programId) => {
         using program = BpfProgram.open(programId);
         return program?.mapIds() ?? [];
       });
       const name = cString(layout.slice(value, 'data.name'));
       const maps = [...new Set(used)].flatMap(keep);
-      this.all.push(new Registration(name, state, table, maps));
+      this.all.push(new Registration(name, state, table, programs, maps));
     }
     this.#cleanup = cleanup.move();
   }
@@ -138,7 +141,9 @@ export class Registry implements Disposable {
     );
     let cure = `${suggest(bare, [...short, ...others])} A kernel module needs modprobe first.`;
     if (algorithmNames().includes(shortName(name))) {
-      cure = planned ? 'Add an [[algorithm]] for it.' : `Attach it first: cwnd attach ${name}.`;
+      cure = planned
+        ? 'Add an [[algorithm]] for it.'
+        : `Attach it first: ${hostCommand(['attach', name])}`;
     }
     throw new CwndError('not_found', `no algorithm "${name}" is available`, { cure });
   }

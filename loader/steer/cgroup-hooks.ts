@@ -12,6 +12,7 @@ import { Cgroup } from './cgroup.js';
 export type HookKind = keyof typeof CgroupHook;
 
 export interface HookManifest {
+  /** As it was seen by whoever attached it, whose top may not have been the host's. */
   cgroup: string;
   cgroup_id: number;
 }
@@ -19,6 +20,7 @@ export interface HookManifest {
 export class Hook {
   /** Undefined if it has a layout that this release cannot read. */
   readonly manifest: HookManifest | undefined;
+  #path: string | undefined;
 
   constructor(
     readonly kind: HookKind,
@@ -53,10 +55,13 @@ export class Hook {
 
   /** Undefined if its cgroup has gone, or cannot be reached from here. */
   cgroup(): Cgroup | undefined {
-    const cgroup = this.manifest && Cgroup.find(this.manifest.cgroup);
-    if (cgroup?.id === this.manifest?.cgroup_id) return cgroup;
-    cgroup?.[Symbol.dispose]();
-    return undefined;
+    return this.manifest && Cgroup.withId(this.manifest.cgroup_id, this.manifest.cgroup);
+  }
+
+  /** Of its cgroup: as we see that, or else as it was noted. */
+  get path(): string {
+    using cgroup = this.#path === undefined ? this.cgroup() : undefined;
+    return (this.#path ??= cgroup?.path ?? this.manifest?.cgroup ?? '');
   }
 
   /** If its cgroup has gone, the kernel frees it with that cgroup's last socket. */

@@ -1,26 +1,71 @@
-/** Cgroups of the v2 hierarchy, wherever that is mounted. */
-import { constants, existsSync, fstatSync, openSync, statfsSync } from 'node:fs';
+/**
+ * Cgroups of the v2 hierarchy, wherever that is mounted. In a container, what is mounted is often
+ * only the container's own part of it.
+ */
+import {
+  constants,
+  existsSync,
+  fstatSync,
+  openSync,
+  readdirSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { CwndError, unless } from '../base/errors.js';
 import { Descriptor } from '../native/libc.js';
+import { privileged } from '../system/command-line.js';
 import { mountsOf } from '../system/mounts.js';
 
 const CGROUP2_MAGIC = 0x63677270;
+/** Not /sys/fs/cgroup, where it would hide the controllers of a host that has cgroup v1. */
+const SPARE_MOUNT = '/run/cgroup2';
+const GONE_OR_CLOSED = ['ENOENT', 'EACCES'];
 
-/** Where the hierarchy is, and the path that users know that place by. */
-function hierarchy(): { directory: string; mountedAt: string } | undefined {
+interface Hierarchy {
+  directory: string;
+  /** The path that users know that place by. */
+  mountedAt: string;
+  /** Whether it begins at the host's top cgroup, which alone has no type. */
+  whole: boolean;
+}
+
+function hierarchy(): Hierarchy | undefined {
   // `ip netns exec` hides the mount under a fresh /sys, but process 1 still has it.
   for (const [pid, base] of [
     ['self', '/'],
     ['1', '/proc/1/root'],
   ] as const) {
-    for (const { path } of mountsOf(pid).filter(({ type }) => type === 'cgroup2')) {
+    const found = mountsOf(pid).flatMap(({ type, path }) => {
       const directory = join(base, path);
-      const type = unless(['ENOENT', 'EACCES'], () => statfsSync(directory).type);
-      if (type === CGROUP2_MAGIC) return { directory, mountedAt: path };
-    }
+      return type === 'cgroup2' &&
+        unless(GONE_OR_CLOSED, () => statfsSync(directory).type) === CGROUP2_MAGIC
+        ? { directory, mountedAt: path, whole: !existsSync(join(directory, 'cgroup.type')) }
+        : [];
+    });
+    if (found.length > 0) return found.find(({ whole }) => whole) ?? found[0];
   }
   return undefined;
+}
+
+/** Whether the top of what we can see is a container's cgroup, and not the host's. */
+export function seesOnlyPart(): boolean {
+  return hierarchy()?.whole === false;
+}
+
+/** The id and path of every cgroup that we can see. */
+export function* allCgroups(): Generator<{ id: number; path: string }> {
+  const found = hierarchy();
+  if (!found) return;
+  for (let paths = ['/'], path; (path = paths.pop()) !== undefined;) {
+    const directory = join(found.directory, path);
+    const id = unless(GONE_OR_CLOSED, () => statSync(directory).ino);
+    if (id !== undefined) yield { id, path };
+    for (const entry of unless(GONE_OR_CLOSED, () =>
+      readdirSync(directory, { withFileTypes: true }),
+    ) ?? [])
+      if (entry.isDirectory()) paths.push(join(path, entry.name));
+  }
 }
 
 export class Cgroup extends Descriptor {
@@ -29,7 +74,7 @@ export class Cgroup extends Descriptor {
 
   private constructor(
     directory: string,
-    /** From the top of the hierarchy, as in /proc/PID/cgroup. */
+    /** From the top of what we can see, as in /proc/PID/cgroup. */
     readonly path: string,
   ) {
     super(openSync(directory, constants.O_RDONLY | constants.O_DIRECTORY));
@@ -37,7 +82,7 @@ export class Cgroup extends Descriptor {
   }
 
   /** `given` is a path as in /proc/PID/cgroup, or the directory itself. */
-  static find(given: string): Cgroup | undefined {
+  static #find(given: string): Cgroup | undefined {
     const found = hierarchy();
     if (!found) return undefined;
     const inside = relative(found.mountedAt, resolve('/', given));
@@ -46,12 +91,22 @@ export class Cgroup extends Descriptor {
     return existsSync(join(directory, 'cgroup.procs')) ? new Cgroup(directory, path) : undefined;
   }
 
+  /** `likelyPath` saves a search, unless it was noted in a container whose top is not ours. */
+  static withId(id: number, likelyPath: string): Cgroup | undefined {
+    const likely = Cgroup.#find(likelyPath);
+    if (likely?.id === id) return likely;
+    likely?.[Symbol.dispose]();
+    for (const each of allCgroups()) if (each.id === id) return Cgroup.#find(each.path);
+    return undefined;
+  }
+
   static open(given: string): Cgroup {
-    const cgroup = given === '' ? undefined : Cgroup.find(given);
+    const cgroup = given === '' ? undefined : Cgroup.#find(given);
     if (cgroup) return cgroup;
     if (!hierarchy()) {
+      const steps = [`mkdir -p ${SPARE_MOUNT}`, `mount -t cgroup2 none ${SPARE_MOUNT}`];
       throw new CwndError('unsupported', 'cgroup v2 is not mounted', {
-        cure: 'Mount it: mount -t cgroup2 none /sys/fs/cgroup.',
+        cure: `Mount it: ${steps.map(privileged).join(' && ')}`,
       });
     }
     throw new CwndError('not_found', `there is no cgroup "${given}"`, {

@@ -2,11 +2,12 @@
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
 import type { BpfMap } from '../native/bpf-map.js';
-import { BpfObject } from '../native/bpf-object.js';
+import type { BpfObject } from '../native/bpf-object.js';
 import type { BpfIterator } from '../native/bpf-program.js';
 import type { Netns } from '../system/netns.js';
 import type { EncodedFilter } from '../watch/filter.js';
 import { identityFiller, type Identity } from '../watch/flow-records.js';
+import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 
 /**
  * If a record does not fit in the kernel's buffer, the program is run on that socket again, and
@@ -18,6 +19,8 @@ export interface Change extends Identity {
   id: number;
   listener: boolean;
   changed: boolean;
+  /** To the algorithm that its program had chosen, and not to the target. */
+  returned: boolean;
   /** Whether its two ends have agreed on ECN. */
   ecn: boolean;
   /** An errno, or 0. */
@@ -38,8 +41,7 @@ export class Changer implements Disposable {
   ) {
     const image = Image.builtIn('steer/switch', 'the iterator that changes flows');
     image.set('filter', filter);
-    this.#object = new BpfObject(image.bytes, {
-      label: image.label,
+    this.#object = loadWithChoices(image, {
       programs: [program],
       sharedMaps: ownParams ? { own_params: ownParams } : {},
     });
@@ -47,6 +49,11 @@ export class Changer implements Disposable {
     this.#record = Layout.named(image.btf, 'change_record');
     this.#orderMap = this.#object.map('.data.order');
     this.#iterator = this.#object.program(program).iterator();
+  }
+
+  /** Before it moves connections to `name`. */
+  keepChoices(name: string): void {
+    keepChoices(this.#object.map(CHOICES_MAP), name);
   }
 
   /** `order` holds members of `struct order`. */
@@ -57,13 +64,14 @@ export class Changer implements Disposable {
     const identify = identityFiller(layout);
     const [id, error] = [layout.reader('id'), layout.reader('error')];
     const [listener, changed] = [layout.reader('listener'), layout.reader('changed')];
-    const ecn = layout.reader('ecn');
+    const [returned, ecn] = [layout.reader('returned'), layout.reader('ecn')];
     return Array.from({ length: data.byteLength / layout.size }, (_, i) => {
       const base = i * layout.size;
       return {
         ...identify({ id: id(data, base) }, data, base),
         listener: listener(data, base) !== 0,
         changed: changed(data, base) !== 0,
+        returned: returned(data, base) !== 0,
         ecn: ecn(data, base) !== 0,
         error: Math.abs(error(data, base)),
       };

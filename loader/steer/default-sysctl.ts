@@ -31,11 +31,9 @@ export function readDefault(netns: Netns): string {
 
 /** The kernel would refuse it too, but some kernels then hold the algorithm's code for ever. */
 function isRestricted(netns: Netns, name: string): boolean {
-  const read = (key: string): string | undefined =>
-    unless(['ENOENT'], () => netns.sysctl(`ipv4/${key}`));
-  // Only the initial namespace has tcp_mem.
-  if (read('tcp_mem') !== undefined || !availableNames().includes(name)) return false;
-  return read('tcp_allowed_congestion_control')?.split(' ').includes(name) === false;
+  if (netns.isInitial() || !availableNames().includes(name)) return false;
+  const allowed = unless(['ENOENT'], () => netns.sysctl('ipv4/tcp_allowed_congestion_control'));
+  return allowed?.split(' ').includes(name) === false;
 }
 
 function writeSysctl(netns: Netns, name: string): void {

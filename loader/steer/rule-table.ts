@@ -7,12 +7,12 @@ import { Btf } from '../btf/btf.js';
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
 import type { BpfMap } from '../native/bpf-map.js';
-import { BpfObject } from '../native/bpf-object.js';
 import { cString, u32 } from '../native/libc.js';
 import { loadedBtf } from '../native/object-info.js';
 import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../watch/filter.js';
 import type { Cgroup } from './cgroup.js';
 import { attachHook, findHooks, Hook } from './cgroup-hooks.js';
+import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 
 export interface RuleSpec {
   /** A kernel name. */
@@ -60,7 +60,7 @@ class CgroupRules {
     this.#countsLayout = Layout.named(btf, 'rule_counts');
   }
 
-  /** The first release's program cannot. */
+  /** Version 0.1's program cannot. */
   get asksForEcn(): boolean {
     return this.layout.has('needs_ecn');
   }
@@ -69,6 +69,8 @@ class CgroupRules {
     const filter = Object.entries(encodeFilter(spec.filter)).map(
       ([path, value]) => [`filter.${path}`, value] as const,
     );
+    const choices = this.hook.map(CHOICES_MAP);
+    if (spec.override && choices) keepChoices(choices, spec.cc);
     if (!this.counts.get(u32(id))) this.counts.set(Buffer.alloc(0), u32(id));
     const rule = this.layout.build({
       ...Object.fromEntries(filter),
@@ -83,7 +85,7 @@ class CgroupRules {
   }
 
   list(): StoredRule[] {
-    const { cgroup, cgroup_id: cgroupId } = required(this.hook.manifest, 'manifest');
+    const [cgroup, cgroupId] = [this.hook.path, required(this.hook.manifest, 'manifest').cgroup_id];
     return this.rules.entries().map(([key, value]) => {
       const bytes = (path: string): Buffer => this.layout.slice(value, path);
       const number = (path: string): number => this.layout.reader(path)(viewOf(value), 0);
@@ -147,7 +149,7 @@ export class RuleTable implements Disposable {
 
   #attach(cgroup: Cgroup): CgroupRules {
     const image = Image.builtIn('steer/rules', 'the program that applies rules');
-    const object = this.#cleanup.use(new BpfObject(image.bytes, { label: image.label }));
+    const object = this.#cleanup.use(loadWithChoices(image));
     const program = object.program('cwnd_steer');
     attachHook('steer', program, cgroup);
     const rules = new CgroupRules(Hook.of('steer', program, this.#cleanup));

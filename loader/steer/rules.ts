@@ -2,12 +2,15 @@
 import { isAvailable } from '../algorithm/names.js';
 import { CwndError, usageError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
+import { hostCommand } from '../system/command-line.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
 import { encodeFilter, type Filter } from '../watch/filter.js';
 import { Cgroup } from './cgroup.js';
+import { cgroupOver } from './reach.js';
+import { requireChoosable } from './refusal.js';
 import { RuleTable, type RuleSpec, type StoredRule } from './rule-table.js';
 
 /** Each new connection is held against all of its cgroups' rules. */
@@ -70,12 +73,17 @@ export function matchKey({ filter, netns }: RuleSpec, cgroupId: number): string 
 }
 
 export function specOf(cc: string, options: RuleOptions, netns: Netns): RuleSpec {
+  requireChoosable(cc);
   return {
     cc,
     filter: options.filter ?? {},
     netns: options.allNetns ? undefined : { cookie: netns.cookie(), inode: netns.inode },
     override: options.override ?? false,
   };
+}
+
+export function cgroupOf({ cgroup, allNetns }: RuleOptions, netns: Netns): Cgroup {
+  return cgroup === undefined ? cgroupOver(allNetns ? undefined : netns) : Cgroup.open(cgroup);
 }
 
 export function requireRulePrivilege(): void {
@@ -90,7 +98,7 @@ export function addRule(name: string, options: RuleOptions = {}): Rule & { added
     throw usageError('a rule is for one namespace or for all', 'Leave out one of the two.');
   using netns = Netns.open(options.netns);
   requireRulePrivilege();
-  using cgroup = Cgroup.open(options.cgroup ?? '/');
+  using cgroup = cgroupOf(options, netns);
   using lock = hostLock();
   using registry = new Registry();
   using table = new RuleTable();
@@ -100,9 +108,9 @@ export function addRule(name: string, options: RuleOptions = {}): Rule & { added
   if (twin && (twin.cc !== spec.cc || twin.override !== spec.override)) {
     throw new CwndError(
       'conflict',
-      `rule ${twin.id} already sends these connections to ${twin.cc}`,
+      `rule ${twin.id} already sends these connections to ${twin.cc}${twin.cc === spec.cc ? `, ${twin.override ? 'with' : 'without'} --override` : ''}`,
       {
-        cure: `Remove it first: cwnd rule remove ${twin.id}.`,
+        cure: `Remove it first: ${hostCommand(['rule', 'remove', String(twin.id)])}`,
       },
     );
   }
@@ -133,7 +141,7 @@ export function removeRules(...ids: number[]): Rule[] {
   const unknown = ids.find((id) => !chosen.some((rule) => rule.id === id));
   if (unknown !== undefined)
     throw new CwndError('not_found', `there is no rule ${unknown}`, {
-      cure: 'cwnd rule list shows them.',
+      cure: `${hostCommand(['rule', 'list'])} shows them.`,
     });
   for (const { id } of chosen) table.remove(id);
   table.prune();

@@ -49,10 +49,12 @@ export function confirmDefault(options: DefaultOptions = {}): DefaultChange {
   requirePrivilege();
   using lock = hostLock();
   using cleanup = new Cleanup();
-  const trial = findTrials(cleanup).find((each) => each.netns === netns.inode);
+  const trial = findTrials(cleanup).find(
+    (each) => each.netns === netns.inode && each.name === readDefault(netns),
+  );
   if (!trial) {
     throw new CwndError('not_found', `no default is on trial in ${netns.label}`, {
-      cure: `Its time may have run out. The default is ${readDefault(netns)}.`,
+      cure: `Its time may have run out, or another may have been set since. The default is ${readDefault(netns)}.`,
     });
   }
   trial.settle();

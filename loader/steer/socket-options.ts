@@ -57,6 +57,12 @@ export function enableOptions(registration: Registration, cgroup: Cgroup): boole
 export function disableOptions(registration: Registration, path?: string): void {
   using cleanup = new Cleanup();
   for (const hook of hooksOf(registration, cleanup)) {
-    if (path === undefined || hook.manifest?.cgroup === path) hook.detach();
+    if (path === undefined || hook.path === path) hook.detach();
   }
+}
+
+/** Also those whose algorithm was detached from a container, which could not reach their cgroup. */
+export function disableAllOptions(): void {
+  using cleanup = new Cleanup();
+  for (const hook of findHooks('option', cleanup)) hook.detach();
 }

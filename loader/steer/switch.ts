@@ -1,7 +1,5 @@
 /** Moves connections to another algorithm. They keep their window. */
-import { constants } from 'node:os';
 import { needsEcn } from '../algorithm/ecn.js';
-import { SystemError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
@@ -11,6 +9,8 @@ import { encodeFilter, encodeNames } from '../watch/filter.js';
 import type { Identity } from '../watch/flow-records.js';
 import type { WatchOptions } from '../watch/flows.js';
 import { Changer, type Change } from './changer.js';
+import { refusalOf } from './refusal.js';
+import { disown } from './try-claim.js';
 
 export interface SwitchOptions extends WatchOptions {
   /** Only the flow with this id. */
@@ -41,21 +41,19 @@ export interface Switched {
   without_ecn?: number;
 }
 
-function reasonFor(errno: number): string {
-  if (errno === constants.errno.EPERM) return 'its route locks the algorithm (congctl lock)';
-  if (errno === constants.errno.ENOENT) return 'the algorithm was removed meanwhile';
-  return new SystemError('setsockopt', errno).message;
+function flowOf({ listener, changed, returned, ecn, error, ...flow }: Change): SwitchedFlow {
+  return flow;
 }
 
-function flowOf({ listener, changed, ecn, error, ...flow }: Change): SwitchedFlow {
-  return flow;
+function failuresOf(to: string, changes: readonly Change[]): UnmovedFlow[] {
+  return changes
+    .filter(({ error }) => error !== 0)
+    .map((change) => ({ ...flowOf(change), reason: refusalOf(change.error, to) }));
 }
 
 function summarize(to: string, changes: readonly Change[]): Switched {
   const flows = changes.filter(({ changed }) => changed).map(flowOf);
-  const failed = changes
-    .filter(({ error }) => error !== 0)
-    .map((change) => ({ ...flowOf(change), reason: reasonFor(change.error) }));
+  const failed = failuresOf(to, changes);
   return {
     to,
     matched: changes.length,
@@ -76,6 +74,10 @@ export function switchFlows(name: string, options: SwitchOptions = {}): Switched
   using registry = new Registry();
   const to = registry.selectable(name);
   using changer = new Changer('switch_flows', filter);
+  if (!options.dryRun) {
+    disown(to);
+    changer.keepChoices(to);
+  }
   const changes = changer.run(netns, {
     target: Buffer.from(to),
     id: options.id ?? 0,
@@ -93,37 +95,41 @@ export function moveMptcpListeners(netns: Netns, from: string, to: string): void
 
 export interface Evacuated {
   flows: number;
+  /** Of those, the ones that went back to their program's choice. */
+  returned: number;
   listeners: number;
   failed: UnmovedFlow[];
 }
 
 /**
- * In every namespace that can be found, moves the sockets on `from` to the name that `to` gives.
- * A listener that is moved stops following the default, so those that follow it now are moved
- * only if `everyListener` says so.
+ * In every namespace that can be found, moves the sockets on `from` to its successor. With none, each
+ * goes to the algorithm that its program had chosen, or else to the one that `fallback` gives.
+ * A listener that is moved stops following the default, so those that follow it now are left to
+ * that if there is a successor.
  */
 export function evacuate(
   from: string,
-  to: (netns: Netns) => string,
-  everyListener: boolean,
+  to: { successor: string } | { fallback: (netns: Netns) => string },
 ): Evacuated {
   using changer = new Changer('switch_flows', encodeNames(from));
-  let changes: Change[] = [];
+  if ('successor' in to) changer.keepChoices(to.successor);
+  const total: Evacuated = { flows: 0, returned: 0, listeners: 0, failed: [] };
   Netns.forEach((netns) => {
+    const target = 'successor' in to ? to.successor : to.fallback(netns);
     const order = {
-      target: Buffer.from(to(netns)),
+      target: Buffer.from(target),
+      choice_first: Number('fallback' in to),
       chosen_listeners: 1,
-      other_listeners: Number(everyListener),
+      other_listeners: Number('fallback' in to),
     };
     const first = changer.run(netns, order);
     // A connection that a listener accepted during that pass may have been missed by it.
     const second = first.some(({ listener }) => listener) ? changer.run(netns, order) : [];
-    changes = changes.concat(
-      first,
-      second.filter(({ changed }) => changed),
-    );
+    for (const { changed, listener, returned } of first.concat(second)) {
+      if (changed) total[listener ? 'listeners' : 'flows']++;
+      if (returned) total.returned++;
+    }
+    total.failed = total.failed.concat(failuresOf(target, first));
   });
-  const listeners = changes.filter(({ listener, changed }) => listener && changed).length;
-  const { moved, failed } = summarize('', changes);
-  return { flows: moved - listeners, listeners, failed };
+  return total;
 }

@@ -11,6 +11,7 @@ import {
 import { CwndError, required, usageError } from '../base/errors.js';
 import { u32 } from '../native/libc.js';
 import { Registry, type Registration } from '../registry/registry.js';
+import { cwndCommand } from '../system/command-line.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
@@ -42,8 +43,9 @@ function setForFlow(
   chosen: readonly Parameter[],
   store: ParamStore,
   flow: number,
-  netns: Netns,
+  netnsName: string | undefined,
 ): void {
+  using netns = Netns.open(netnsName);
   const values = Buffer.alloc(4 * (Math.max(...chosen.map(({ slot = 0 }) => slot)) + 1));
   let set = 0n;
   for (const param of chosen) {
@@ -67,7 +69,7 @@ function setForFlow(
       'not_found',
       `no flow ${flow} runs ${registration.name} in ${netns.label}`,
       {
-        cure: `cwnd flows --cc ${registration.name} lists those that do.`,
+        cure: `${cwndCommand(['flows', '--cc', registration.name], netnsName)} lists those that do.`,
       },
     );
   }
@@ -80,7 +82,7 @@ function setForFlow(
 export function setParams(name: string, given: Settings, options: SetOptions = {}): Tuned {
   if (Object.keys(given).length === 0)
     throw usageError('there is nothing to set', 'Give KEY=VALUE.');
-  using netns = Netns.open(options.netns);
+  Netns.open(options.netns)[Symbol.dispose]();
   requireBpf('set parameters');
   using lock = hostLock();
   using registry = new Registry();
@@ -113,7 +115,7 @@ export function setParams(name: string, given: Settings, options: SetOptions = {
     registration.map(PARAMS_SECTION)?.set(required(sections.get(PARAMS_SECTION), 'parameters'));
     return tuned;
   }
-  setForFlow(registration, chosen, store, options.flow, netns);
+  setForFlow(registration, chosen, store, options.flow, options.netns);
   const own = Object.entries(params).filter(([key]) => Object.hasOwn(settings, key));
   return { ...tuned, params: Object.fromEntries(own), flow: options.flow };
 }

@@ -10,7 +10,8 @@ export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }
 
-function privileged(command: string): string {
+/** `command` is one simple command, with its words quoted already. */
+export function privileged(command: string): string {
   const needsSudo = process.env.SUDO_UID !== undefined || !hasCapability('CAP_SYS_ADMIN');
   return needsSudo ? `sudo ${command}` : command;
 }
@@ -26,7 +27,7 @@ export function cwndCommand(words: readonly string[], netns?: string): string {
   return hostCommand(name === undefined ? words : [...words, '--netns', name]);
 }
 
-/** The same for another program. `command` is one simple command, with its words quoted already. */
+/** The same for another program's command, given as privileged() takes it. */
 export function commandIn(netns: string | undefined, command: string): string {
   const name = netns ?? Netns.currentName();
   if (name === undefined) return privileged(command);

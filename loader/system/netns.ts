@@ -94,15 +94,13 @@ export class Netns extends Descriptor {
    * `ip netns exec` or nsenter. Undefined if it has no name and our parent is in it too.
    */
   static currentName(): string | undefined {
-    const own = inodeOf(CURRENT);
-    const named = namedNamespaces().find((name) => inodeOf(`${NAMED}/${name}`) === own);
-    if (named !== undefined || (inodeOf(`/proc/${process.ppid}/ns/net`) ?? own) === own)
-      return named;
-    return processIds()
-      .filter((pid) => Number(pid) !== process.pid)
-      .sort((a, b) => Number(a) - Number(b))
-      .map((pid) => `/proc/${pid}/ns/net`)
-      .find((path) => inodeOf(path) === own);
+    using own = Netns.open();
+    const isOwn = (path: string): boolean => inodeOf(path) === own.inode;
+    const named = namedNamespaces().find((name) => isOwn(`${NAMED}/${name}`));
+    const parent = `/proc/${process.ppid}/ns/net`;
+    if (named !== undefined || inodeOf(parent) === undefined || isOwn(parent)) return named;
+    const oldest = own.processes().find((pid) => Number(pid) !== process.pid);
+    return oldest && `/proc/${oldest}/ns/net`;
   }
 
   /** Visits each namespace that is ours, is mounted or has a process in it, once. */
@@ -131,6 +129,18 @@ export class Netns extends Descriptor {
   #isNetwork(): boolean {
     const isNamespaceFile = fstatSync(this.fd).dev === statSync(CURRENT).dev;
     return isNamespaceFile && ioctl(this.fd, NS_GET_NSTYPE) === CLONE_NEWNET;
+  }
+
+  /** The pids of those in it that we may see, lowest first. */
+  processes(): string[] {
+    return processIds()
+      .filter((pid) => inodeOf(`/proc/${pid}/ns/net`) === this.inode)
+      .sort((a, b) => Number(a) - Number(b));
+  }
+
+  /** Whether it is the host's own, which alone has tcp_mem. */
+  isInitial(): boolean {
+    return unless(['ENOENT'], () => this.sysctl('ipv4/tcp_mem')) !== undefined;
   }
 
   /** A path by which other processes can open it, while this handle is open. */

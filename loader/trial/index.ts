@@ -1,3 +1,4 @@
 /** `cwnd try`: whether another algorithm helps a host's own traffic. */
 export { TRY_FORMAT, TRY_VERDICTS, type Period, type Ratio, type TryResult } from './result.js';
-export { tryAlgorithm, type TryOptions, type TryProgress } from './try.js';
+export type { TryProgress } from './periods.js';
+export { tryAlgorithm, type TryOptions } from './try.js';

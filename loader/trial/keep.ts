@@ -3,9 +3,12 @@ import { resolve } from 'node:path';
 import { algorithmNames, describeAlgorithm, isFilePath } from '../algorithm/catalogue.js';
 import type { Values } from '../algorithm/fields.js';
 import { KERNEL_PREFIX, PREFIX } from '../algorithm/names.js';
+import { CwndError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
-import { addRule } from '../steer/rules.js';
-import { parsePort, type Filter } from '../watch/filter.js';
+import { addRule, listRules, type Rule } from '../steer/rules.js';
+import { optionCgroups } from '../steer/socket-options.js';
+import { Netns } from '../system/netns.js';
+import { overlap, parsePort, type Filter } from '../watch/filter.js';
 
 const line = (key: string, value: unknown): string => `${key} = ${JSON.stringify(value)}`;
 
@@ -33,17 +36,44 @@ function algorithmLines(given: string, name: string): string[] {
     ...(params.length > 0
       ? [`params = { ${params.map(([key, value]) => line(key, value)).join(', ')} }`]
       : []),
+    ...(registration.manifest?.allow_unprivileged ? [line('allow_unprivileged', true)] : []),
+    ...optionCgroups(registration)
+      .slice(0, 1)
+      .map((path) => line('socket_options', path)),
     '',
   ];
 }
 
-/** Adds a rule, and returns the same as lines for cwnd.toml. */
+/** The rules that come before `kept`, and give some of its connections another algorithm. */
+function rulesAhead(kept: Rule): Rule[] {
+  const filterOf = ({ src, dst, sport, dport }: Rule): Filter => ({
+    ...{ src: src ?? undefined, dst: dst ?? undefined },
+    ...{ sport: sport ?? undefined, dport: dport ?? undefined },
+  });
+  const rules = listRules();
+  return rules
+    .slice(
+      0,
+      rules.findIndex(({ id }) => id === kept.id),
+    )
+    .filter(({ cc, netns }) => cc !== kept.cc && [kept.netns, 'all'].includes(netns))
+    .filter((rule) => overlap(filterOf(rule), filterOf(kept)));
+}
+
+export interface Tried {
+  filter: Filter;
+  netns: string | undefined;
+  /** Whether any connection came with an algorithm set on it, and whether any had one set later. */
+  chosen: boolean;
+  changed: boolean;
+}
+
+/** Adds a rule that does what the try did, and gives the same as lines for cwnd.toml. */
 export function keep(
   given: string,
   name: string,
-  { src, dst, sport, dport }: Filter,
-  netns: string | undefined,
-): string {
+  { filter: { src, dst, sport, dport }, netns, chosen, changed }: Tried,
+): { kept: boolean; config?: string; warnings?: string[] } {
   const port = (text: Filter['sport']): number | undefined =>
     text === undefined ? undefined : parsePort(text);
   const everything = [src, dst, sport, dport].every((each) => each === undefined);
@@ -51,9 +81,39 @@ export function keep(
   const attaching = algorithmLines(given, name);
   // A bare "cubic" would come to mean ours if that were attached.
   const cc = attaching.length > 0 ? name : KERNEL_PREFIX + name;
-  addRule(cc, { filter, netns });
-  const keys = Object.entries(filter).flatMap(([key, value]) =>
+  let rule: Rule;
+  try {
+    rule = addRule(cc, { filter, netns, override: chosen });
+  } catch (error) {
+    if (!(error instanceof CwndError)) throw error;
+    return { kept: false, warnings: [`it was not kept: ${error.message}`] };
+  }
+  const keys = {
+    cc,
+    ...filter,
+    netns: netns ?? Netns.currentName(),
+    override: chosen || undefined,
+  };
+  const lines = Object.entries(keys).flatMap(([key, value]) =>
     value === undefined ? [] : line(key, value),
   );
-  return [...attaching, '[[rule]]', line('cc', cc), ...keys, ''].join('\n');
+  return {
+    kept: true,
+    config: [...attaching, '[[rule]]', ...lines, ''].join('\n'),
+    warnings: [
+      ...(chosen
+        ? [
+            `some connections had an algorithm set on them, so rule ${rule.id} overrides that, as the try did`,
+          ]
+        : []),
+      ...(changed
+        ? [
+            'some connections had their algorithm set after they were established; a program that does so has the last word over any rule',
+          ]
+        : []),
+      ...rulesAhead(rule).map(
+        (each) => `rule ${each.id} comes first, and still gives ${each.cc} to some of this traffic`,
+      ),
+    ],
+  };
 }

@@ -59,23 +59,36 @@ export class Meter {
     if (record.pacing_cap_bps) share.cappedUs += record.time_us - before.time_us;
   }
 
+  get bytes(): number {
+    return this.#totals.bytes;
+  }
+
+  /** Counts the time of those flows that have data waiting, whether or not they have heard an ACK. */
+  look(open: readonly Flow[], time_us: number): void {
+    for (const flow of open)
+      if (NETWORK.includes(flow.limited_by))
+        this.take({ ...flow, type: 'sample', flow: flow.id, time_us });
+  }
+
   /** By bytes, so that a few small flows do not hide a large one, nor the reverse. */
   #limits(measuredUs: number): Pick<Period, 'network_share' | 'other_limit'> {
     const others = noTimeSpent();
-    let [weighted, networkUs] = [0, 0];
+    let [weights, weighted, networkUs] = [0, 0, 0];
     for (const { bytes, spent, cappedUs, brief } of this.#shares.values()) {
       const ownUs = NETWORK.reduce((sum, limit) => sum + spent[limit], -cappedUs);
       const lifeUs = Math.max(
         LIMITS.reduce((sum, limit) => sum + spent[limit], 0),
         brief ? 1 : measuredUs,
       );
+      const weight = Math.max(bytes, 1);
       networkUs += ownUs;
-      weighted += (bytes * ownUs) / lifeUs;
+      weights += weight;
+      weighted += (weight * ownUs) / lifeUs;
       for (const limit of LIMITS)
-        if (!NETWORK.includes(limit)) others[limit] += (bytes * spent[limit]) / lifeUs;
-      others.pacing += (bytes * cappedUs) / lifeUs;
+        if (!NETWORK.includes(limit)) others[limit] += (weight * spent[limit]) / lifeUs;
+      others.pacing += (weight * cappedUs) / lifeUs;
     }
-    const share = Math.min(weighted / Math.max(this.#totals.bytes, 1), networkUs / measuredUs, 1);
+    const share = Math.min(weighted / Math.max(weights, 1), networkUs / measuredUs, 1);
     return {
       network_share: Number(Math.max(share, 0).toFixed(3)),
       other_limit: LIMITS.reduce((a, b) => (others[b] > others[a] ? b : a)),

@@ -1,4 +1,5 @@
 /** What `cwnd try` finds, as it prints and stores it. docs/advice.md defines each field. */
+import type { UnreturnedFlow } from '../steer/turns.js';
 import type { Filter } from '../watch/filter.js';
 import type { Limit } from '../watch/flow-records.js';
 
@@ -23,7 +24,10 @@ export interface Period {
   other_limit: Limit;
 }
 
-/** The geometric mean over pairs of periods, with its 95% interval. Null with too few of them. */
+/**
+ * The geometric mean over pairs of periods, with its 95% interval. Null with too few of them, and
+ * the interval alone where it is too wide to mean anything.
+ */
 export interface Ratio {
   mean: number | null;
   low: number | null;
@@ -54,5 +58,9 @@ export interface TryResult extends Judgement {
   /** Whether it left a rule, and then the lines that would make that last in cwnd.toml. */
   kept: boolean;
   config?: string;
+  /** Whether something else ended it, which `reason` then names. Version 0.2 stored neither of these. */
+  aborted?: boolean;
+  /** The connections that the kernel would not give their own algorithm back. */
+  unreturned?: UnreturnedFlow[];
   warnings: string[];
 }

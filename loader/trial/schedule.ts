@@ -1,8 +1,9 @@
-/** How long a try's periods are, and how many. */
+/** How long a try's periods are, how many, and in which order. */
 import { usageError } from '../base/errors.js';
 import { quantile } from '../base/statistics.js';
 import { formatDuration } from '../input/units.js';
 import type { Flow } from '../watch/flows.js';
+import type { Period } from './result.js';
 import { LEAST_PAIRS } from './verdict.js';
 
 const USUAL = { periodUs: 5e6, rtts: 40, pairs: 10 };
@@ -44,4 +45,16 @@ export function plan({ durationUs, periodUs: given }: Wishes, flows: readonly Fl
       `Give a duration of ${formatDuration(2 * LEAST_PAIRS * periodUs)} or more, or a shorter period.`,
     );
   return { periodUs, settlingUs: Math.round(SETTLING_SHARE * periodUs), pairs };
+}
+
+/**
+ * Whether the next period is the trial's. Each pair's order is random, but both orders occur before
+ * any verdict can: or traffic that is always busier in a pair's first period could decide it.
+ */
+export function nextOnTrial(done: readonly Period[], random: () => number): boolean {
+  const last = done.at(-1);
+  if (last && done.length % 2 === 1) return !last.on_trial;
+  const orders = new Set(done.filter((_, i) => i % 2 === 0).map(({ on_trial }) => on_trial));
+  const lastChance = done.length === 2 * (LEAST_PAIRS - 1) && orders.size === 1;
+  return lastChance ? orders.has(false) : random() < 0.5;
 }

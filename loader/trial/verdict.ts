@@ -2,14 +2,16 @@
  * From periods to a verdict. They come in pairs, one of each algorithm in random order, and a pair
  * is one observation: that takes out whatever changes slowly, and flows are not independent.
  */
-import { halfWidth } from '../base/statistics.js';
+import { halfWidth, normalQuantile } from '../base/statistics.js';
 import { formatNumber } from '../input/units.js';
 import type { Limit } from '../watch/flow-records.js';
 import type { Judgement, Period, Ratio } from './result.js';
 
 export const LEAST_PAIRS = 3;
 /** Some 70 segments, in the busier period of a pair. */
-const LEAST_BYTES = 100_000;
+export const LEAST_BYTES = 100_000;
+/** The share of a period from which the network counts as what held the traffic back. */
+const HELD_SHARE = 0.5;
 
 /** What a whole interval must clear. Smaller differences are real at times, but not worth a change. */
 const GOODPUT_MARGIN = 1.05;
@@ -26,6 +28,8 @@ const TAIL = 0.025;
 const VERDICT_TAIL = 0.0075;
 /** It is asked after every pair, so stopping takes more again. */
 const EARLY_TAIL = 0.002;
+/** An interval whose ends are further apart than this factor is not shown. */
+const WIDEST = 1e4;
 
 type Pair = readonly [trial: Period, other: Period];
 
@@ -43,6 +47,13 @@ function pairsOf(periods: readonly Period[]): Pair[] {
   });
 }
 
+/** A period in which there was nothing to send says nothing of its algorithm. */
+const hadDemand = ({ bytes, network_share }: Period): boolean =>
+  bytes >= LEAST_BYTES || network_share >= HELD_SHARE;
+
+const comparable = (pairs: readonly Pair[]): Pair[] =>
+  pairs.filter((pair) => pair.every(hadDemand));
+
 const mean = (values: readonly number[]): number =>
   values.reduce((sum, value) => sum + value, 0) / values.length;
 
@@ -50,28 +61,59 @@ const mean = (values: readonly number[]): number =>
 const lossOf = ({ retransmits, segments }: Period): number =>
   (retransmits + 0.5) / (segments + retransmits + 1);
 
-function ratioOf(values: readonly number[], tail: number): Ratio {
-  const logs = values.map(Math.log);
-  const reach = halfWidth(logs, tail);
-  if (reach === null) return { mean: null, low: null, high: null };
-  const at = (offset: number): number => Number(Math.exp(mean(logs) + offset).toPrecision(4));
-  return { mean: at(0), low: at(-reach), high: at(reach) };
+/**
+ * `figureOf` gives a period's figure, and the least variance that its logarithm can have. A few pairs
+ * may agree by chance, or because they are all at nothing, and are still no surer than that.
+ */
+function ratioOf(
+  pairs: readonly Pair[],
+  figureOf: (period: Period, partner: Period) => [value: number, variance: number],
+  tail: number,
+): Ratio {
+  if (pairs.length < LEAST_PAIRS) return { mean: null, low: null, high: null };
+  const figures = pairs.map(([a, b]) => [figureOf(a, b), figureOf(b, a)] as const);
+  const logs = figures.map(([[a], [b]]) => Math.log(a / b));
+  const variance = mean(figures.map(([[, a], [, b]]) => a + b));
+  const least = normalQuantile(1 - tail) * Math.sqrt(variance / pairs.length);
+  const reach = Math.max(halfWidth(logs, tail) ?? 0, least);
+  const at = (offset: number, round: (value: number) => number): number => {
+    const value = Math.exp(mean(logs) + offset);
+    const unit = 10 ** (Math.floor(Math.log10(value)) - 3);
+    return Number((round(value / unit) * unit).toPrecision(4));
+  };
+  return { mean: at(0, Math.round), low: at(-reach, Math.floor), high: at(reach, Math.ceil) };
 }
 
 function ratiosOf(pairs: readonly Pair[], tail: number): Judgement['ratios'] {
-  // A period in which nothing arrived counts as a hundredth of the other.
-  const goodputs = pairs.map(([a, b]) =>
-    Math.min(Math.max(a.goodput_bps / b.goodput_bps, 0.01), 100),
-  );
-  const rtts = pairs.flatMap(([a, b]) => (a.rtt_us && b.rtt_us ? a.rtt_us / b.rtt_us : []));
   return {
-    goodput: ratioOf(goodputs, tail),
-    rtt: ratioOf(rtts, tail),
+    // It is known to a segment, and a period in which nothing arrived counts as half of one.
+    goodput: ratioOf(
+      pairs,
+      ({ goodput_bps, segments }, partner) => [
+        goodput_bps || (0.5 * partner.goodput_bps) / partner.segments,
+        (segments + 1) ** -2,
+      ],
+      tail,
+    ),
+    rtt: ratioOf(
+      pairs.filter(([a, b]) => a.rtt_us && b.rtt_us),
+      ({ rtt_us }) => [Number(rtt_us), Number(rtt_us) ** -2],
+      tail,
+    ),
+    // Losses vary at least as much as a Poisson count. With none on either side there is no ratio.
     retransmit_rate: ratioOf(
-      pairs.map(([a, b]) => lossOf(a) / lossOf(b)),
+      pairs.filter(([a, b]) => a.retransmits + b.retransmits > 0),
+      (period) => [lossOf(period), 1 / (period.retransmits + 0.5)],
       tail,
     ),
   };
+}
+
+function shownRatios(pairs: readonly Pair[]): Judgement['ratios'] {
+  const show = (ratio: Ratio): Ratio =>
+    Number(ratio.high) > WIDEST * Number(ratio.low) ? { ...ratio, low: null, high: null } : ratio;
+  const { goodput, rtt, retransmit_rate } = ratiosOf(pairs, TAIL);
+  return { goodput: show(goodput), rtt: show(rtt), retransmit_rate: show(retransmit_rate) };
 }
 
 const above = ({ low }: Ratio, margin: number): boolean => low !== null && low > margin;
@@ -105,15 +147,29 @@ function effects(
 /** What held the traffic back under both algorithms, if the network mostly did not. */
 function heldElsewhere(pairs: readonly Pair[]): string | undefined {
   const share = (side: 0 | 1): number => mean(pairs.map((pair) => pair[side].network_share));
-  if (Math.max(share(0), share(1)) >= 0.5) return undefined;
+  if (Math.max(share(0), share(1)) >= HELD_SHARE) return undefined;
   const limits = pairs.flat().map(({ other_limit }) => HELD_BY[other_limit] ?? 'the application');
   const count = (limit: string): number => limits.filter((each) => each === limit).length;
   return limits.reduce((a, b) => (count(b) > count(a) ? b : a));
 }
 
+/** Why this traffic can give no verdict, whatever its figures. */
+function obstacleIn(pairs: readonly Pair[]): string | undefined {
+  if (pairs.length < LEAST_PAIRS)
+    return `too little traffic: it takes ${LEAST_PAIRS} pairs of periods with ${LEAST_BYTES / 1e3} KB sent, and there were ${pairs.length}`;
+  const holder = heldElsewhere(pairs);
+  if (holder) return `${holder} limits this traffic, whichever the algorithm`;
+  const { length } = comparable(pairs);
+  return length < LEAST_PAIRS
+    ? `the traffic comes and goes: it takes ${LEAST_PAIRS} pairs of periods with data to send in both, and there were ${length}`
+    : undefined;
+}
+
 /** The verdict "worse", if that is so clear that the try should stop. */
 export function judgeEarly(periods: readonly Period[]): Judgement | undefined {
-  const pairs = pairsOf(periods);
+  const busy = pairsOf(periods);
+  if (obstacleIn(busy)) return undefined;
+  const pairs = comparable(busy);
   const strict = ratiosOf(pairs, EARLY_TAIL);
   const { costs } = effects(pairs, strict);
   const mayGain =
@@ -122,29 +178,21 @@ export function judgeEarly(periods: readonly Period[]): Judgement | undefined {
   return {
     verdict: 'worse',
     reason: `stopped early, at ${costs.join(' and ')}`,
-    ratios: ratiosOf(pairs, TAIL),
+    ratios: shownRatios(pairs),
   };
 }
 
 export function judge(periods: readonly Period[]): Judgement {
-  const pairs = pairsOf(periods);
-  const ratios = ratiosOf(pairs, TAIL);
+  const busy = pairsOf(periods);
+  const pairs = comparable(busy);
+  const ratios = shownRatios(pairs);
   const give = (verdict: Judgement['verdict'], reason: string): Judgement => ({
     verdict,
     reason,
     ratios,
   });
-  if (pairs.length < LEAST_PAIRS)
-    return give(
-      'undecided',
-      `too little traffic: it takes ${LEAST_PAIRS} pairs of periods with ${LEAST_BYTES / 1e3} KB sent, and there were ${pairs.length}`,
-    );
-  const holder = heldElsewhere(pairs);
-  if (holder)
-    return give(
-      'undecided',
-      `${holder} limits this traffic, whichever the algorithm: see cwnd explain`,
-    );
+  const obstacle = obstacleIn(busy);
+  if (obstacle) return give('undecided', obstacle);
   const { gains, costs } = effects(pairs, ratiosOf(pairs, VERDICT_TAIL));
   if (gains.length > 0 && costs.length > 0)
     return give('undecided', `a trade: ${gains.join(' and ')}, but ${costs.join(' and ')}`);

@@ -1,19 +1,26 @@
 /**
- * Undoes a try whose own process could not. It is started inside the namespace, with the claim and
- * the connections' places as descriptors 3 and 4, and its input ends when that process does.
+ * Undoes a try whose own process has died, or has stopped and let its lease run out. It is started
+ * inside the namespace, with the claim, the connections' places and the lease as descriptors 3 to 5,
+ * and its input ends when that process does.
  */
+import { monotonicUs } from '../base/clock.js';
 import { BpfMap } from '../native/bpf-map.js';
+import { readClaim } from '../steer/try-claim.js';
+import { Lease } from '../steer/try-lease.js';
+import { Turns } from '../steer/turns.js';
 import { Netns } from '../system/netns.js';
-import { isOpen, undo } from './claim.js';
-import { Turns } from './turns.js';
+import { giveUp } from './contenders.js';
 
-const [claim, places] = [new BpfMap(3), new BpfMap(4)];
+const POLL_MS = 100;
+
+const [claim, places, lease] = [new BpfMap(3), new BpfMap(4), new Lease(new BpfMap(5))];
 
 function finish(): void {
-  if (!isOpen(claim)) return;
+  if (!readClaim(claim)) return;
   using netns = Netns.open();
-  using turns = new Turns(netns, {}, places);
-  undo(claim, turns);
+  using turns = new Turns(netns, {}, { places, lease: lease.map });
+  turns.end('watchdog');
+  giveUp(claim);
 }
 
 // Whatever sends these sends them to the try too, and may follow up with SIGKILL.
@@ -23,4 +30,7 @@ process.stdin
   .on('error', () => undefined)
   .on('close', finish)
   .resume();
+setInterval(() => {
+  if (monotonicUs() >= (lease.dueUs ?? Infinity)) finish();
+}, POLL_MS).unref();
 process.stdout.write('ready');

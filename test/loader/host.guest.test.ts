@@ -72,15 +72,18 @@ test('detach --all takes back a default that is on trial, and rules for algorith
   expect(status()).toMatchObject({ default: 'cubic', rules: [], revert: null });
 });
 
-test('the example configuration applies, and an empty one takes it all away again', () => {
-  expect(apply(packagePath('examples/cwnd.toml')).map(({ action }) => action)).toEqual([
+test('the example configuration does nothing until it is edited, and an empty one undoes that', () => {
+  const example = packagePath('examples/cwnd.toml');
+  expect(apply(example)).toEqual([]);
+  const edited = scratch()('c.toml', readFileSync(example, 'utf8').replace(/^#(?=\S)/gm, ''));
+  expect(apply(edited).map(({ action }) => action)).toEqual([
     'attach',
     'attach',
     'add_rule',
     'add_rule',
     'default',
   ]);
-  expect(apply(packagePath('examples/cwnd.toml'))).toEqual([]);
+  expect(apply(edited)).toEqual([]);
   expect(currentDefault()).toBe('bpf_cubic');
   apply(scratch()('none.toml', 'format = 1'));
   expect(status()).toMatchObject({ attached: [], rules: [], default: 'cubic' });

@@ -1,12 +1,14 @@
+import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { addRule, attach, confirmDefault, detach, flows, listRules, removeRules } from 'cwnd';
 import { setDefault, setParams, status, switchFlows, tryDefault } from 'cwnd';
-import { setOption } from '#dist/lab/traffic/sockets.js';
+import { selectAlgorithm, setOption } from '#dist/lab/traffic/sockets.js';
 import { eventually, run } from '../support/cli.js';
 import {
   algorithmOf,
   connection,
   currentDefault,
+  DEFAULT,
   dial,
   enter,
   enterCgroup,
@@ -172,6 +174,27 @@ describe('rules', () => {
   });
 });
 
+test('detach gives back what a program had chosen, through whatever moved it since', async () => {
+  const cgroup = enterCgroup();
+  for (const name of ['siad', 'bic']) attach(name);
+  const [chose, plain, again] = [
+    await connection({ cc: 'cubic' }),
+    await connection(),
+    await connection({ cc: 'cubic' }),
+  ];
+  switchFlows('siad');
+  addRule('siad', { cgroup, filter: { sport: chose.port }, override: true });
+  const ruled = await dial(chose.server);
+  selectAlgorithm(again.accepted._handle.fd, 'reno');
+  switchFlows('bic');
+  detach('siad');
+  attach('vegas', { as: 'bpf_bic', replace: true });
+  const ends = () => [chose, ruled, plain, again].map(({ accepted }) => algorithmOf(accepted));
+  expect(ends()).toEqual(Array(4).fill('bpf_bic'));
+  expect(detach('bpf_bic')).toMatchObject([{ moved_flows: 8, returned_flows: 3 }]);
+  expect(ends()).toEqual(['cubic', 'cubic', 'reno', 'reno']);
+});
+
 describe('a default on trial', () => {
   test('goes back by itself', async () => {
     attach('siad', { allowUnprivileged: true });
@@ -191,6 +214,13 @@ describe('a default on trial', () => {
     confirmDefault();
     await eventually(leaked).toEqual([]);
     expect(status()).toMatchObject({ default: 'bpf_siad', revert: null });
+  });
+
+  test('cannot be confirmed once another has been set in its place', async () => {
+    attach('siad', { allowUnprivileged: true });
+    await tryDefault('siad', 600e6);
+    writeFileSync(DEFAULT, 'reno');
+    expect(() => confirmDefault()).toThrow('no default is on trial');
   });
 
   test('is refused outside the initial namespace for a restricted algorithm', async () => {

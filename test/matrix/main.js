@@ -41,6 +41,8 @@ async function testOn(kernel) {
         'inet_diag',
         'tcp_diag',
         'tcp_bbr',
+        'tcp_cdg',
+        'tls',
         ...NETWORK_MODULES,
       ],
     });

@@ -74,5 +74,11 @@ export const withMounts = (script, argument = 'sh') => [
   ...[`${script} && exec "$@"`, argument],
 ];
 
+/** As `before`: the command takes this process's cgroup for the top one, as in a container. */
+export const asContainer = () => [
+  ...['unshare', '--cgroup'],
+  ...withMounts('umount -a -l -t cgroup2 && mount -t cgroup2 none "$0"', scratch()()),
+];
+
 /** Waits for something that is bound to happen. The limit is there only to end a failure. */
 export const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 50 });

@@ -1,15 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { attach, listRules, status } from 'cwnd';
+import { attach, detach, listRules, status } from 'cwnd';
 import { selectAlgorithm } from '#dist/lab/traffic/sockets.js';
 import {
+  asContainer,
   cwnd,
   eventually,
   expectRefusal,
   json,
   scratch,
   start,
-  withMounts,
 } from '../support/cli.js';
 import { farLink } from '../support/far-link.js';
 import {
@@ -18,6 +18,7 @@ import {
   busy,
   connection,
   dial,
+  enter,
   enterCgroup,
   isolated,
   keepBusy,
@@ -26,14 +27,13 @@ import {
   watchForLeaks,
 } from '../support/host.js';
 
-isolated();
+const here = isolated();
 
 /** A try follows new connections from the top cgroup. For the command, that is this test's own. */
 let inOwnCgroup;
 beforeEach(() => {
   enterCgroup();
-  const remount = 'umount -a -l -t cgroup2 && mount -t cgroup2 none "$0"';
-  inOwnCgroup = { before: ['unshare', '--cgroup', ...withMounts(remount, scratch()())] };
+  inOwnCgroup = { before: asContainer() };
   slowLoopback();
 });
 
@@ -90,6 +90,70 @@ test.each([
   },
 );
 
+/** Five connections that chose CUBIC and five that have the default, once all are on `siad`. */
+async function onTrial(...flags) {
+  const links = [];
+  for (const cc of ['cubic', undefined]) {
+    const server = await listen({ cc });
+    for (let i = 0; i < 5; i++) links.push(await dial(server));
+  }
+  const ends = () => links.map(({ accepted }) => algorithmOf(accepted));
+  const before = ends();
+  const args = ['try', 'siad', '--against', 'bpf_siad', '--all', ...LONG, ...flags];
+  const tried = start(args, inOwnCgroup);
+  await eventually(ends).toEqual(Array(10).fill('bpf_siad'));
+  return { ...tried, ends, before, server: links[0].server };
+}
+
+test.each(['siad', '--all'])('detach %s ends it, and each has its own algorithm', async (what) => {
+  const { child, done, ends, before } = await onTrial();
+  expect((await cwnd(['detach', what])).stdout).toContain(`ended the try of process ${child.pid}`);
+  expect(ends()).toEqual(before);
+  const { status: exit, stdout } = await done;
+  expect([exit, ends()]).toEqual([1, before]);
+  expect(stdout).toMatch(
+    /undecided: cwnd detach ended it\nEvery connection has its own algorithm again\./,
+  );
+});
+
+test('one that is stopped is in status, until its watchdog ends it', async () => {
+  const { child, done, ends, before, server } = await onTrial('--json');
+  expect((await cwnd(['status'])).stdout).toMatch(
+    new RegExp(`process ${child.pid} is trying bpf_siad .* in this namespace, for .* more`),
+  );
+  child.kill('SIGSTOP');
+  await eventually(ends).toEqual(before);
+  await eventually(status).toMatchObject({ tries: [], attached: [] });
+  attach('siad');
+  expect(algorithmOf((await dial(server)).accepted)).toBe('cubic');
+
+  child.kill('SIGCONT');
+  const { status: exit, stdout } = await done;
+  expect(JSON.parse(stdout)).toMatchObject({ verdict: 'undecided', aborted: true, unreturned: [] });
+  expect([exit, ends(), status().attached.length]).toEqual([1, before, 1]);
+});
+
+test('what an operator attaches during a try stays afterwards', async () => {
+  const { child, done } = await onTrial();
+  expect(attach('siad').changed).toBe(false);
+  child.kill('SIGINT');
+  await done;
+  expect(available()).toContain('bpf_siad');
+});
+
+test('a connection whose algorithm has gone meanwhile is named', async () => {
+  attach('bic');
+  const { accepted, port } = await connection({ cc: 'bpf_bic' });
+  const args = ['try', 'siad', '--against', 'bpf_siad', '--sport', `${port}`, ...LONG];
+  const { child, done } = start(args, inOwnCgroup);
+  await eventually(() => algorithmOf(accepted)).toBe('bpf_siad');
+  expect(detach('bic')).toMatchObject([{ tries: [] }]);
+  child.kill('SIGINT');
+  expect((await done).stdout).toMatch(
+    /but for these:\n +\d+ reno 127\S+ > \S+ which had bpf_bic: bpf_bic has been removed/,
+  );
+});
+
 test('a second try on the same traffic is refused, and one on other traffic keeps its algorithm', async () => {
   const [a, b] = [await connection(), await connection()];
   const on = ({ port }) => start(['try', 'siad', '--sport', `${port}`, ...LONG], inOwnCgroup);
@@ -133,6 +197,10 @@ test('a better one is kept with --keep, by a rule and in lines that cwnd apply t
   expect(algorithmOf(accepted)).toBe('bpf_crawl');
   expect(result, result.reason).toMatchObject({ verdict: 'better', kept: true });
   expect(listRules()).toMatchObject([{ cc: 'bpf_highspeed', sport: port, available: true }]);
+  // Its listener has chosen an algorithm, which the try overrode.
+  expect(algorithmOf((await dial(server, far)).accepted)).toBe('bpf_highspeed');
+  expect(result.config).toContain(`netns = "${here.netns}"`);
+  enter(undefined);
   const { steps } = await json(['apply', file('c.toml', result.config), '--dry-run'], inOwnCgroup);
   expect(steps).toEqual([{ action: 'detach', subject: 'bpf_crawl' }]);
 });

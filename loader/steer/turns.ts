@@ -1,0 +1,122 @@
+/** Runs bpf/steer/try.bpf.c. */
+import { Cleanup } from '../base/cleanup.js';
+import { required } from '../base/errors.js';
+import { Image } from '../btf/image.js';
+import { Layout, viewOf } from '../btf/layout.js';
+import type { BpfMap } from '../native/bpf-map.js';
+import type { BpfObject } from '../native/bpf-object.js';
+import { CgroupHook, type BpfIterator } from '../native/bpf-program.js';
+import { cString } from '../native/libc.js';
+import type { Netns } from '../system/netns.js';
+import { encodeFilter, type Filter } from '../watch/filter.js';
+import { identityFiller } from '../watch/flow-records.js';
+import type { Cgroup } from './cgroup.js';
+import { READ_BYTES } from './changer.js';
+import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
+import { refusalOf } from './refusal.js';
+import type { UnmovedFlow } from './switch.js';
+import { Lease, type Ender } from './try-lease.js';
+
+/** Whoever holds these can end the try, and put every connection back. */
+export type TryMaps = Record<'places' | 'lease', BpfMap>;
+
+/** A connection that a try left with an algorithm other than its own. */
+export interface UnreturnedFlow extends UnmovedFlow {
+  own: string;
+}
+
+export interface Turn {
+  /** The algorithms that the connections go back to. */
+  own: Set<string>;
+  /** Those that did not get what they were to have. `refused` is that, or else their way back. */
+  failed: { flow: UnreturnedFlow; error: number; refused: string }[];
+}
+
+export class Turns implements Disposable {
+  readonly maps: TryMaps;
+  readonly lease: Lease;
+  readonly #object: BpfObject;
+  readonly #image = Image.builtIn('steer/try', 'the program that moves traffic for a try');
+  readonly #turn: BpfMap;
+  readonly #iterator: BpfIterator;
+  readonly #link = new Cleanup();
+  #unreturned: UnreturnedFlow[] | undefined;
+
+  /** With `maps`, it is for ending another's try. */
+  constructor(
+    readonly netns: Netns,
+    filter: Filter,
+    maps?: TryMaps,
+  ) {
+    this.#image.set('filter', encodeFilter(filter));
+    this.#object = loadWithChoices(this.#image, { sharedMaps: maps ?? {} });
+    this.maps = { places: this.#object.map('places'), lease: this.#object.map('lease') };
+    this.lease = new Lease(this.maps.lease);
+    this.#turn = this.#object.map('.data.turn');
+    this.#iterator = this.#object.program('turn_open').iterator();
+  }
+
+  /** Before any connection is moved to `name`. */
+  keepChoices(name: string): void {
+    keepChoices(this.#object.map(CHOICES_MAP), name);
+  }
+
+  /** From now on, new connections of the cgroup follow the turns from their start. */
+  takeNew(cgroup: Cgroup): void {
+    this.#link.use(this.#object.program('turn_new').linkCgroup(cgroup.fd, CgroupHook.steer));
+  }
+
+  /** And from now on, only from the next turn. */
+  leaveNew(): void {
+    this.#link[Symbol.dispose]();
+  }
+
+  /** Moves the matching connections to a kernel name, or with none each to its own. */
+  turnTo(name = ''): Turn {
+    const order = { target: Buffer.from(name), netns_cookie: this.netns.cookie() };
+    this.#turn.set(this.#image.layoutOf('turn').build(order));
+    const records = this.netns.run(() => this.#iterator.run(READ_BYTES));
+    const [data, layout] = [viewOf(records), Layout.named(this.#image.btf, 'place_record')];
+    const [ownAt, refusedAt] = [layout.offset('own'), layout.offset('refused')];
+    const [idOf, errorOf] = [layout.reader('id'), layout.reader('error')];
+    const identify = identityFiller(layout);
+    const turn: Turn = { own: new Set(), failed: [] };
+    for (let base = 0; base < records.length; base += layout.size) {
+      const [own, error] = [cString(records, base + ownAt, 16), Math.abs(errorOf(data, base))];
+      turn.own.add(own);
+      if (error === 0) continue;
+      const refused = cString(records, base + refusedAt, 16);
+      const flow = identify({ id: idOf(data, base) }, data, base);
+      turn.failed.push({
+        flow: { ...flow, own, reason: refusalOf(error, refused) },
+        error,
+        refused,
+      });
+    }
+    return turn;
+  }
+
+  /** Of the connections so far: see `struct seen`. */
+  seen(): Record<'chosen' | 'changed', boolean> {
+    const data = viewOf(required(this.#object.map('.data.seen').get(), 'seen'));
+    const flag = (name: string): boolean =>
+      this.#image.layoutOf('seen').reader(name)(data, 0) !== 0;
+    return { chosen: flag('chosen'), changed: flag('changed') };
+  }
+
+  /** Gives each connection its own algorithm for good, and returns those that the kernel refused. */
+  end(by: Ender): UnreturnedFlow[] {
+    if (this.#unreturned) return this.#unreturned;
+    this.lease.end(by);
+    this.leaveNew();
+    this.turnTo();
+    // A connection may have been on its way through the other program as the try ended.
+    return (this.#unreturned = this.turnTo().failed.map(({ flow }) => flow));
+  }
+
+  [Symbol.dispose](): void {
+    this.leaveNew();
+    this.#iterator[Symbol.dispose]();
+    this.#object[Symbol.dispose]();
+  }
+}

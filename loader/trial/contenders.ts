@@ -1,0 +1,106 @@
+/** The algorithms of a try: attached for it if need be, and detached afterwards. */
+import { isFilePath, algorithmNames, shortName } from '../algorithm/catalogue.js';
+import { needsEcn } from '../algorithm/ecn.js';
+import { prepare, type Prepared } from '../algorithm/prepare.js';
+import { Cleanup } from '../base/cleanup.js';
+import { CwndError } from '../base/errors.js';
+import { attachPrepared } from '../host/attach.js';
+import { detach } from '../host/detach.js';
+import type { BpfMap } from '../native/bpf-map.js';
+import { Registry } from '../registry/registry.js';
+import { isDefaultAnywhere } from '../steer/default-sysctl.js';
+import { requireChoosable } from '../steer/refusal.js';
+import { RuleTable } from '../steer/rule-table.js';
+import { openClaims, readClaim, writeClaim } from '../steer/try-claim.js';
+import type { Turns } from '../steer/turns.js';
+import { hostLock } from '../system/lock.js';
+import { overlap, type Filter } from '../watch/filter.js';
+
+export interface Contender {
+  name: string;
+  /** If it has to be attached. */
+  prepared?: Prepared;
+}
+
+/** As in other commands, but a built-in algorithm or a file need not be attached yet. */
+export function findContender(given: string): Contender {
+  using registry = new Registry();
+  try {
+    if (!isFilePath(given)) return { name: registry.selectable(given) };
+  } catch (error) {
+    if (!algorithmNames().includes(shortName(given))) throw error;
+  }
+  const prepared = prepare(given, {});
+  return { name: prepared.name, prepared };
+}
+
+function requireTriable(name: string): void {
+  requireChoosable(name);
+  if (!needsEcn(name)) return;
+  throw new CwndError(
+    'unsupported',
+    `${name} needs ECN, which an open connection cannot be given`,
+    {
+      cure: 'Compare it in the lab, or give it to new connections with a rule.',
+    },
+  );
+}
+
+/** Fills in the claim `map`, unless another try has the traffic. Each step is noted before it is taken. */
+export function stake(
+  map: BpfMap,
+  turns: Turns,
+  filter: Filter,
+  contenders: readonly Contender[],
+): void {
+  using lock = hostLock();
+  using cleanup = new Cleanup();
+  const [others, netns] = [openClaims(cleanup), turns.netns.inode];
+  const rival = others.find(
+    ({ claim, running }) => running && claim.netns === netns && overlap(claim.filter, filter),
+  );
+  if (rival)
+    throw new CwndError(
+      'conflict',
+      `process ${rival.claim.pid} is running a try on some of this traffic`,
+      { cure: 'Wait for it to end, or choose other traffic.' },
+    );
+  using registry = new Registry();
+  const borrowed = contenders
+    .filter(
+      ({ name, prepared }) =>
+        (prepared && !registry.find(name)) ||
+        others.some(({ claim }) => claim.borrowed.includes(name)),
+    )
+    .map(({ name }) => name);
+  const names = contenders.map(({ name }) => name);
+  const maps = { places: turns.maps.places.info.id, lease: turns.maps.lease.info.id };
+  writeClaim(map, { pid: process.pid, netns, filter, borrowed, names, maps });
+  attachPrepared(
+    contenders.flatMap(({ prepared }) => prepared ?? []),
+    { forTry: true },
+  );
+  for (const name of names) {
+    requireTriable(name);
+    turns.keepChoices(name);
+  }
+}
+
+/** Once the connections are back: detaches what was borrowed, unless it has found another use. */
+export function giveUp(map: BpfMap): void {
+  if (!readClaim(map)) return;
+  using lock = hostLock();
+  using cleanup = new Cleanup();
+  using table = new RuleTable();
+  using registry = new Registry();
+  const others = openClaims(cleanup).filter((each) => each.map.info.id !== map.info.id);
+  const wanted = [
+    ...others.flatMap(({ claim }) => claim.borrowed),
+    ...table.list().map(({ cc }) => cc),
+  ];
+  const spare = (readClaim(map)?.borrowed ?? []).filter(
+    (name) => registry.find(name) && !wanted.includes(name) && !isDefaultAnywhere(name),
+  );
+  if (spare.length > 0) detach(...spare);
+  writeClaim(map, undefined);
+}
