@@ -5,14 +5,16 @@ import { beforeAll, expect, test } from 'vitest';
 import { addRule, apply, attach, detach, detachAll, setDefault, status, tryDefault } from 'cwnd';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { Netns } from '#dist/loader/system/netns.js';
-import { eventually, run, scratch } from '../support/cli.js';
+import { asContainer, cwnd, eventually, expectRefusal, run, scratch } from '../support/cli.js';
 import {
   algorithmOf,
   cleanKernel,
   connection,
   currentDefault,
   enter,
+  enterCgroup,
   inGuest,
+  listen,
   makeNamespace,
   watchForLeaks,
 } from '../support/host.js';
@@ -63,6 +65,14 @@ test('a rule with no cgroup is for the whole host, but only its own namespace', 
   expect(algorithmOf((await connection()).client)).toBe('bpf_siad');
   enter(makeNamespace());
   expect(algorithmOf((await connection()).client)).toBe('cubic');
+});
+
+test('a container cannot add a rule for a namespace that has sockets of others', async () => {
+  enter(makeNamespace());
+  await listen();
+  enterCgroup();
+  const result = await cwnd(['rule', 'add', 'bbr', '--dport', '9'], { before: asContainer() });
+  expectRefusal(result, 1, /only its container's cgroup/);
 });
 
 test('detach --all takes back a default that is on trial, and rules for algorithms of the kernel', async () => {
