@@ -42,7 +42,7 @@ export function cgroupOver(netns: Netns | undefined): Cgroup {
   ) {
     throw new CwndError(
       'unsupported',
-      `cwnd sees only its container's cgroup, and cannot steer the other programs in ${netns?.label ?? 'every namespace'}`,
+      `a command that sees only its container's cgroup cannot steer the other programs in ${netns?.label ?? 'every namespace'}`,
       {
         cure: "Run it on the host, or in the host's cgroup namespace (docker run --cgroupns host).",
       },
