@@ -1,6 +1,6 @@
 /** Four BLAST flows, one of them late: their shares, and whether their queue creeps. */
 import type { FlowInput, LinkInput } from '../../lab/index.js';
-import { jainIndex } from '../../lab/results/measure.js';
+import { jainIndex } from '../../lab/results/fairness.js';
 import { heldValues, weightedMean } from '../../lab/results/series.js';
 import type { Rows } from '../command.js';
 import { BLASTS, meanOf, ratio, sideBySide, type Sample } from './side-by-side.js';

@@ -1,7 +1,10 @@
 /** A lab result for the terminal. */
+import { isRival } from '../../lab/results/fairness.js';
 import { linkPrefix } from '../../lab/results/metrics.js';
-import type { Estimate, LabResult, Point, Verdict } from '../../lab/results/result.js';
+import type { Estimate, LabResult, Period, Point, Run, Verdict } from '../../lab/results/result.js';
+import { mean } from '../../lab/results/series.js';
 import { describeHosts, describeLink } from '../../lab/scenario/describe.js';
+import { formatDuration } from '../../loader/input/index.js';
 import { asText, formatSettings, supportsUnicode } from '../terminal/text.js';
 import { tableOf, type Block, type Column } from './table.js';
 
@@ -51,6 +54,7 @@ export function missedBound(
 
 interface Row {
   point: Point;
+  runs: readonly Run[];
   /** Counted from 1. */
   number: number;
   /** What the row's metrics start with. */
@@ -65,7 +69,10 @@ function metricColumn(
 ): Column<Row> {
   const cell = (row: Row): string | undefined => {
     const estimate: Estimate | undefined = row.point.summary[prefixOf(row) + metric];
-    return estimate && formatMetric(metric, estimate.mean, estimate.ci95);
+    if (!estimate) return undefined;
+    // A mean of the transfers that finished, say, flatters an algorithm that stalled in the rest.
+    const some = estimate.n < row.runs.length ? ` (${estimate.n} of ${row.runs.length} runs)` : '';
+    return formatMetric(metric, estimate.mean, estimate.ci95) + some;
   };
   return { title, cell, right: true };
 }
@@ -78,32 +85,59 @@ function filledTable(columns: readonly Column<Row>[], rows: readonly Row[]): Blo
   );
 }
 
-function figureTables(points: readonly Point[]): Block[] {
+/** On average, since a transfer ends at another time in each run. */
+function describePeriod(periods: readonly (Period | null | undefined)[]): string | undefined {
+  const [from, to] = (['from_us', 'to_us'] as const).map((end) =>
+    mean(periods.flatMap((period) => period?.[end] ?? [])),
+  );
+  if (from == null || to == null) return undefined;
+  return `${from === 0 ? 0 : formatDuration(from)} to ${formatDuration(to)}`;
+}
+
+function fairnessPeriod({ point, runs }: Row): string | undefined {
+  if (point.scenario.flows.filter(isRival).length < 2) return undefined;
+  if (runs.every(({ jain_period }) => jain_period === null)) return 'none: never all at once';
+  return describePeriod(runs.map(({ jain_period }) => jain_period));
+}
+
+function figureTables(result: LabResult): Block[] {
+  const ran = result.points
+    .map((point, index) => ({ point, runs: result.runs.filter((run) => run.point === index) }))
+    .filter(({ point }) => Object.keys(point.summary).length > 0);
+  const points = ran.map(({ point }) => point);
   const swept = Object.keys(points[0]?.settings ?? {});
   const settings = (keys: string[]): Column<Row>[] =>
     keys.map((key) => ({
       title: key === 'flow.cc' ? 'CC' : key,
       cell: ({ point }) => String(point.settings[key]),
     }));
-  const flows = points.flatMap((point) =>
+  const flows = ran.flatMap(({ point, runs }) =>
     point.scenario.flows.map(({ cc }, i) => ({
       point,
+      runs,
       number: i + 1,
       prefix: `flow.${i + 1}`,
       cc,
     })),
   );
-  const links = points.flatMap((point) =>
-    point.scenario.links.map((_, i) => ({ point, number: i + 1, prefix: linkPrefix(i) })),
+  const links = ran.flatMap(({ point, runs }) =>
+    point.scenario.links.map((_, i) => ({ point, runs, number: i + 1, prefix: linkPrefix(i) })),
   );
   const [manyFlows, manyLinks] = [flows.length > points.length, links.length > points.length];
   const late = points.some(({ scenario }) => scenario.flows.some((flow) => flow.start_us > 0));
+  // Goodputs of different periods do not add up to the link's.
+  const staggered = result.runs.some(
+    (run) => new Set(run.flows.map(({ period }) => describePeriod([period]))).size > 1,
+  );
+  const flowPeriod = ({ runs, number }: Row): string | undefined =>
+    describePeriod(runs.map((run) => run.flows[number - 1]?.period));
   return [
     filledTable(
       [
         ...settings(swept.filter((key) => key !== 'flow.cc')),
         ...(manyFlows ? [{ title: 'FLOW', cell: (row: Row) => row.number }] : []),
         { title: 'CC', cell: (row) => row.cc },
+        ...(staggered ? [{ title: 'PERIOD', cell: flowPeriod }] : []),
         metricColumn('GOODPUT', 'goodput_bps'),
         metricColumn('CWND', 'cwnd_mean'),
         metricColumn('RTT P50', 'rtt_p50_us'),
@@ -127,6 +161,7 @@ function figureTables(points: readonly Point[]): Block[] {
         metricColumn('DROPS/EVENT', 'drops_per_event'),
         metricColumn('EVENT GAP', 'loss_event_distance_us'),
         ...(manyFlows ? [metricColumn('JAIN', 'jain_index', () => '')] : []),
+        ...(staggered ? [{ title: 'JAIN PERIOD', cell: fairnessPeriod }] : []),
       ],
       links,
     ),
@@ -182,11 +217,10 @@ export function resultTables(result: LabResult): Block[] {
     `Linux ${result.kernel}, ${result.engine} engine, ${describeSeeds(result)}`,
   ];
   const verdicts = result.verdicts.map((verdict) => describeVerdict(result, verdict));
-  const ran = points.filter(({ summary }) => Object.keys(summary).length > 0);
   return [
     ...heading.map(asText),
     '',
-    ...figureTables(ran),
+    ...figureTables(result),
     ...(verdicts.length > 0 ? ['', ...verdicts] : []),
   ];
 }

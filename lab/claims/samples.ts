@@ -2,7 +2,7 @@
 import { required } from '../../loader/base/index.js';
 import { seededRandom } from '../base/random.js';
 import { appliesTo } from '../results/expectations.js';
-import { jainIndex } from '../results/measure.js';
+import { jainIndex } from '../results/fairness.js';
 import { metricOf } from '../results/metrics.js';
 import type { Run } from '../results/result.js';
 import { sum } from '../results/series.js';
@@ -56,8 +56,13 @@ export function algorithmsIn(plan: Plan, quantity: Quantity): string[] {
   return [...new Set(termsOf(quantity).flatMap((term) => algorithmsOf(plan, term)))];
 }
 
-/** "flow.*.…" is the sum over flows. */
+/**
+ * "flow.*.…" is the sum over flows. "transfers.jain_index" is for a paper that takes the index of
+ * whole transfers, each over its own time.
+ */
 function valueAt(run: Run, metric: string): number {
+  if (metric === 'transfers.jain_index')
+    return jainIndex(run.flows.map(({ goodput_bps }) => goodput_bps)) ?? NaN;
   const names = metric.startsWith('flow.*.')
     ? run.flows.map((_, i) => metric.replace('*', `${i + 1}`))
     : [metric];

@@ -4,11 +4,12 @@ import { findingOf } from '../../loader/explain/index.js';
 import { SEGMENT_BYTES } from '../scenario/link.js';
 import type { FlowSpec, Scenario } from '../scenario/scenario.js';
 import { convergenceUs } from './convergence.js';
+import { byName, fieldTotals, thinEvents } from './events.js';
+import { isRival, measureFairness } from './fairness.js';
 import { measureLink } from './measure-link.js';
-import type { FlowEvent, FlowRecording, Recording } from './recording.js';
-import type { FlowResult, Measurements } from './result.js';
+import type { FlowRecording, Recording } from './recording.js';
+import type { FlowResult, Measurements, Period } from './result.js';
 import {
-  buckets,
   downsample,
   heldValues,
   increase,
@@ -16,76 +17,53 @@ import {
   mean,
   percentiles,
   rounded,
-  sum,
   weightedMean,
 } from './series.js';
 
-/** 1 when all are equal, down to 1/n when one has everything. */
-export function jainIndex(rates: readonly number[]): number | null {
-  const squares = sum(rates.map((rate) => rate ** 2));
-  return squares > 0 ? sum(rates) ** 2 / (rates.length * squares) : null;
-}
+/** A transfer of a set size is one measurement, from its first byte, whatever the warm-up. */
+const isSized = (spec: FlowSpec): boolean => spec.type === 'bulk' && spec.size_bytes !== undefined;
 
-function byName(events: readonly FlowEvent[]): Map<string, FlowEvent[]> {
-  const groups = new Map<string, FlowEvent[]>();
-  for (const event of events) {
-    const group = groups.get(event.name) ?? [];
-    groups.set(event.name, group);
-    group.push(event);
-  }
-  return groups;
-}
-
-function fieldTotals(events: readonly FlowEvent[]): Record<string, number> {
-  const totals: Record<string, number> = {};
-  for (const [name, value] of events.flatMap(({ fields }) => Object.entries(fields))) {
-    if (typeof value === 'number' || typeof value === 'boolean')
-      totals[name] = (totals[name] ?? 0) + Number(value);
-  }
-  return totals;
-}
-
-/** Thins each kind by itself, so that a rare decision is not lost among frequent ones. */
-export function thinEvents(events: readonly FlowEvent[], points: number): FlowEvent[] {
-  const kept = new Set(
-    [...byName(events).values()].flatMap((group) =>
-      buckets(group.length, points / 10).map(([start]) => group[start]),
-    ),
-  );
-  return events.filter((event) => kept.has(event));
+function periodOf(
+  spec: FlowSpec,
+  { transfers }: FlowRecording,
+  warmupUs: number,
+  endUs: number,
+): Period {
+  const whole = isSized(spec) ? transfers[0] : undefined;
+  const toUs = Math.min(whole?.endUs ?? spec.stop_us, endUs);
+  const startUs = Math.min(whole?.startUs ?? spec.start_us, toUs);
+  const fromUs = isSized(spec) || toUs <= warmupUs ? startUs : Math.max(startUs, warmupUs);
+  return { from_us: Math.round(fromUs), to_us: Math.round(toUs) };
 }
 
 function measureFlow(
   scenario: Scenario,
   spec: FlowSpec,
   recorded: FlowRecording,
-  warmupUs: number,
-  endUs: number,
+  period: Period,
 ): FlowResult {
   const { samples, received, transfers, events } = recorded;
+  const { from_us: fromUs, to_us: toUs } = period;
   const times = samples.time_us;
-  // A transfer of a set size is one measurement, from its first byte, whatever the warm-up.
-  const sized = spec.type === 'bulk' && spec.size_bytes !== undefined;
-  const toUs = Math.min((sized ? transfers[0]?.endUs : undefined) ?? spec.stop_us, endUs);
-  const startUs = (sized ? transfers[0]?.startUs : undefined) ?? spec.start_us;
-  const fromUs = sized || toUs <= warmupUs ? startUs : Math.max(startUs, warmupUs);
   const traced = spec.type === 'bulk' || spec.type === 'request';
 
   const acked = traced
     ? increase(times, samples.bytes_delivered, fromUs, toUs)
     : increase(received.time_us, received.bytes, fromUs, toUs);
-  const bytes = (sized ? transfers[0]?.bytes : undefined) ?? acked;
+  const bytes = (isSized(spec) ? transfers[0]?.bytes : undefined) ?? acked;
   const retransmitsAt = (us: number): number => samples.retransmits[indexAfter(times, us) - 1] ?? 0;
   const retransmits = retransmitsAt(toUs) - retransmitsAt(fromUs);
   const rtts = heldValues(times, samples.rtt_us, fromUs, toUs);
   const [p50 = null, p95 = null, p99 = null] = percentiles(rtts, [0.5, 0.95, 0.99]);
   const durations = transfers
-    .filter((each) => each.startUs >= fromUs)
+    .filter((each) => Math.round(each.startUs) >= fromUs)
     .map((each) => each.endUs - each.startUs);
   const decisions = byName(events.filter(({ time_us }) => time_us >= fromUs && time_us <= toUs));
+  const kept = thinEvents(events, scenario.trace_points);
   return {
     cc: spec.cc,
     type: spec.type,
+    period,
     goodput_bps: toUs > fromUs ? Math.round((bytes * 8e6) / (toUs - fromUs)) : 0,
     cwnd_mean: rounded(weightedMean(heldValues(times, samples.cwnd, fromUs, toUs))),
     rtt_mean_us: rounded(weightedMean(rtts)),
@@ -110,9 +88,10 @@ function measureFlow(
     decision_totals: Object.fromEntries(
       [...decisions].map(([name, group]) => [name, fieldTotals(group)]),
     ),
+    events_omitted: events.length - kept.length,
     trace: {
       ...downsample(samples, ['cwnd', 'rtt_us'], scenario.trace_points),
-      events: thinEvents(events, scenario.trace_points),
+      events: kept,
     },
   };
 }
@@ -123,18 +102,19 @@ export function measureRun(scenario: Scenario, recording: Recording, endUs: numb
   const links = scenario.links.map((link, i) =>
     measureLink(scenario, link, required(recording.links[i], 'link'), warmupUs, endUs),
   );
-  const flows = scenario.flows.map((spec, i) =>
-    measureFlow(scenario, spec, required(recording.flows[i], 'flow'), warmupUs, endUs),
-  );
-  const rivals = flows.filter(({ type }, i) => {
-    const { reverse, traffic } = required(scenario.flows[i], 'flow');
-    return type === 'bulk' && !reverse && !traffic;
+  const ran = scenario.flows.map((planned, i) => {
+    const recorded = required(recording.flows[i], 'flow');
+    const period = periodOf(planned, recorded, warmupUs, endUs);
+    // A transfer that has ended has no more claim to a share of the link.
+    const spec = isSized(planned) ? { ...planned, stop_us: period.to_us } : planned;
+    return { spec, recorded, period, samples: recorded.samples };
   });
+  const asRun = { ...scenario, flows: ran.map(({ spec }) => spec) };
   const { trace, ...link } = required(links[0], 'link');
   return {
     link,
     links,
-    flows,
-    jain_index: rounded(jainIndex(rivals.map((flow) => flow.goodput_bps))),
+    flows: ran.map(({ spec, recorded, period }) => measureFlow(asRun, spec, recorded, period)),
+    ...measureFairness(ran.filter(({ spec }) => isRival(spec))),
   };
 }

@@ -11,7 +11,7 @@ export interface LinkResult {
   loss_rate: number;
   random_loss_rate: number;
   queue_loss_rate: number;
-  /** Absent from the results of release 1. */
+  /** Absent from the results of 0.1.0. */
   policer_loss_rate?: number;
   queue_fill_min: number;
   queue_fill_mean: number;
@@ -25,9 +25,17 @@ export interface LinkResult {
   trace: Columns<'time_us' | 'queue_fill_min' | 'queue_fill_mean' | 'queue_fill_max'>;
 }
 
+/** A part of a run, in times from its start. */
+export interface Period {
+  from_us: number;
+  to_us: number;
+}
+
 export interface FlowResult {
   cc: string;
   type: FlowSpec['type'];
+  /** What its figures cover. Absent from the results of 0.2.0 and before. */
+  period?: Period;
   goodput_bps: number;
   cwnd_mean: number | null;
   rtt_mean_us: number | null;
@@ -42,12 +50,14 @@ export interface FlowResult {
   completion_p95_us: number | null;
   convergence_80_us: number | null;
   convergence_95_us: number | null;
-  /** What `cwnd explain` says of it after the warm-up. Absent from the results of release 1. */
+  /** What `cwnd explain` says of it after the warm-up. Absent from the results of 0.1.0. */
   finding?: Finding;
   /** How often the algorithm made each kind of decision. */
   decisions: Record<string, number>;
   /** For each kind, the sum of each of its numeric fields. */
   decision_totals: Record<string, Record<string, number>>;
+  /** How many events did not fit in the trace. Absent from the results of 0.2.0 and before. */
+  events_omitted?: number;
   trace: FlowSamples & { events: FlowEvent[] };
 }
 
@@ -57,6 +67,8 @@ export interface Measurements {
   links: LinkResult[];
   flows: FlowResult[];
   jain_index: number | null;
+  /** When all the flows of that index ran, or null if never. Absent from 0.2.0 and before. */
+  jain_period?: Period | null;
 }
 
 /** What an engine returns for one run. */

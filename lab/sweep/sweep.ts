@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { CwndError, required, unless } from '../../loader/base/index.js';
 import type { Engine } from '../engines/engine.js';
 import { assemble } from '../results/assemble.js';
+import { thinningWarnings } from '../results/events.js';
 import { readResult, RESULT_FILE, writeJson } from '../results/files.js';
 import { RESULT_FORMAT, type LabResult, type Outcome, type Run } from '../results/result.js';
 import { Checkpoints } from './checkpoints.js';
@@ -118,6 +119,7 @@ export async function runSweep(
     ...required(outcome, 'run'),
   }));
   const result = resultOf(plan, id, engine, done, total);
+  result.warnings = [...result.warnings, ...thinningWarnings(result.runs)].sort();
   if (file) writeJson(file, result);
   checkpoints.clear(mine);
   return result;

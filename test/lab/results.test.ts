@@ -1,10 +1,18 @@
 import { expect, test } from 'vitest';
+import { resultTables } from '#dist/cli/tables/results.js';
+import { linesOf } from '#dist/cli/tables/table.js';
 import { seededRandom } from '#dist/lab/base/random.js';
 import { emptySample } from '#dist/lab/network/link-sample.js';
-import { jainIndex, thinEvents } from '#dist/lab/results/measure.js';
+import { assemble } from '#dist/lab/results/assemble.js';
+import { thinEvents, thinningWarnings } from '#dist/lab/results/events.js';
+import { jainIndex } from '#dist/lab/results/fairness.js';
+import { measureRun } from '#dist/lab/results/measure.js';
 import { measureLink } from '#dist/lab/results/measure-link.js';
 import { estimate } from '#dist/lab/results/metrics.js';
+import { Recording } from '#dist/lab/results/recording.js';
 import { downsample } from '#dist/lab/results/series.js';
+import { Document } from '#dist/lab/scenario/document.js';
+import { makePlan } from '#dist/lab/sweep/plan.js';
 import { webArrivals } from '#dist/lab/traffic/web.js';
 
 test("the interval is Student's", () => {
@@ -15,6 +23,78 @@ test("the interval is Student's", () => {
 
 test("Jain's index gives the thesis's figure for its rates", () => {
   expect(jainIndex([15.63, 4.27])).toBeCloseTo(0.7542, 4);
+});
+
+/** A run of 20 s on 10 Mbit/s, in which each flow delivers at its rate in each second. */
+function measured(flows, table = {}) {
+  const flow = flows.map(({ keys }) => ({ cc: 'kernel:reno', ...keys }));
+  const [point] = makePlan(Document.fromTable({ duration: '20s', flow, ...table })).points;
+  const recording = new Recording(flows.length, 1);
+  flows.forEach(({ mbits, ...rest }, i) => {
+    const { samples } = Object.assign(recording.flows[i], rest);
+    for (let tick = 0, bytes = 0; tick <= 2000; bytes += mbits(tick++ / 100) * 1250) {
+      const sample = { time_us: tick * 1e4, bytes_delivered: bytes };
+      for (const column in samples) samples[column].push(sample[column] ?? 0);
+    }
+  });
+  return { point, run: measureRun(point.scenario, recording, 20e6) };
+}
+
+function tableOf(...all) {
+  const runs = all.map(({ run }, index) => ({ index, point: 0, seed: index + 1, ...run }));
+  const parts = { points: [all[0].point], runs, total_runs: runs.length, expect: [], warnings: [] };
+  return linesOf(resultTables(assemble(parts))).join('\n');
+}
+
+const during = (from, to, inside, outside = 0) => ({
+  mbits: (s) => (s >= from && s < to ? inside : outside),
+});
+const visitor = (from, to) => ({
+  ...during(from, to, 9.9),
+  keys: { start: `${from}s`, stop: `${to}s` },
+});
+const transfer = (to, mbits) => ({
+  ...during(0, to, mbits),
+  keys: { size: to * mbits * 125_000 },
+  transfers: [{ startUs: 0, endUs: to * 1e6, bytes: to * mbits * 125_000 }],
+});
+
+test("Jain's index is of the time that all the flows ran, and the table says when each did", () => {
+  const yielding = measured([during(5, 13, 0.1, 10), visitor(5, 13)]);
+  expect(yielding.run.jain_index).toBeCloseTo(10 ** 2 / (2 * (0.1 ** 2 + 9.9 ** 2)), 5);
+  expect(tableOf(yielding)).toMatch(/4 s to 20 s[^]*5 s to 13 s[^]*0\.51 +5 s to 13 s/);
+
+  const apart = measured([visitor(5, 9), visitor(10, 14)]);
+  expect(apart.run).toMatchObject({ jain_index: null, jain_period: null });
+  expect(tableOf(apart)).toContain('never all at once');
+  expect(tableOf(measured([during(0, 20, 5), during(0, 20, 5)]))).not.toContain('PERIOD');
+});
+
+test('a transfer that has ended counts neither for fairness nor for the share to converge to', () => {
+  const { run } = measured([{ mbits: (s) => (s < 8 ? 1 : s < 12 ? 5 : 9.5) }, transfer(8, 9)]);
+  expect(run.jain_period).toEqual({ from_us: 4e6, to_us: 8e6 });
+  expect(run.jain_index).toBeCloseTo(100 / 164, 5);
+  // It has half of the link from 8 s, and all of it only from 12 s.
+  expect(run.flows[0].convergence_80_us / 1e6).toBeCloseTo(4, 0);
+});
+
+test('a mean of only some of the runs says so', () => {
+  const done = transfer(8, 9);
+  expect(tableOf(measured([done]), measured([{ ...done, transfers: [] }]))).toContain(
+    '8.00 s (1 of 2 runs)',
+  );
+});
+
+test('a result keeps all the events that fit, and warns of the rest', () => {
+  const events = Array.from({ length: 199 }, (_, i) => ({ time_us: i, name: 'step', fields: {} }));
+  const kept = (table) => {
+    const { run } = measured([{ ...during(0, 20, 5), events }], table);
+    const [{ trace, events_omitted }] = run.flows;
+    return [trace.events.length, events_omitted, thinningWarnings([run]).length];
+  };
+  expect(kept({})).toEqual([199, 0, 0]);
+  expect(kept({ trace_points: 150 })).toEqual([150, 49, 1]);
+  expect(kept({ trace_points: 0 })).toEqual([0, 199, 0]);
 });
 
 test('drops within two round trips are one event, and events are timed from last drop to first', () => {
@@ -49,7 +129,7 @@ test('downsampling keeps the peaks and both ends', () => {
 
 test('thinning keeps a rare decision, and the order of those that one ACK made', () => {
   const often = Array.from({ length: 100 }, (_, time_us) => ({ time_us, name: 'cruise' }));
-  const kept = thinEvents([...often, { time_us: 100, name: 'loss' }], 100);
+  const kept = thinEvents([...often, { time_us: 100, name: 'loss' }], 11);
   expect([kept.length, kept.at(-1).name]).toEqual([11, 'loss']);
   const together = [often[0], { time_us: 5, name: 'loss' }, often[5]];
   expect(thinEvents(together, 100)).toEqual(together);
