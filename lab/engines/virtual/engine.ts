@@ -59,14 +59,16 @@ async function runInGuest(
   guest: SavedGuest,
   job: Buffer,
   { signal, onProgress }: RunControl,
-): Promise<Outcome> {
+): Promise<{ outcome: Outcome; warning: string | undefined }> {
   let outcome: Outcome | undefined;
+  let warning: string | undefined;
   await converse({ guest, job, signal }, (message) => {
+    if ('pausedUs' in message) warning = guest.warningFor(message.pausedUs);
     if ('timeUs' in message) onProgress(message.timeUs);
     if ('outcome' in message) outcome = message.outcome;
     return outcome !== undefined;
   });
-  return required(outcome, 'outcome');
+  return { outcome: required(outcome, 'outcome'), warning };
 }
 
 export async function virtualEngine(
@@ -87,7 +89,9 @@ export async function virtualEngine(
     prepare: (...args) => guest.prepare(...args),
     async run(job, control) {
       const encoded = encodeJob('run', job);
-      const outcome = await runInGuest(guest, encoded, control);
+      const { outcome, warning } = await runInGuest(guest, encoded, control);
+      // The cache stands for every boot of this guest.
+      if (warning) return { ...outcome, warnings: [...outcome.warnings, warning] };
       cache.save(encoded, outcome);
       return outcome;
     },

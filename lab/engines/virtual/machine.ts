@@ -1,4 +1,6 @@
 /** The virtual machine of the lab. */
+import { reasonOf, usageError } from '../../../loader/base/index.js';
+import { parseDuration } from '../../../loader/input/index.js';
 import { GUEST_NODE, GUEST_PACKAGE } from './guest-files.js';
 import type { Kernel } from './kernel.js';
 
@@ -10,9 +12,14 @@ const LEAN = [
   'hardened_usercopy=off randomize_kstack_offset=off cpuidle.off=1 preempt=none',
 ].join(' ');
 
-/** The real seconds that a guest may go without a sign of life. */
+/** The real time that a guest may go without a sign of life. */
 export function patienceMs(): number {
-  return (Number(process.env.CWND_GUEST_TIMEOUT) || 180) * 1e3;
+  const text = process.env.CWND_GUEST_TIMEOUT || '180';
+  try {
+    return parseDuration(text, 's') / 1e3 || 180e3;
+  } catch (error) {
+    throw usageError(`CWND_GUEST_TIMEOUT: ${reasonOf(error)}`, 'Give seconds, or a time like 10m.');
+  }
 }
 
 /** Boots straight into a Node script. Hardening that only costs instructions is off. */

@@ -46,7 +46,8 @@ const LEAVE_OUT_MEMORY = 'migrate_set_capability x-ignore-shared on';
 /**
  * The guest stops itself, at the same instruction every time. QEMU then takes it for idle and skips
  * to its next timer, unless the main thread gets there first, as it now and then does. Such a boot
- * would give other results than the rest, so it is done again.
+ * would give other results than the rest, so it is done again. If none is better, the last is kept,
+ * and each run from it has a warning.
  */
 const SKIPPED_US = 100;
 const MOST_BOOTS = 6;
@@ -119,6 +120,12 @@ export class SavedGuest {
     return join(cachePath('guests'), `${this.key}.${suffix}`);
   }
 
+  /** From how long its pause seemed to the guest, which it tells whenever it is resumed. */
+  warningFor(pausedUs: number): string | undefined {
+    if (pausedUs > SKIPPED_US) return undefined;
+    return `the guest's clock was off in ${MOST_BOOTS} boots in a row, so another boot will not give the same figures. Remove ${this.#path('state')}, and run again when the host is less busy`;
+  }
+
   /** Boots the guest, unless the cache has it. */
   async prepare(signal: AbortSignal, notify: Notify): Promise<void> {
     const [directory, state] = [cacheDirectory('guests'), this.#path('state')];
@@ -133,7 +140,7 @@ export class SavedGuest {
       rmSync(state, { force: true });
       for (let boots = 1; boots <= MOST_BOOTS; boots++) {
         await this.#boot(signal);
-        if ((await this.#pausedUs(signal)) > SKIPPED_US) break;
+        if (this.warningFor(await this.#pausedUs(signal)) === undefined) break;
       }
       using memory = new Descriptor(openSync(this.#path('ram'), 'r'));
       fdatasyncSync(memory.fd);
