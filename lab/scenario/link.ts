@@ -134,6 +134,16 @@ export function hasOpportunities(link: Pick<Link, 'trace' | 'service' | 'outages
   return Boolean(link.trace ?? link.service ?? link.outages?.some(({ stall }) => stall));
 }
 
+/** In bytes. tc would take a threshold of 0 for one that was left out, and choose its own. */
+export function redThresholds({
+  red_min,
+  red_max,
+  buffer_bytes,
+}: Link): [min: number, max: number] {
+  const min = Math.max(Math.round(red_min * buffer_bytes), 2);
+  return [min, Math.max(Math.round(red_max * buffer_bytes), min + 1)];
+}
+
 export function packetBytes(link: Pick<Link, 'trace'>): number {
   return link.trace === undefined ? FRAME_BYTES : TRACE_PACKET_BYTES;
 }

@@ -1,6 +1,7 @@
 /** Checks a link's keys against each other, and works out its sizes. */
+import { formatBytes, formatShare } from '../../loader/input/index.js';
 import { atKey, KeyError, validate, type KeyPath } from '../../loader/input/toml-file.js';
-import { FRAME_BYTES, TRACE_PACKET_BYTES, type Link, type Step } from './link.js';
+import { FRAME_BYTES, redThresholds, TRACE_PACKET_BYTES, type Link, type Step } from './link.js';
 import { bufferBytes } from './resolve-buffer.js';
 import { withImpairments } from './resolve-impairments.js';
 import { linkSchema, type RawLink } from './schema.js';
@@ -72,6 +73,18 @@ function checkCombination(raw: RawLink, path: KeyPath, durationUs: number, rttUs
   });
 }
 
+/** tc holds the rise in probability for each byte of queue as a power of two, down to 2^-31. */
+function checkRed(link: Link, path: KeyPath): void {
+  const [min, max] = redThresholds(link);
+  const least = (max - min) / 2 ** 31;
+  if (link.red_probability > least) return;
+  throw new KeyError(
+    [...path, 'red_probability'],
+    `Linux's RED cannot spread so small a probability over ${formatBytes(max - min)}`,
+    `Give ${formatShare(1.1 * least)} or more, or bring red_min and red_max closer.`,
+  );
+}
+
 export function resolveLink(
   value: unknown,
   path: KeyPath,
@@ -125,5 +138,6 @@ export function resolveLink(
       .map(({ at, rate: rate_bps, rtt, loss }) => ({ at_us: at, rate_bps, rtt_us: rtt, loss }))
       .sort((a, b) => a.at_us - b.at_us),
   };
+  if (plain.queue === 'red') checkRed(plain, path);
   return withImpairments(plain, raw, path, durationUs);
 }

@@ -1,0 +1,40 @@
+import { readdirSync } from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { cacheDirectory } from '#dist/lab/base/cache.js';
+import { virtualEngine } from '#dist/lab/engines/virtual/engine.js';
+import { SavedGuest } from '#dist/lab/engines/virtual/saved-guest.js';
+import { Document } from '#dist/lab/scenario/document.js';
+import { makePlan } from '#dist/lab/sweep/plan.js';
+import { runSweep } from '#dist/lab/sweep/sweep.js';
+import { experiment, quiet } from '../support/lab.js';
+
+test('the kernel takes each queue at the extremes of rate and buffer', async () => {
+  const link = [
+    { queue: 'red', rate: '100mbit', rtt: '100ms', buffer: '4bdp' },
+    { queue: 'red', rate: '10gbit', buffer: '256MiB' },
+    { queue: 'red', buffer: '3 packets' },
+    { queue: 'red', red_min: 0, red_max: '100%', red_probability: '100%' },
+    { queue: 'red', rate: '10kbit', buffer: '1MB' },
+    ...['codel', 'pie', 'fq_codel'].map((queue) => ({ queue, rate: '10gbit', buffer: '256MiB' })),
+  ];
+  const flow = link.map((_, i) => ({ cc: 'kernel:reno', links: [i + 1], size: '3kB' }));
+  const { runs } = await experiment({ duration: '4s', link, flow });
+  expect(runs[0].flows.map(({ completed }) => completed)).toEqual(link.map(() => 1));
+});
+
+test('a run from an unsuitable boot has a warning, and is not cached', async () => {
+  // Such a boot is a rare race in QEMU, so this one's pause is made to seem as short.
+  const { warningFor } = SavedGuest.prototype;
+  vi.stubEnv('CWND_RUN_CACHE_MIB', '512');
+  const engine = await virtualEngine(undefined, quiet.signal, quiet.notify);
+  await engine.prepare(quiet.signal, quiet.notify);
+  const spy = vi.spyOn(SavedGuest.prototype, 'warningFor').mockImplementation(function () {
+    return warningFor.call(this, 1);
+  });
+  onTestFinished(() => void (spy.mockRestore(), vi.unstubAllEnvs()));
+  const cached = readdirSync(cacheDirectory('runs'));
+  const plan = makePlan(Document.fromTable({ duration: '123ms', flow: { cc: 'kernel:reno' } }));
+  const { warnings } = await runSweep(plan, engine, quiet);
+  expect(warnings).toEqual([expect.stringMatching(/6 boots in a row.*Remove .*\.state/)]);
+  expect(readdirSync(cacheDirectory('runs'))).toEqual(cached);
+});
