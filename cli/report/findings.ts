@@ -1,10 +1,12 @@
 import type { Finding } from '../../loader/explain/index.js';
 import { tableOf, type Block } from '../tables/table.js';
 
-/** What `cwnd explain` would say of each. */
-export function findingsTable(rows: readonly { label: string; finding: Finding }[]): Block[] {
+export type Words = Pick<Finding, 'text' | 'advice'>;
+
+/** What holds each flow back, and what to do about it. */
+export function findingsTable(rows: readonly { label: string; finding: Words }[]): Block[] {
   if (rows.length === 0) return [];
-  const advice = ({ advice: all }: Finding): string =>
+  const advice = ({ advice: all }: Words): string =>
     all.map(({ text, command }) => (command ? `${text} ${command}` : text)).join(' ');
   return [
     tableOf(

@@ -1,10 +1,13 @@
 /** A lab result as the sections of a report. */
-import type { LabResult, Point, Run } from '../../lab/results/result.js';
-import { downsample } from '../../lab/results/series.js';
+import type { FlowResult, LabResult, Point, Run } from '../../lab/results/result.js';
+import { downsample, sum } from '../../lab/results/series.js';
 import { resultTables } from '../tables/results.js';
 import { formatSettings } from '../terminal/text.js';
 import { findingsTable } from './findings.js';
+import { labFinding } from './lab-findings.js';
 import { MOST_LINES, POINTS_A_LINE, type Section, type Sweep } from './section.js';
+
+const MOST_MARKS = 2000;
 
 const SWEPT_METRICS = {
   'link.utilization': 'Utilization',
@@ -40,6 +43,11 @@ function flowLabel(result: LabResult, run: Run, index: number): string {
   return run.flows.length === 1 && point ? point : [point, flow].filter(Boolean).join(', ');
 }
 
+/** An older result does not say what it left out, but it counts the decisions. */
+function lacksEvents({ events_omitted, decisions, trace }: FlowResult): boolean {
+  return (events_omitted ?? sum(Object.values(decisions)) - trace.events.length) > 0;
+}
+
 function overTime(result: LabResult, runs: readonly Run[], title: string): Section {
   const lines = runs.flatMap((run) =>
     run.flows
@@ -66,15 +74,20 @@ function overTime(result: LabResult, runs: readonly Run[], title: string): Secti
       ? ['The result holds no traces.']
       : [`The run with seed ${runs[0]?.seed ?? 0}.`];
   if (lines.length > MOST_LINES) notes.push(`The first ${MOST_LINES} of ${lines.length} flows.`);
+  if (queues.length > MOST_LINES) notes.push(`The first ${MOST_LINES} of ${queues.length} queues.`);
   const findings = runs.flatMap((run) =>
-    run.flows.flatMap(({ finding }, i) =>
-      finding ? { label: flowLabel(result, run, i), finding } : [],
-    ),
+    run.flows.flatMap((_, i) => {
+      const scenario = result.points[run.point]?.scenario;
+      const finding = scenario && labFinding(scenario, run, i);
+      return finding ? { label: flowLabel(result, run, i), finding } : [];
+    }),
   );
+  if (lines.length > 0 && runs.some(({ flows }) => flows.some(lacksEvents)))
+    notes.push('The result kept only some of the decisions, and only those are drawn.');
   return {
     title,
     notes,
-    blocks: findingsTable(findings.slice(0, MOST_LINES)),
+    blocks: findingsTable(findings),
     lines: lines.slice(0, MOST_LINES),
     queues: queues.slice(0, MOST_LINES),
   };
@@ -84,34 +97,28 @@ export function resultSections(result: LabResult): Section[] {
   const firsts = result.points.flatMap(
     (_, point) => result.runs.find((run) => run.point === point) ?? [],
   );
+  const marks = result.runs.flatMap((run) =>
+    run.flows.flatMap(({ goodput_bps: rateBps, rtt_mean_us: rttUs }, i) =>
+      rttUs ? { label: flowLabel(result, run, i), rateBps, rttUs } : [],
+    ),
+  );
   const summary: Section = {
     title: result.name || 'Result',
-    notes: result.warnings,
+    notes: [...result.warnings],
     blocks: resultTables({ ...result, name: '' }),
     sweeps: sweepsOf(result),
-    marks: result.runs
-      .flatMap((run) =>
-        run.flows.flatMap((flow, i) =>
-          flow.rtt_mean_us
-            ? {
-                label: flowLabel(result, run, i),
-                rateBps: flow.goodput_bps,
-                rttUs: flow.rtt_mean_us,
-              }
-            : [],
-        ),
-      )
-      .slice(0, 2000),
+    marks: marks.slice(0, MOST_MARKS),
   };
+  if (marks.length > MOST_MARKS)
+    summary.notes.push(
+      `Throughput against delay has the first ${MOST_MARKS} of ${marks.length} flows.`,
+    );
   // Flows that each ran alone are best seen together.
   if (firsts.length <= MOST_LINES && firsts.every((run) => run.flows.length === 1))
     return [summary, overTime(result, firsts, 'Over time')];
   const shown = firsts.slice(0, 6);
   if (shown.length < firsts.length)
-    summary.notes = [
-      ...summary.notes,
-      `Only the first ${shown.length} points are drawn over time.`,
-    ];
+    summary.notes.push(`Only the first ${shown.length} points are drawn over time.`);
   return [
     summary,
     ...shown.map((run) =>

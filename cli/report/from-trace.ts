@@ -79,6 +79,9 @@ export function traceSection(digests: readonly TraceDigest[]): Section {
             `Of ${plural(total, 'flow')}, ${flows.length === 1 ? 'the one' : `the ${flows.length}`} that sent most ${flows.length === 1 ? 'is' : 'are'} drawn.`,
           ]
         : []),
+      ...(flows.some(({ flow }) => flow.thinned)
+        ? ['There are too many decisions to draw, so the chart has only some.']
+        : []),
     ],
     blocks: [
       ...algorithmTable(digests),

@@ -46,6 +46,8 @@ export class FlowDigest {
   samples = emptySamples();
   /** Of each kind, every `stride`-th. */
   readonly events = new Map<string, { count: number; stride: number; kept: FlowEvent[] }>();
+  /** Some events are not among those kept. */
+  thinned = false;
   #rttSumUs = 0;
   #count = 0;
 
@@ -94,6 +96,7 @@ export class FlowDigest {
   addEvent(event: EventRecord): void {
     const kind = this.events.get(event.name) ?? { count: 0, stride: 1, kept: [] };
     if (this.events.size < KINDS) this.events.set(event.name, kind);
+    this.thinned ||= !this.events.has(event.name) || kind.count >= EVENTS_OF_A_KIND;
     if (kind.count++ % kind.stride === 0) kind.kept.push(event);
     if (kind.kept.length <= EVENTS_OF_A_KIND) return;
     kind.kept = kind.kept.filter((_, i) => i % 2 === 0);
