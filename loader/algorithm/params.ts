@@ -34,7 +34,7 @@ export function respellKeys(params: readonly Parameter[], settings: Settings): S
 export function parseSettings(pairs: readonly string[]): Record<string, string> {
   return settingsOf(
     pairs.map((pair) => {
-      const [, key, value] = /^\s*([^=\s]+)\s*=\s*(\S.*?)\s*$/.exec(pair) ?? [];
+      const [, key, value] = /^([^=\s]+)\s*=\s*(\S.*)$/.exec(pair.trim()) ?? [];
       if (key && value) return [key, value];
       throw usageError(`"${pair}" is not KEY=VALUE`, 'Write it like beta=0.8.');
     }),
