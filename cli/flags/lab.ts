@@ -7,6 +7,7 @@ import { onPath, openPath } from '../../lab/scenario/paths.js';
 import type { Shard } from '../../lab/sweep/sweep.js';
 import { isFilePath, parseSettings } from '../../loader/algorithm/index.js';
 import { usageError } from '../../loader/base/index.js';
+import { excerpt } from '../../loader/input/index.js';
 import { placed, type Table } from '../../loader/input/toml-file.js';
 import { countFlag, forFlag, type CommonOptions } from './common.js';
 
@@ -79,7 +80,7 @@ export function applyFlags(base: Document, options: LabOptions): Document {
   for (const [key, value] of Object.entries(
     forFlag('--set', () => parseSettings(options.set ?? [])),
   )) {
-    set(key, value, `--set ${key}`);
+    set(key, value, `--set ${excerpt(key)}`);
   }
   for (const [key, values] of Object.entries(
     forFlag('--sweep', () => parseSettings(options.sweep ?? [])),
@@ -88,7 +89,7 @@ export function applyFlags(base: Document, options: LabOptions): Document {
       document,
       key,
       values.split(',').map((value) => value.trim()),
-      `--sweep ${key}`,
+      `--sweep ${excerpt(key)}`,
     );
   }
   return document;

@@ -82,6 +82,7 @@ export async function openContents(source: Source): Promise<OpenTrace | LabFile>
     while (batch.length === 0) await advance(start);
   } catch (error) {
     if (!(error instanceof NotATrace && mayBeLabFile(source, start))) throw error;
+    if (size > MAX_JSON_BYTES) throw tooLarge(name, MAX_JSON_BYTES);
     return readLabFile(name, start, chunks);
   }
 

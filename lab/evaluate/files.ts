@@ -5,6 +5,7 @@ import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { CwndError } from '../../loader/base/index.js';
 import { checkFormat, readJson, writeWhole } from '../results/files.js';
+import { listOf } from '../results/shape.js';
 import type { Evaluation } from './evaluate.js';
 import {
   CRITERIA,
@@ -39,9 +40,9 @@ const shape = z.looseObject({
   engine: z.string(),
   kernel: z.string(),
   seed: z.number(),
-  paths: z.array(z.looseObject({ name: z.string(), description: z.string() })),
-  algorithms: z.array(z.looseObject({ cc: z.string(), rows: z.array(row).min(1) })).min(1),
-  warnings: z.array(z.string()),
+  paths: listOf(z.looseObject({ name: z.string(), description: z.string() })),
+  algorithms: listOf(z.looseObject({ cc: z.string(), rows: listOf(row, 1) }), 1),
+  warnings: listOf(z.string()),
 });
 
 /** Undefined if it does not claim to be one. */

@@ -12,71 +12,15 @@ import {
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import { CwndError, errnoOf, reasonOf, unless, usageError } from '../../loader/base/index.js';
-import { fileError, readUserText } from '../../loader/input/index.js';
+import { fileError, INPUT_LIMITS, nestsTooDeeply, readUserText } from '../../loader/input/index.js';
 import { RESULT_FORMAT, type LabResult } from './result.js';
+import { resultShape } from './shape.js';
 
 export const RESULT_FILE = 'result.json';
 
 const NOT_OURS = 'Give a file as cwnd wrote it.';
 /** The longest string that V8 can hold. */
 export const MAX_JSON_BYTES = 511 << 20;
-
-const numbers = z.custom<number[]>(
-  (value) => Array.isArray(value) && value.every((each) => typeof each === 'number'),
-);
-const flowTrace = z.looseObject({
-  time_us: numbers,
-  cwnd: numbers,
-  ssthresh: numbers,
-  rtt_us: numbers,
-  bytes_delivered: numbers,
-  retransmits: numbers,
-  events: z.array(z.looseObject({ time_us: z.number(), name: z.string(), text: z.string() })),
-});
-const linkTrace = z.looseObject({
-  time_us: numbers,
-  queue_fill_min: numbers,
-  queue_fill_mean: numbers,
-  queue_fill_max: numbers,
-});
-const scenario = z.looseObject({
-  links: z.array(z.looseObject({})),
-  flows: z.array(z.looseObject({ cc: z.string() })),
-});
-const finding = z.looseObject({
-  text: z.string(),
-  advice: z.array(z.looseObject({ text: z.string(), command: z.string().nullable() })),
-});
-const estimate = z.looseObject({ mean: z.number(), ci95: z.number().nullable() });
-
-/** The structure that readers walk. Fields of later releases pass through. */
-const shape = z.looseObject({
-  plan: z.string(),
-  name: z.string(),
-  total_runs: z.number(),
-  points: z
-    .array(
-      z.looseObject({
-        settings: z.looseObject({}),
-        scenario,
-        summary: z.record(z.string(), estimate),
-      }),
-    )
-    .min(1),
-  runs: z.array(
-    z.looseObject({
-      index: z.number(),
-      point: z.number(),
-      links: z.array(z.looseObject({ trace: linkTrace })),
-      flows: z.array(
-        z.looseObject({ cc: z.string(), trace: flowTrace, finding: finding.optional() }),
-      ),
-    }),
-  ),
-  expect: z.array(z.looseObject({ metric: z.string(), where: z.looseObject({}) })),
-  verdicts: z.array(z.looseObject({})),
-  warnings: z.array(z.string()),
-});
 
 /** Throws, with the true reason, if files could not be kept in `directory`. It leaves nothing. */
 export function checkWritable(directory: string | undefined): void {
@@ -125,6 +69,11 @@ export function readJson(path: string): unknown {
 }
 
 export function parseJson(path: string, text: string): unknown {
+  if (text.trim() === '') throw new CwndError('invalid', `${path} is empty`, { cure: NOT_OURS });
+  if (nestsTooDeeply(text))
+    throw new CwndError('invalid', `${path} is nested more than ${INPUT_LIMITS.nesting} deep`, {
+      cure: NOT_OURS,
+    });
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -156,7 +105,7 @@ export function checkFormat(
 }
 
 export function asResult(path: string, value: unknown): LabResult {
-  checkFormat(path, value, { name: 'lab result', format: RESULT_FORMAT, shape });
+  checkFormat(path, value, { name: 'lab result', format: RESULT_FORMAT, shape: resultShape });
   return value as LabResult;
 }
 

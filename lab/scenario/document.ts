@@ -1,9 +1,12 @@
 /** A scenario before it is checked: the file's table, with flags and swept values laid over it. */
 import { dirname } from 'node:path';
+import { CwndError } from '../../loader/base/index.js';
 import {
+  checkLimits,
   isTable,
   KeyError,
   keyName,
+  placed,
   readToml,
   type KeyPath,
   type Locator,
@@ -34,14 +37,16 @@ export class Document {
 
   static fromFile(path: string): Document {
     const { table, locate } = readToml(path);
+    // Every key has a default, so a file that was never written would run as if it had been.
+    if (Object.keys(table).length === 0)
+      throw new CwndError('invalid', `${path} is empty`, { cure: 'Give it a [link] at least.' });
     return new Document(table, dirname(path), locate);
   }
 
   static fromTable(table: Table): Document {
-    return new Document(table, '.', (path) => ({
-      place: keyName(path) || 'the scenario',
-      isFlag: true,
-    }));
+    const locate: Locator = (path) => ({ place: keyName(path) || 'the scenario', isFlag: true });
+    placed(locate, () => checkLimits(table));
+    return new Document(table, '.', locate);
   }
 
   withTable(table: Table, directory = this.directory, locate = this.locate): Document {
@@ -61,6 +66,10 @@ export class Document {
    * Faults in the value are then blamed on `origin`.
    */
   with(key: string, value: unknown, origin: ReturnType<Locator>): Document {
+    placed(
+      () => origin,
+      () => checkLimits(value, key.split('.')),
+    );
     const table = structuredClone(this.table);
     const [first = '', ...rest] = key.split('.');
     if (LISTS.includes(first) && rest.length > 0) table[first] ??= {};

@@ -12,6 +12,10 @@ export const LIMITS = {
   /** In all the traces of one result: runs, times flows and links, times trace_points. */
   tracePoints: 6_000_000,
   traceFileBytes: 16 << 20,
+  /** The characters in a line of such a file. */
+  traceLine: 4096,
+  /** Of an RTT trace, with its comments and empty rows. */
+  rttTraceLines: 250_000,
   /** Seconds times flows, since a run keeps its samples in memory until it ends. */
   flowSeconds: 50_000,
   bufferBytes: 256 << 20,

@@ -1,6 +1,6 @@
 /** Mahimahi's link traces: on each line, a time in milliseconds at which one packet may leave. */
 import { CwndError } from '../../loader/base/index.js';
-import { readUserText } from '../../loader/input/index.js';
+import { excerpt, forEachLine, readUserText } from '../../loader/input/index.js';
 import { LIMITS } from './limits.js';
 
 export function readLinkTrace(path: string): number[] {
@@ -9,17 +9,16 @@ export function readLinkTrace(path: string): number[] {
       cure: 'A trace has one whole number of milliseconds on each line, in order.',
     });
   const times: number[] = [];
-  readUserText(path, LIMITS.traceFileBytes)
-    .split('\n')
-    .forEach((raw, i) => {
-      const line = raw.trim();
-      if (line === '') return;
-      if (!/^\d{1,9}$/.test(line))
-        throw invalid(`${path}:${i + 1}`, `"${line.slice(0, 40)}" is not a time`);
-      if (Number(line) < (times.at(-1) ?? 0))
-        throw invalid(`${path}:${i + 1}`, 'time goes backwards');
-      times.push(Number(line));
-    });
+  forEachLine(path, readUserText(path, LIMITS.traceFileBytes), LIMITS.traceLine, (raw, number) => {
+    const line = raw.trim();
+    if (line === '') return;
+    if (!/^\d{1,9}$/.test(line))
+      throw invalid(`${path}:${number}`, `"${excerpt(line)}" is not a time`);
+    const time = Number(line);
+    if (time < (times.at(-1) ?? 0)) throw invalid(`${path}:${number}`, 'time goes backwards');
+    times.push(time);
+  });
+  if (times.length === 0) throw invalid(path, 'the trace is empty');
   if (!times.at(-1)) throw invalid(path, 'the trace must last at least 1 ms');
   return times;
 }

@@ -1,6 +1,6 @@
 /** A path is a scenario file that is taken for its links and hosts, and not for its flows. */
 import { resolve } from 'node:path';
-import { respell, suggest, usageError } from '../../loader/base/index.js';
+import { CwndError, respell, suggest, usageError } from '../../loader/base/index.js';
 import { isTable, placed, validate, type Table } from '../../loader/input/toml-file.js';
 import { Document } from './document.js';
 import type { Link } from './link.js';
@@ -52,9 +52,11 @@ export function openPath(given: string): NamedPath {
   const file = isFile ? name : pathFile(name);
   const whole = Document.fromFile(file);
   const raw = placed(whole.locate, () => validate(documentSchema, whole.table));
+  if (whole.list('link').length === 0)
+    throw new CwndError('invalid', `${file} has no link`, { cure: 'A path needs a [link].' });
   const table = pick(whole.table, [...NETWORK_KEYS, ...DEFAULT_KEYS]);
   const document = whole.withTable(
-    { ...table, link: withAbsoluteFiles(table.link ?? {}, whole.directory) },
+    { ...table, link: withAbsoluteFiles(table.link, whole.directory) },
     '.',
   );
   const { basis = null, source = null } = raw.path ?? {};

@@ -1,80 +1,111 @@
 /** A file that a link's RTT follows: on each line, a time and the RTT from then on. */
 import { CwndError } from '../../loader/base/index.js';
-import { formatDuration, parseDuration, readUserText } from '../../loader/input/index.js';
+import {
+  excerpt,
+  forEachLine,
+  formatDuration,
+  parseDuration,
+  readUserText,
+} from '../../loader/input/index.js';
 import { LIMITS } from './limits.js';
 import type { Step } from './link.js';
+import { areTitles, columnsOf, unitMentioned, type Column } from './rtt-titles.js';
 
 const FORM = 'Each line has a time and an RTT, such as "1500 42.5" (in ms) or "1.5s 42.5ms".';
+/** The comments that are searched for titles, which are those nearest to the first step. */
+const HEAD_COMMENTS = 20;
+/** In the first column, it would pass for a comment. */
+const SPREADSHEET_ERROR = /^#(N\/A|[A-Z/0]+[!?])[,;\t]/;
 
 /** The first of these that a line has is its separator, so that "1,5;20" is not three cells. */
-function cellsOf(line: string): string[] {
-  const separator = [';', '\t', ','].find((each) => line.includes(each)) ?? /\s+(?=[\d.+"-])/;
+function cellsOf(line: string, spaces = /(?<!\s)\s+(?=[\d.+"-])/): string[] {
+  const separator = [';', '\t', ','].find((each) => line.includes(each)) ?? spaces;
   const cells = line.split(separator).map((cell) => cell.trim().replace(/^"(.*)"$/, '$1'));
   return cells.slice(0, cells.findLastIndex(Boolean) + 1);
 }
 
-/** A title such as "time_s" or "RTT (us)" gives its column a unit. */
-function unitIn(title: string): 'us' | 'ms' | 's' {
-  const words = title
-    .normalize('NFKC')
-    .toLowerCase()
-    .split(/[^\p{L}]+/u);
-  if (words.some((word) => /^([uμ]s|usecs?|microseconds?)$/.test(word))) return 'us';
-  return words.some((word) => /^(s|secs?|seconds?)$/.test(word)) ? 's' : 'ms';
+const titlesOf = (line: string): string[] => cellsOf(line, /(?<!\s)\s+(?![\s([])/);
+
+interface Layout {
+  width: number;
+  columns: Column[];
+  /** A unit that a comment gives, of no column in particular. */
+  mentioned: string | undefined;
 }
 
-interface Column {
-  index: number;
-  unit: ReturnType<typeof unitIn>;
+/** With no line of titles, they may be in one of the comments. */
+function layoutOf(comments: readonly string[], line?: string): Layout {
+  const titlesIn = (comment: string): string[] =>
+    titlesOf(comment.replace(/^#+\s*(\w+:\s)?/, '').trim());
+  const titled = line ?? comments.findLast((comment) => areTitles(titlesIn(comment)));
+  const titles = titled === undefined ? ['time', 'rtt'] : titlesIn(titled);
+  const columns = columnsOf(titles);
+  if (!columns) throw new CwndError('invalid', 'these are not the titles of one time and one RTT');
+  const prose = comments.filter((comment) => comment !== titled);
+  return { width: titles.length, columns, mentioned: prose.map(unitMentioned).find(Boolean) };
 }
 
-/** The time's and the RTT's. Among more than two, the titles must say which those are. */
-function columnsOf(titles: readonly string[]): Column[] {
-  const where = (test: (title: string) => boolean): Column[] =>
-    titles.flatMap((title, index) => (test(title) ? { index, unit: unitIn(title) } : []));
-  const isRtt = (title: string): boolean => /rtt|delay|latency|round.?trip/i.test(title);
-  const isTime = (title: string): boolean => titles.length === 2 || /time|elapsed/i.test(title);
-  const [rtts, times] = [where(isRtt), where((title) => !isRtt(title) && isTime(title))];
-  if (rtts.length === 1 && times.length === 1) return [...times, ...rtts];
-  if (rtts.length === 0 && titles.length === 2) return times;
-  throw new CwndError('invalid', 'these are not the titles of one time and one RTT');
+function unitOf({ title, unit }: Column, { mentioned }: Layout): string {
+  if (unit || (unit === '' && !mentioned)) return unit || 'ms';
+  throw new CwndError(
+    'invalid',
+    unit === undefined
+      ? `the unit of the column "${excerpt(title)}" is not clear`
+      : `a comment above says "${mentioned ?? ''}", but not of which column`,
+    { cure: 'Title the columns like time_s and rtt_ms, with ns, us, ms, s, min or h.' },
+  );
+}
+
+function stepOf(line: string, layout: Layout): Step {
+  const { width, columns } = layout;
+  const cells = cellsOf(line);
+  if (cells.length > width || columns.some(({ index }) => !cells[index]))
+    throw new CwndError('invalid', `"${excerpt(line)}" is not a time and an RTT`);
+  const [atUs = 0, rttUs = 0] = columns.map((column) => {
+    const cell = cells[column.index] ?? '';
+    return parseDuration(cell, /\p{L}$/u.test(cell) ? undefined : unitOf(column, layout));
+  });
+  if (rttUs <= LIMITS.rttUs[1]) return [atUs, rttUs];
+  throw new CwndError('invalid', `the RTT is over ${formatDuration(LIMITS.rttUs[1])}`);
 }
 
 export function readRttTrace(path: string): Step[] {
   const steps: Step[] = [];
-  let titles: string[] | undefined;
-  let columns = columnsOf(['time', 'rtt']);
-  const take = (line: string): void => {
-    const cells = cellsOf(line);
-    if (cells.length === 0) return;
-    if (!titles && steps.length === 0 && !/\d/.test(line)) {
-      titles = cells.length === 1 ? line.split(/\s+(?![([])/) : cells;
-      columns = columnsOf(titles);
+  const comments: string[] = [];
+  let layout: Layout | undefined;
+  let lines = 0;
+  const take = (whole: string): void => {
+    if (++lines > LIMITS.rttTraceLines)
+      throw new CwndError('invalid', `there are more than ${LIMITS.rttTraceLines} lines`);
+    if (SPREADSHEET_ERROR.test(whole))
+      throw new CwndError('invalid', `"${excerpt(whole)}" is not a time and an RTT`);
+    const line = whole.replace(/#.*/s, '').trim();
+    if (/^[\s,;"]*$/.test(line)) {
+      if (!layout && whole.startsWith('#') && comments.push(whole) > HEAD_COMMENTS)
+        comments.shift();
       return;
     }
-    if (cells.length > (titles?.length ?? 2) || columns.some(({ index }) => !cells[index]))
-      throw new CwndError('invalid', `"${line.slice(0, 40)}" is not a time and an RTT`);
-    const [atUs = 0, rttUs = 0] = columns.map(({ index, unit }) =>
-      parseDuration(cells[index]?.slice(0, 40) ?? '', unit),
-    );
-    if (atUs <= (steps.at(-1)?.[0] ?? -1)) throw new CwndError('invalid', 'time does not advance');
-    if (rttUs > LIMITS.rttUs[1])
-      throw new CwndError('invalid', `the RTT is over ${formatDuration(LIMITS.rttUs[1])}`);
-    if (steps.length === 0 && atUs > LIMITS.flowSeconds * 1e6)
+    if (!layout && !cellsOf(line).some((cell) => /^[-+.]?\d/.test(cell))) {
+      layout = layoutOf(comments, line);
+      return;
+    }
+    const step = stepOf(line, (layout ??= layoutOf(comments)));
+    if (step[0] <= (steps.at(-1)?.[0] ?? -1))
+      throw new CwndError('invalid', 'time does not advance');
+    if (steps.length === 0 && step[0] > LIMITS.flowSeconds * 1e6)
       throw new CwndError('invalid', "this is no time from a run's start");
-    if (steps.push([atUs, rttUs]) > LIMITS.steps)
-      throw new CwndError('invalid', `there are more than ${LIMITS.steps} lines`);
+    if (steps.push(step) > LIMITS.steps)
+      throw new CwndError('invalid', `there are more than ${LIMITS.steps} RTTs`);
   };
-  readUserText(path, LIMITS.traceFileBytes)
-    .split('\n')
-    .forEach((line, i) => {
-      try {
-        take(line.replace(/#.*/, '').trim());
-      } catch (error) {
-        if (!(error instanceof CwndError)) throw error;
-        throw new CwndError('invalid', `${path}:${i + 1}: ${error.message}`, { cure: FORM });
-      }
-    });
+  forEachLine(path, readUserText(path, LIMITS.traceFileBytes), LIMITS.traceLine, (line, number) => {
+    try {
+      take(line.trim());
+    } catch (error) {
+      if (!(error instanceof CwndError)) throw error;
+      const cure = (error.code === 'invalid' && error.cure) || FORM;
+      throw new CwndError('invalid', `${path}:${number}: ${error.message}`, { cure });
+    }
+  });
   if (steps.length === 0) throw new CwndError('invalid', `${path} has no RTT`, { cure: FORM });
   return steps;
 }

@@ -12,6 +12,7 @@ import {
 import { appliesTo } from '../results/expectations.js';
 import { metricNames } from '../results/metrics.js';
 import type { Expectation, Point } from '../results/result.js';
+import { sum } from '../results/series.js';
 import { flatten, type Document } from '../scenario/document.js';
 import { LIMITS } from '../scenario/limits.js';
 import { parsePlain, parseRate } from '../scenario/quantities.js';
@@ -31,6 +32,9 @@ export interface Plan {
   /** The object file of each algorithm, by its source. */
   objects: Map<string, Buffer>;
 }
+
+const SHARE =
+  /^(link\.(\d+\.)?(utilization|\w*loss_rate|queue_fill_\w+)|flow\.\d+\.retransmit_rate)$/;
 
 interface Axis {
   key: string;
@@ -125,6 +129,12 @@ function resolveExpectation(
   }
   const min = atKey([...path, 'min'], () => parseBound(metric, raw.min));
   const max = atKey([...path, 'max'], () => parseBound(metric, raw.max));
+  if (SHARE.test(metric) && typeof raw.max === 'number' && raw.max >= 2)
+    throw new KeyError(
+      [...path, 'max'],
+      `${metric} runs from 0 to 1, so this could never fail`,
+      `Write "${raw.max}%" for a percentage.`,
+    );
   if (min === undefined && max === undefined)
     throw new KeyError(path, 'an expectation needs a min or a max');
   if (!((min ?? -Infinity) <= (max ?? Infinity)))
@@ -132,15 +142,14 @@ function resolveExpectation(
   return { metric, min, max, of: raw.of, where };
 }
 
-function checkTraceSize(points: readonly PlannedPoint[], runs: number): void {
-  const total = points.reduce(
-    (sum, { scenario: each }) => sum + (each.flows.length + each.links.length) * each.trace_points,
-    0,
-  );
-  if (total * runs <= LIMITS.tracePoints) return;
+const tracePointsOf = ({ scenario: { flows, links, trace_points } }: PlannedPoint): number =>
+  (flows.length + links.length) * trace_points;
+
+function checkTraceSize(total: number): void {
+  if (total <= LIMITS.tracePoints) return;
   throw new KeyError(
     ['trace_points'],
-    `the result would hold ${total * runs} trace points, and the limit is ${LIMITS.tracePoints}`,
+    `the result would hold ${total} trace points or more, and the limit is ${LIMITS.tracePoints}`,
     'Lower trace_points (0 keeps no traces), or split the sweep.',
   );
 }
@@ -148,7 +157,7 @@ function checkTraceSize(points: readonly PlannedPoint[], runs: number): void {
 /** Checks all of it, so that nothing can turn out to be wrong once runs have begun. */
 export function makePlan(document: Document): Plan {
   return placed(document.locate, () => {
-    const { name = '', seed, runs, sweep } = validate(documentSchema, document.table);
+    const { name = '', seed, runs, sweep, trace_points } = validate(documentSchema, document.table);
     const axes = axesOf(sweep);
     const total = axes.reduce((count, { values }) => count * values.length, runs);
     if (total > LIMITS.runs) {
@@ -158,9 +167,11 @@ export function makePlan(document: Document): Plan {
         'Split the sweep.',
       );
     }
+    // Every run has a link and a flow. Resolving thousands of points to learn more takes seconds.
+    if (!axes.some(({ key }) => key === 'trace_points')) checkTraceSize(2 * total * trace_points);
     const inputs = new Inputs();
     const points = pointsOf(document, axes, inputs);
-    checkTraceSize(points, runs);
+    checkTraceSize(runs * sum(points.map(tracePointsOf)));
     const expect = document
       .list('expect')
       .map(({ value, path }) => resolveExpectation(value, path, points, inputs));

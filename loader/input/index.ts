@@ -9,14 +9,17 @@ export {
   formatNumber,
   formatRate,
   formatShare,
+  microsecondsIn,
   parseDuration,
   ratioOf,
   splitQuantity,
 } from './units.js';
 export { Compressor, Expander } from './gzip.js';
+export { excerpt, INPUT_LIMITS, nestsTooDeeply } from './limits.js';
 export {
   decodeText,
   fileError,
+  forEachLine,
   isDirectory,
   onFile,
   readUserFile,

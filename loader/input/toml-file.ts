@@ -3,6 +3,8 @@ import { getStaticTOMLValue, ParseError, parseTOML, type AST } from 'toml-eslint
 import { z } from 'zod';
 import { CwndError } from '../base/errors.js';
 import { suggest } from '../base/suggest.js';
+import { excerpt, INPUT_LIMITS } from './limits.js';
+import { checkTomlSize } from './toml-limits.js';
 import { readUserText } from './user-file.js';
 
 const MAX_BYTES = 1 << 20;
@@ -43,26 +45,63 @@ export function keyName(path: KeyPath): string {
   return path.map((key) => String(typeof key === 'number' ? key + 1 : key)).join('.');
 }
 
-function recordLines(node: AST.TOMLNode, path: KeyPath, lines: Map<string, number>): void {
-  const note = (at: KeyPath): void => {
-    for (let length = at.length; length > 0; length--) {
-      const name = keyName(at.slice(0, length));
-      if (!lines.has(name)) lines.set(name, node.loc.start.line);
-    }
-  };
-  if (node.type === 'TOMLKeyValue') {
-    const inner = [...path, ...getStaticTOMLValue(node.key)];
-    if (inner.includes('__proto__')) throw new KeyError(inner, 'this cannot be a key');
-    note(inner);
-    recordLines(node.value, inner, lines);
-  } else if (node.type === 'TOMLArray') {
-    node.elements.forEach((element, i) => recordLines(element, [...path, i], lines));
-  } else {
-    const inner = node.type === 'TOMLTable' ? node.resolvedKey : path;
-    if (inner.includes('__proto__')) throw new KeyError(inner, 'this cannot be a key');
-    note(inner);
-    for (const child of 'body' in node ? node.body : []) recordLines(child, inner, lines);
+/** Why no document may have `value` at `path`, if that is so. */
+function excessAt(path: KeyPath, value?: unknown): string | undefined {
+  const { nesting, key, text } = INPUT_LIMITS;
+  if (path.length > nesting) return `this is nested more than ${nesting} deep`;
+  for (const part of path) {
+    if (part === '__proto__') return `${part} cannot be a key`;
+    if (typeof part === 'string' && part.length > key)
+      return `the key "${excerpt(part)}" has over ${key} characters`;
   }
+  if (typeof value !== 'string' || value.length <= text) return undefined;
+  return `"${excerpt(value)}" has over ${text} characters`;
+}
+
+/** Holds what came from flags or a program to the limits of a file. Throws a KeyError. */
+export function checkLimits(value: unknown, path: KeyPath = []): void {
+  const excess = excessAt(path, value);
+  if (excess) throw new KeyError([], excess);
+  if (typeof value !== 'object' || value === null) return;
+  for (const [key, inner] of Object.entries(value)) checkLimits(inner, [...path, key]);
+}
+
+/** Where a key first appears, and the keys under it. */
+interface Place {
+  line: number;
+  inner?: Map<PropertyKey, Place>;
+}
+
+/** Notes the place of each key, and refuses what is past a limit. */
+function recordPlaces(file: string, node: AST.TOMLNode, outer: KeyPath, place: Place): void {
+  const { line } = node.loc.start;
+  const enter = (from: Place, key: PropertyKey): Place => {
+    const next = from.inner?.get(key) ?? { line };
+    (from.inner ??= new Map()).set(key, next);
+    return next;
+  };
+  let keys: KeyPath = [];
+  if (node.type === 'TOMLKeyValue') keys = getStaticTOMLValue(node.key);
+  if (node.type === 'TOMLTable') keys = node.resolvedKey;
+  const path = outer.concat(keys);
+  const excess = excessAt(path, node.type === 'TOMLValue' && node.value);
+  if (excess) throw new CwndError('invalid', `${file}:${line}: ${excess}`);
+  const here = keys.reduce(enter, place);
+  if (node.type === 'TOMLKeyValue') recordPlaces(file, node.value, path, here);
+  else if (node.type === 'TOMLArray')
+    node.elements.forEach((element, i) => {
+      const inner = { line: element.loc.start.line };
+      (here.inner ??= new Map()).set(i, inner);
+      recordPlaces(file, element, [...path, i], inner);
+    });
+  else if ('body' in node) for (const child of node.body) recordPlaces(file, child, path, here);
+}
+
+/** That of the nearest key on `path` that the file has. */
+function lineOf({ line, inner }: Place, [key = '', ...rest]: KeyPath): number {
+  const next = inner?.get(key);
+  if (!next) return line;
+  return rest.length > 0 ? lineOf(next, rest) : next.line;
 }
 
 function syntaxError(file: string, text: string, error: ParseError): CwndError {
@@ -70,7 +109,7 @@ function syntaxError(file: string, text: string, error: ParseError): CwndError {
   let cure = 'The file must be TOML.';
   if (/[“”‘’]/.test(line)) cure = 'Use straight quotes, not curly ones.';
   else if (/[^\S \t]/.test(line)) cure = 'The line has a special space: type it again.';
-  else if (/=\s*[^\s"'[{]/.test(line))
+  else if (/=[ \t]*[^\s"'[{]/.test(line))
     cure = 'Put text and values with units in quotes, as in "10ms".';
   const place = `${file}:${error.lineNumber}:${error.column + 1}`;
   return new CwndError('invalid', `${place}: ${error.message}`, { cure });
@@ -78,18 +117,18 @@ function syntaxError(file: string, text: string, error: ParseError): CwndError {
 
 export function readToml(file: string): TomlFile {
   const text = readUserText(file, MAX_BYTES);
-  const lines = new Map<string, number>();
+  checkTomlSize(file, text);
+  const top: Place = { line: 0 };
   const locate: Locator = (path) => {
-    const known = path.map((_, i) => lines.get(keyName(path.slice(0, i + 1)))).filter(Boolean);
-    const place = known.length > 0 ? `${file}:${known.at(-1) ?? 0}` : file;
+    const line = lineOf(top, path);
+    const place = line > 0 ? `${file}:${line}` : file;
     return { place: path.length > 0 ? `${place}: ${keyName(path)}` : place, isFlag: false };
   };
   try {
     const program = parseTOML(text, { tomlVersion: '1.0' });
-    placed(locate, () => recordLines(program.body[0], [], lines));
+    recordPlaces(file, program.body[0], [], top);
     return { table: getStaticTOMLValue(program), locate };
   } catch (error) {
-    if (error instanceof RangeError) throw new CwndError('invalid', `${file} is nested too deeply`);
     throw error instanceof ParseError ? syntaxError(file, text, error) : error;
   }
 }
@@ -137,13 +176,14 @@ export function parsed<T>(parse: (text: string) => T): Parsed<T> {
 export const flag = z.union([z.boolean(), z.stringbool()], 'expected true or false');
 export const scalar = z.union([z.string(), z.number(), z.boolean()], 'expected a single value');
 
-export function oneOf<Name extends string>(names: readonly Name[]): Parsed<Name> {
+/** The type takes only the names themselves. A file may have them in any letter case. */
+export function oneOf<const Name extends string>(names: readonly Name[]): z.ZodType<Name, Name> {
   const plain = (text: string): string => text.trim().toLowerCase().replace(/[-_ ]/g, '');
   return parsed((text) => {
     const name = names.find((each) => plain(each) === plain(text));
     if (name) return name;
     throw new CwndError('invalid', `"${text}" is not a choice`, { cure: suggest(text, names) });
-  });
+  }) as z.ZodType<Name, Name>;
 }
 
 /** A table that refuses unknown keys, and suggests the nearest known one. */

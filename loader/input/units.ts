@@ -1,16 +1,23 @@
 import { usageError } from '../base/errors.js';
+import { excerpt, INPUT_LIMITS } from './limits.js';
 
 const MICROSECONDS = new Map<string, number>(
   (
     [
-      [1, 'us µs μs usec usecs microsecond microseconds'],
-      [1e3, 'ms msec msecs millisecond milliseconds'],
+      [1e-3, 'ns nsec nsecs nanos nanosecond nanoseconds'],
+      [1, 'us µs μs usec usecs micros microsecond microseconds'],
+      [1e3, 'ms msec msecs millis millisecond milliseconds'],
       [1e6, 's sec secs second seconds'],
       [6e7, 'm min mins minute minutes'],
-      [3.6e9, 'h hr hour hours'],
+      [3.6e9, 'h hr hrs hour hours'],
     ] as const
   ).flatMap(([size, names]) => names.split(' ').map((name) => [name, size] as const)),
 );
+
+/** Undefined unless `unit` is one of time. */
+export function microsecondsIn(unit: string): number | undefined {
+  return MICROSECONDS.get(unit.toLowerCase());
+}
 
 export interface Quantity {
   value: number;
@@ -20,6 +27,12 @@ export interface Quantity {
 
 /** Splits "45 Mbps" into its number and unit. Undefined if it does not start with a number. */
 export function splitQuantity(text: string): Quantity | undefined {
+  if (text.length > INPUT_LIMITS.quantity) {
+    throw usageError(
+      `"${excerpt(text)}" is too long for a quantity`,
+      `The limit is ${INPUT_LIMITS.quantity} characters.`,
+    );
+  }
   const clean = text.normalize('NFKC').trim();
   if (/^[\d.]+,\d/.test(clean)) {
     throw usageError(
@@ -29,7 +42,8 @@ export function splitQuantity(text: string): Quantity | undefined {
   }
   const match = /^\+?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\D*)$/i.exec(clean);
   const value = Number(match?.[1]?.replaceAll('_', ''));
-  return Number.isFinite(value) ? { value, unit: match?.[2] ?? '' } : undefined;
+  // With room for the largest unit.
+  return Number.isFinite(value * 1e12) ? { value, unit: match?.[2] ?? '' } : undefined;
 }
 
 /** A change of unit, without the error of binary fractions: 91.3 times 0.01 is 0.913. */
@@ -45,7 +59,7 @@ export function ratioOf(text: string): number {
 }
 
 /** A time such as "250ms" or "1.5 s", in microseconds. A bare number needs `bareUnit`. */
-export function parseDuration(text: string, bareUnit?: 'us' | 'ms' | 's'): number {
+export function parseDuration(text: string, bareUnit?: string): number {
   const quantity = splitQuantity(text);
   if (quantity?.value === 0 && quantity.unit === '') return 0;
   if (quantity?.unit === '' && !bareUnit) {
@@ -54,7 +68,7 @@ export function parseDuration(text: string, bareUnit?: 'us' | 'ms' | 's'): numbe
       `Write ${quantity.value}ms or ${quantity.value}s, whichever you mean.`,
     );
   }
-  const size = MICROSECONDS.get(quantity?.unit.toLowerCase() || (bareUnit ?? ''));
+  const size = microsecondsIn(quantity?.unit || (bareUnit ?? ''));
   if (!quantity || !size) {
     throw usageError(`"${text}" is not a duration`, 'Write it like 500ms, 10s or 2m.');
   }

@@ -1,7 +1,8 @@
 /** The one place where files that users write are read. */
 import { isUtf8 } from 'node:buffer';
-import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
+import { lineTooLong } from './limits.js';
 
 export function fileError(verb: 'read' | 'write', path: string, error: unknown): unknown {
   if (!errnoOf(error)) return error;
@@ -39,14 +40,16 @@ export function tooLarge(path: string, maxBytes: number): CwndError {
 /** Stops at `maxBytes`, so that a huge file or an endless pipe is refused at once. */
 export function readUserFile(path: string, maxBytes: number): Buffer {
   const chunks: Buffer[] = [];
+  const chunk = Buffer.allocUnsafe(1 << 18);
   let fd: number | undefined;
   try {
     fd = openSync(path, 'r');
-    for (let total = 0; total <= maxBytes;) {
-      const chunk = Buffer.allocUnsafe(1 << 18);
+    const fits = fstatSync(fd).size <= maxBytes;
+    for (let total = 0; fits && total <= maxBytes;) {
       const length = readSync(fd, chunk);
       if (length === 0) return Buffer.concat(chunks);
-      chunks.push(chunk.subarray(0, length));
+      // A copy, or a pipe that gives a byte at a time would cost a whole chunk for each.
+      chunks.push(Buffer.from(chunk.subarray(0, length)));
       total += length;
     }
   } catch (error) {
@@ -79,4 +82,21 @@ export function decodeText(path: string, bytes: Buffer): string {
 
 export function readUserText(path: string, maxBytes: number): string {
   return decodeText(path, readUserFile(path, maxBytes));
+}
+
+/** Calls `take` for each line that is not empty. Throws at one of over `most` characters. */
+export function forEachLine(
+  path: string,
+  text: string,
+  most: number,
+  take?: (line: string, number: number) => void,
+): void {
+  for (let start = 0, number = 1; start < text.length; start++, number++) {
+    if (text[start] === '\n') continue;
+    const found = text.indexOf('\n', start);
+    const end = found < 0 ? text.length : found;
+    if (end - start > most) throw lineTooLong(path, number, most);
+    take?.(text.slice(start, end), number);
+    start = end;
+  }
 }

@@ -1,5 +1,6 @@
 /** Checks a trace and gives its records, a piece at a time, wherever its bytes come from. */
 import { CwndError } from '../base/errors.js';
+import { INPUT_LIMITS, lineTooLong, nestsTooDeeply } from '../input/limits.js';
 import { LineSplitter } from '../input/lines.js';
 import { SAMPLE_FIELDS, TRACE_FORMAT, type TraceRecord } from './trace-records.js';
 
@@ -64,7 +65,7 @@ export class NotATrace extends CwndError {
 /** The first record is always the header. A damaged last line is a warning, and any other an error. */
 export class TraceParser {
   readonly #splitter = new LineSplitter();
-  #empty = true;
+  #bytes = 0;
   #number = 0;
   #damaged = 0;
   #begun = false;
@@ -78,25 +79,33 @@ export class TraceParser {
   ) {}
 
   *push(bytes: Buffer): Generator<TraceRecord, void> {
-    this.#empty &&= bytes.length === 0;
+    this.#bytes += bytes.length;
     for (const line of this.#splitter.push(bytes)) {
       const record = this.#take(line);
       if (record) yield record;
     }
-    if (this.#splitter.rest.length <= MAX_LINE) return;
-    throw new NotATrace(this.name, 'is not a trace: it has a line of over 1 MiB');
+    if (this.#splitter.rest.length > MAX_LINE) throw this.#tooLong(this.#number + 1);
+    // Blank lines or zeroes, which would be searched for a header for as long as they came.
+    if (!this.#begun && this.#bytes > 4 * MAX_LINE) throw this.#headless();
   }
 
   *end(): Generator<TraceRecord, void> {
     const record = this.#take(this.#splitter.rest);
     if (record) yield record;
-    if (!this.#begun) throw this.#empty ? new NotATrace(this.name, 'is empty') : this.#headless();
+    if (!this.#begun)
+      throw this.#bytes === 0 ? new NotATrace(this.name, 'is empty') : this.#headless();
     if (this.#damaged || !this.#finished)
       this.warnings.add(`${this.name} was cut short; it was read up to its last whole record`);
   }
 
   #headless(): NotATrace {
     return new NotATrace(this.name, 'is not a trace: it does not begin with a header');
+  }
+
+  #tooLong(line: number): CwndError {
+    return this.#begun
+      ? lineTooLong(this.name, line, MAX_LINE)
+      : new NotATrace(this.name, 'is not a trace: it has a line of over 1 MiB');
   }
 
   #fault(line: number, why: string, cure: string): CwndError {
@@ -115,7 +124,8 @@ export class TraceParser {
   #take(line: string): TraceRecord | undefined {
     const { name, warnings } = this;
     const number = ++this.#number;
-    if (line.length < 64 && line.trim() === '') return undefined;
+    if (line.length > MAX_LINE) throw this.#tooLong(number);
+    if (line.trim() === '') return undefined;
     if (this.#damaged)
       throw this.#fault(
         this.#damaged,
@@ -123,6 +133,12 @@ export class TraceParser {
         'Remove it, and the rest can be read.',
       );
     if (this.#begun && this.skip?.(line)) return undefined;
+    // Most lines are flat, and need not be scanned.
+    if ((line.includes('[') || line.includes('{', 1)) && nestsTooDeeply(line)) {
+      if (!this.#begun) throw this.#headless();
+      const why = `this line is nested more than ${INPUT_LIMITS.nesting} deep`;
+      throw this.#fault(number, why, 'Remove it, and the rest can be read.');
+    }
     const record = parseObject(line);
     if (!this.#begun) this.#checkHeader(record);
     else if (record?.type === 'header')

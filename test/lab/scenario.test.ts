@@ -87,6 +87,17 @@ test.each(
     ['[link]\nrtt_trace = "absent"', /:2: link\.rtt_trace: cannot read .*absent/, ''],
     ['[[flow]]\ntype = "web"\nrate = "1M"\ntraffic = "VI"', /:4: flow\.1\.traffic/, ''],
     ['link.forward_delay = "50ms"\n[[flow]]\ncc = "reno"\nrtt = "9ms"', /:4: flow\.1\.rtt/, ''],
+    ['# to do\n', /bad\.toml is empty/, ''],
+    [
+      'flow.cc = "reno"\n[link]\nqueue = "red"\nbuffer = "9MB"\nred_probability = "0.1%"',
+      /:5: link\.red_probability: .*so small/,
+      '0.23% or more',
+    ],
+    [
+      'flow.cc = "reno"\n[[expect]]\nmetric = "link.loss_rate"\nmax = 5',
+      /:4: expect\.1\.max: .*could never fail/,
+      '"5%"',
+    ],
     ['format = 2', /:1: format: this release reads only format 1/, ''],
     ['sysctl."net.core.somaxconn" = 1\nflow.cc = "reno"', /:1: sysctl\..*cannot be set/, ''],
     ['[__proto__]\nx = 1', /cannot be a key/, ''],
@@ -117,6 +128,15 @@ test.each([
   'time (s)  rtt (ms)\n0 20\n1.5 42.5',
   'rtt,host,time\n20,a,0\n42.5,b,1500',
   '0 s 20 ms\n1.5s 0.0425 s',
+  '# time_s rtt_ms\n0 20\n1.5 42.5',
+  '# columns: t (s), ping (ms)\n# from the roof\n0,20\n1.5,42.5',
+  '# time in seconds, RTT in milliseconds\n0 20\n1.5 42.5',
+  'timeSec,rttUs\n0,20000\n1.5,42500',
+  'time (min),min_rtt\n0,20\n0.025,42.5',
+  'time_ns,rtt_p50_ms\n0,20\n1500000000,42.5',
+  'times,RTTs\n0,20\n1500,42.5',
+  'when,how long\n0s,20ms\n1.5s,42.5ms',
+  '# Starlink RTT\n# sampled each second, RTT by ping\n# made in US\n0 20\n1500 42.5',
 ])('an RTT trace can be written as %j', (text) => {
   expect(rttSteps(text)).toEqual([
     [0, 20_000],
@@ -132,6 +152,13 @@ test.each([
   ['0 20s', /rtt:1: the RTT is over 10 s/],
   ['time,min_rtt,max_rtt\n0,20,30', /rtt:1: these are not the titles/],
   ['1700000000000 20', /rtt:1: this is no time from/],
+  ['time_jiffies,rtt\n0,20', /rtt:2: the unit of the column "time_jiffies" is not clear/],
+  ['# time rtt_ticks\n0 20', /"rtt_ticks" is not clear/],
+  ['time (10 ms),rtt\n0,20', /is not clear/],
+  ['time_s_ms,rtt\n0,20', /is not clear/],
+  ['# All times are in seconds.\n0 0.02', /rtt:2: a comment above says "seconds"/],
+  ['# unit: s\ntime,rtt\n0,0.02', /rtt:3: a comment above says "s"/],
+  ['time,rtt\n#DIV/0!,20\n5,30', /rtt:2: "#DIV\/0!,20" is not a time/],
   ['# nothing', /has no RTT/],
 ])('the RTT trace %j is refused with its line', (text, message) => {
   expect(() => rttSteps(text)).toThrow(message);
