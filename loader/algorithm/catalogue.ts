@@ -8,6 +8,7 @@ import { readUserFile } from '../input/user-file.js';
 import { compile } from './compile.js';
 import { readDeclarations, type Declarations, type Parameter } from './declarations.js';
 import { decodeValue, type Declared, type Field, type Value } from './fields.js';
+import { checkIntact } from './intact.js';
 import { PREFIX } from './names.js';
 
 const SUFFIX = '.bpf.o';
@@ -39,7 +40,8 @@ export function isFilePath(source: string): boolean {
 
 function readAlgorithmFile(path: string): Image {
   const bytes = readUserFile(path, MAX_OBJECT_BYTES);
-  return new Image(/\.c$/i.test(path) ? compile(path, bytes) : bytes, path);
+  if (/\.c$/i.test(path)) return new Image(compile(path, bytes), path);
+  return checkIntact(new Image(bytes, path));
 }
 
 /** `source` is a built-in algorithm, by either of its names, or the path of a file. */

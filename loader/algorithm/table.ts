@@ -17,7 +17,7 @@ const SECTIONS = /^\??\.struct_ops(\.link)?$/;
 /** The kernel refuses a table without one of each, and says only EINVAL. */
 const REQUIRED = [['ssthresh'], ['undo_cwnd'], ['cong_avoid', 'cong_control']];
 
-function allTables(image: Image): ElfVariable[] {
+export function allTables(image: Image): ElfVariable[] {
   return image.variables.filter(({ section }) => SECTIONS.test(section));
 }
 

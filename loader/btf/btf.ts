@@ -76,7 +76,9 @@ export class Btf {
     if (bytes.readUInt16LE(0) !== MAGIC) throw new RangeError('not BTF');
     const part = (at: number): Buffer => {
       const start = bytes.readUInt32LE(BtfHeader.length) + bytes.readUInt32LE(at);
-      return bytes.subarray(start, start + bytes.readUInt32LE(at + 4));
+      const end = start + bytes.readUInt32LE(at + 4);
+      if (end > bytes.length) throw new RangeError('BTF is cut short');
+      return bytes.subarray(start, end);
     };
     let types: Uint8Array = part(BtfHeader.typesAt);
     if (types.byteOffset % 4 !== 0) types = Uint8Array.from(types);
