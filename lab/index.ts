@@ -1,4 +1,5 @@
 /** cwnd/lab: run experiments from a program, as `cwnd lab run` does. */
+/// <reference types="node" preserve="true" />
 export { CwndError, type ErrorCode } from '../loader/base/index.js';
 export { readResult } from './results/files.js';
 export type {

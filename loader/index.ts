@@ -1,4 +1,5 @@
 /** The cwnd library: attach congestion-control algorithms to the running kernel and watch them. */
+/// <reference types="node" preserve="true" />
 export { attach, attachAll, type Attached } from './host/attach.js';
 export { describeAlgorithm, listAlgorithms, type AlgorithmInfo } from './algorithm/catalogue.js';
 export type { Parameter } from './algorithm/declarations.js';

@@ -87,7 +87,7 @@ test('it refuses a Node that is too old', () => {
   expect(status).toBe(1);
 });
 
-test('its type declarations hold under strict checking', () => {
+test('its type declarations hold under strict checking, with nothing else installed', () => {
   writeFileSync(
     at('packed/use.ts'),
     `import { attach, flows } from 'cwnd';
@@ -99,15 +99,15 @@ test('its type declarations hold under strict checking', () => {
     const run = runScenario({ link: [{ rate: '5mbit', ecn: true }], flow: { cc: 'siad', count: 2 } });
     export const share: Promise<number | null | undefined> = run.then(({ runs }) => runs[0]?.link.utilization);
     // @ts-expect-error: there is no such key
-    void runScenario({ link: { rat: '5mbit' }, flow: {} });`,
+    void runScenario({ link: { rat: '5mbit' }, flow: {} });
+    // @ts-expect-error: there is no such queue
+    void runScenario({ link: { queue: 'cake' }, flow: {} });
+    void runScenario({ link: { queue: 'fq_codel' }, flow: { type: 'web', traffic: 'II' } });`,
   );
-  const types = ['--typeRoots', packagePath('node_modules/@types'), '--types', 'node'];
-  const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022', ...types];
-  const { stdout, status } = attempt(at('packed'), [
-    packagePath('node_modules/.bin/tsc'),
-    ...flags,
-    'use.ts',
-  ]);
+  // As tsc --init has it, no types are taken in but those that the package asks for.
+  const compilerOptions = { noEmit: true, strict: true, module: 'nodenext', types: [] };
+  writeFileSync(at('packed/tsconfig.json'), JSON.stringify({ compilerOptions, files: ['use.ts'] }));
+  const { stdout, status } = attempt(at('packed'), [packagePath('node_modules/.bin/tsc')]);
   expect({ stdout, status }).toEqual({ stdout: '', status: 0 });
 });
 
