@@ -68,7 +68,11 @@ const flow = z.looseObject({
     events: listOf(z.looseObject({ time_us: number, name: text, text })),
   }),
   finding: z
-    .looseObject({ text, advice: listOf(z.looseObject({ text, command: text.nullable() })) })
+    .looseObject({
+      cause: text,
+      text,
+      advice: listOf(z.looseObject({ text, command: text.nullable() })),
+    })
     .optional(),
 });
 const run = z.looseObject({
