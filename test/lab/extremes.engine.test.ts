@@ -22,6 +22,24 @@ test('the kernel takes each queue at the extremes of rate and buffer', async () 
   expect(runs[0].flows.map(({ completed }) => completed)).toEqual(link.map(() => 1));
 });
 
+test("fq_codel holds a buffer that is past the kernel's usual limit on its memory", async () => {
+  const link = { rate: '1mbit', queue: 'fq_codel', target: '10s', buffer: '60MB' };
+  const flow = { type: 'udp', rate: '100mbit' };
+  const { runs } = await experiment({ duration: '2s', warmup: '0s', link, flow });
+  expect(runs[0].link.drops).toBe(0);
+  expect(runs[0].link.queue_fill_max).toBeCloseTo((2 * 99e6) / 8 / 60e6, 1);
+});
+
+test('a result with more events than it may keep has a warning', async () => {
+  const link = { rate: '2mbit', rtt: '20ms' };
+  const table = { duration: '2s', warmup: '0s', trace_points: 2, link, flow: { cc: 'reno' } };
+  const { runs, warnings } = await experiment(table);
+  const [{ trace, events_omitted, decisions }] = runs[0].flows;
+  const all = Object.values(decisions).reduce((sum, count) => sum + count);
+  expect([trace.events.length, events_omitted]).toEqual([2, all - 2]);
+  expect(warnings).toEqual([expect.stringContaining('more events than trace_points')]);
+});
+
 test('a run from an unsuitable boot has a warning, and is not cached', async () => {
   // Such a boot is a rare race in QEMU, so this one's pause is made to seem as short.
   const { warningFor } = SavedGuest.prototype;
