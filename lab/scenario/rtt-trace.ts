@@ -12,8 +12,6 @@ import type { Step } from './link.js';
 import { areTitles, columnsOf, unitMentioned, type Column } from './rtt-titles.js';
 
 const FORM = 'Each line has a time and an RTT, such as "1500 42.5" (in ms) or "1.5s 42.5ms".';
-/** The comments that are searched for titles, which are those nearest to the first step. */
-const HEAD_COMMENTS = 20;
 /** In the first column, it would pass for a comment. */
 const SPREADSHEET_ERROR = /^#(N\/A|[A-Z/0]+[!?])[,;\t]/;
 
@@ -71,7 +69,7 @@ function stepOf(line: string, layout: Layout): Step {
 
 export function readRttTrace(path: string): Step[] {
   const steps: Step[] = [];
-  const comments: string[] = [];
+  const comments = new Set<string>();
   let layout: Layout | undefined;
   let lines = 0;
   const take = (whole: string): void => {
@@ -81,15 +79,14 @@ export function readRttTrace(path: string): Step[] {
       throw new CwndError('invalid', `"${excerpt(whole)}" is not a time and an RTT`);
     const line = whole.replace(/#.*/s, '').trim();
     if (/^[\s,;"]*$/.test(line)) {
-      if (!layout && whole.startsWith('#') && comments.push(whole) > HEAD_COMMENTS)
-        comments.shift();
+      if (!layout && whole.startsWith('#')) comments.add(whole);
       return;
     }
     if (!layout && !cellsOf(line).some((cell) => /^[-+.]?\d/.test(cell))) {
-      layout = layoutOf(comments, line);
+      layout = layoutOf([...comments], line);
       return;
     }
-    const step = stepOf(line, (layout ??= layoutOf(comments)));
+    const step = stepOf(line, (layout ??= layoutOf([...comments])));
     if (step[0] <= (steps.at(-1)?.[0] ?? -1))
       throw new CwndError('invalid', 'time does not advance');
     if (steps.length === 0 && step[0] > LIMITS.flowSeconds * 1e6)

@@ -131,6 +131,7 @@ test.each([
   '# time_s rtt_ms\n0 20\n1.5 42.5',
   '# columns: t (s), ping (ms)\n# from the roof\n0,20\n1.5,42.5',
   '# time in seconds, RTT in milliseconds\n0 20\n1.5 42.5',
+  `# time_s rtt_ms\n${Array.from({ length: 30 }, (_, i) => `# ${i}\n`).join('')}0 20\n1.5 42.5`,
   'timeSec,rttUs\n0,20000\n1.5,42500',
   'time (min),min_rtt\n0,20\n0.025,42.5',
   'time_ns,rtt_p50_ms\n0,20\n1500000000,42.5',
