@@ -5,14 +5,16 @@ import { beforeAll, expect, test } from 'vitest';
 import { addRule, apply, attach, detach, detachAll, setDefault, status, tryDefault } from 'cwnd';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { Netns } from '#dist/loader/system/netns.js';
-import { eventually, run, scratch } from '../support/cli.js';
+import { asContainer, cwnd, eventually, expectRefusal, run, scratch } from '../support/cli.js';
 import {
   algorithmOf,
   cleanKernel,
   connection,
   currentDefault,
   enter,
+  enterCgroup,
   inGuest,
+  listen,
   makeNamespace,
   watchForLeaks,
 } from '../support/host.js';
@@ -65,6 +67,14 @@ test('a rule with no cgroup is for the whole host, but only its own namespace', 
   expect(algorithmOf((await connection()).client)).toBe('cubic');
 });
 
+test('a container cannot add a rule for a namespace that has sockets of others', async () => {
+  enter(makeNamespace());
+  await listen();
+  enterCgroup();
+  const result = await cwnd(['rule', 'add', 'bbr', '--dport', '9'], { before: asContainer() });
+  expectRefusal(result, 1, /only its container's cgroup/);
+});
+
 test('detach --all takes back a default that is on trial, and rules for algorithms of the kernel', async () => {
   addRule('bbr', { filter: { dport: 873 } });
   await tryDefault('bbr', 600e6);
@@ -72,15 +82,18 @@ test('detach --all takes back a default that is on trial, and rules for algorith
   expect(status()).toMatchObject({ default: 'cubic', rules: [], revert: null });
 });
 
-test('the example configuration applies, and an empty one takes it all away again', () => {
-  expect(apply(packagePath('examples/cwnd.toml')).map(({ action }) => action)).toEqual([
+test('the example configuration does nothing until it is edited, and an empty one undoes that', () => {
+  const example = packagePath('examples/cwnd.toml');
+  expect(apply(example)).toEqual([]);
+  const edited = scratch()('c.toml', readFileSync(example, 'utf8').replace(/^#(?=\S)/gm, ''));
+  expect(apply(edited).map(({ action }) => action)).toEqual([
     'attach',
     'attach',
     'add_rule',
     'add_rule',
     'default',
   ]);
-  expect(apply(packagePath('examples/cwnd.toml'))).toEqual([]);
+  expect(apply(edited)).toEqual([]);
   expect(currentDefault()).toBe('bpf_cubic');
   apply(scratch()('none.toml', 'format = 1'));
   expect(status()).toMatchObject({ attached: [], rules: [], default: 'cubic' });
