@@ -3,6 +3,7 @@
 #include "choice.h"
 #include "log.h"
 #include "own_params.h"
+#include "rate_cap.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -76,6 +77,7 @@ int switch_flows(struct bpf_iter__tcp *ctx)
 			bpf_setsockopt(tp, IPPROTO_TCP, TCP_CONGESTION, &target, sizeof(target));
 		/* Not by name: a new build has the name of the one that it replaces. */
 		record.changed = tcp_ops_address(tp) != before;
+		restore_rate_cap(tp, tp);
 	}
 	bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
 	return 0;
