@@ -33,8 +33,7 @@ INLINE void cong_control(struct tcp_sock *tp, struct state *s, const struct rate
 	rate = max(s->best_rate, s->earlier_rate);
 
 	pacing_set(tp, &s->paces, true);
-	tcp_sk(tp)->sk_pacing_rate =
-		min(scale(rate, param(tp, gain)), tcp_sk(tp)->sk_max_pacing_rate);
+	tcp_sk(tp)->sk_pacing_rate = scale(rate, param(tp, gain));
 	/* The window only bounds the queue, at about one pipe. */
 	set_cwnd(tp, 4 + 2 * rate * tcp_min_rtt_us(tp) / USEC_PER_SEC / tp->mss_cache);
 }

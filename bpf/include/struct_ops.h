@@ -43,6 +43,22 @@ INLINE const struct rate_sample *rate_sample_of(u64 *ctx)
 	return (const struct rate_sample *)rs;
 }
 
+/*
+ * SO_MAX_PACING_RATE holds only while the flow is paced at no more than that, and a hook can write
+ * both the rate and the status. A rate of 0 is not paced at all.
+ */
+INLINE void cwnd_keep_rate_cap(struct tcp_sock *tp)
+{
+	struct sock *sk = tcp_sk(tp);
+
+	if (USUALLY(!tcp_has_rate_cap(tp)))
+		return;
+	if (!sk->sk_pacing_rate || sk->sk_pacing_rate > sk->sk_max_pacing_rate)
+		sk->sk_pacing_rate = sk->sk_max_pacing_rate;
+	if (sk->sk_pacing_status == SK_PACING_NONE)
+		sk->sk_pacing_status = SK_PACING_NEEDED;
+}
+
 INLINE void run_init(const struct hooks *hooks, struct tcp_sock *tp, struct state *s, u32 owner)
 {
 	struct log *log = flow_log(tp);
@@ -52,6 +68,7 @@ INLINE void run_init(const struct hooks *hooks, struct tcp_sock *tp, struct stat
 	log->count = 0;
 	if (hooks->init)
 		hooks->init(tp, s);
+	cwnd_keep_rate_cap(tp);
 }
 
 INLINE void run_pkts_acked(const struct hooks *hooks, struct tcp_sock *tp, struct state *s,
@@ -92,6 +109,7 @@ INLINE void run_cong_control(const struct hooks *hooks, struct tcp_sock *tp, str
 		set_cwnd(tp, min(tp->snd_cwnd, tp->snd_ssthresh));
 	else
 		stateless_growth(tp, rs->acked_sacked);
+	cwnd_keep_rate_cap(tp);
 }
 
 INLINE u32 run_ssthresh(const struct hooks *hooks, struct tcp_sock *tp, struct state *s)
@@ -121,6 +139,15 @@ INLINE void run_set_state(const struct hooks *hooks, struct tcp_sock *tp, struct
 INLINE bool cwnd_hears(const struct hooks *hooks, struct tcp_sock *tp, enum tcp_ca_event event)
 {
 	return hooks->cwnd_event && (!hooks->wants_event || hooks->wants_event(tp, event));
+}
+
+INLINE void cwnd_run_event(const struct hooks *hooks, struct tcp_sock *tp, struct state *s,
+			   enum tcp_ca_event event)
+{
+	if (!s)
+		return;
+	hooks->cwnd_event(tp, s, event);
+	cwnd_keep_rate_cap(tp);
 }
 
 #define CWND_PROGRAM(type, name) SEC("struct_ops/" #name) type name(u64 *ctx)
@@ -198,6 +225,7 @@ struct cong_avoid_is_never_called_beside_cong_control;
 			return;								\
 		if (cwnd_hooks.release)							\
 			cwnd_hooks.release(CWND_TP, s);					\
+		cwnd_keep_rate_cap(CWND_TP);						\
 		bpf_sk_storage_delete(&states, CWND_TP);				\
 		__sync_fetch_and_add(&counters.flows, -1);				\
 	}										\
@@ -226,16 +254,14 @@ struct cong_avoid_is_never_called_beside_cong_control;
 		bool heard = cwnd_hears(&cwnd_hooks, CWND_TP, ctx[1]);			\
 		struct state *s = heard ? CWND_STATE(0) : NULL;				\
 											\
-		if (s)									\
-			cwnd_hooks.cwnd_event(CWND_TP, s, ctx[1]);			\
+		cwnd_run_event(&cwnd_hooks, CWND_TP, s, ctx[1]);			\
 	}										\
 	CWND_OPTIONAL(void, cwnd_tx_start)						\
 	{										\
 		bool heard = cwnd_hears(&cwnd_hooks, CWND_TP, CA_EVENT_TX_START);	\
 		struct state *s = heard ? CWND_STATE(0) : NULL;				\
 											\
-		if (s)									\
-			cwnd_hooks.cwnd_event(CWND_TP, s, CA_EVENT_TX_START);		\
+		cwnd_run_event(&cwnd_hooks, CWND_TP, s, CA_EVENT_TX_START);		\
 	}										\
 	CWND_OPTIONAL(void, cwnd_in_ack_event)						\
 	{										\

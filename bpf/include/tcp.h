@@ -82,6 +82,12 @@ INLINE bool cwnd_limited(const struct tcp_sock *tp)
 	return in_slow_start(tp) && tp->snd_cwnd < 2ull * tp->max_packets_out;
 }
 
+/* Whether its program has set SO_MAX_PACING_RATE. */
+INLINE bool tcp_has_rate_cap(const struct tcp_sock *tp)
+{
+	return tcp_sk(tp)->sk_max_pacing_rate != ~0ul;
+}
+
 /* Tells algorithms apart even when they have the same name. */
 INLINE u64 tcp_ops_address(const struct tcp_sock *tp)
 {

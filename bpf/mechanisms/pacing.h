@@ -7,6 +7,9 @@
 /*
  * With the fq qdisc every flow is paced already. Without it, this starts TCP's own timer. The
  * status survives a change of algorithm, so `ours` remembers whether it is ours to turn off.
+ *
+ * It stops being ours when the program caps its rate. The cap rests on the same timer, and the
+ * kernel starts that only at the moment when the cap is set.
  */
 INLINE void pacing_set(struct tcp_sock *tp, bool *ours, bool wanted)
 {
@@ -16,7 +19,7 @@ INLINE void pacing_set(struct tcp_sock *tp, bool *ours, bool wanted)
 		sk->sk_pacing_status = SK_PACING_NEEDED;
 		*ours = true;
 	} else if (!wanted && *ours) {
-		if (sk->sk_pacing_status == SK_PACING_NEEDED)
+		if (sk->sk_pacing_status == SK_PACING_NEEDED && !tcp_has_rate_cap(tp))
 			sk->sk_pacing_status = SK_PACING_NONE;
 		*ours = false;
 	}
