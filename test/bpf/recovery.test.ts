@@ -4,6 +4,7 @@ import { compile, model, PLENTY } from './model/build.js';
 
 const RTT = 100_000;
 const ASTART = 3;
+const blast = model('blast');
 
 test.each([
   ['fills a hole', [1, 0], 1],
@@ -40,7 +41,7 @@ test.each([
 
 test('BLAST judges a tail loss that a probe has repaired, and always heeds a mark', () => {
   const windowAfter = (signal) => {
-    const socket = model('blast');
+    const socket = blast;
     socket.open({ cwnd: 100, ssthresh: 2, control: true });
     socket.rounds(2, RTT, 10, PLENTY);
     const before = socket.cwnd();
@@ -50,6 +51,31 @@ test('BLAST judges a tail loss that a probe has repaired, and always heeds a mar
   };
   expect(windowAfter((socket) => socket.repairTail())).toBeGreaterThanOrEqual(1);
   expect(windowAfter((socket) => socket.congest(0))).toBeLessThan(0.9);
+});
+
+test.each([
+  ['outside recovery', () => {}],
+  ['in recovery', (socket) => socket.congest(1)],
+])('BLAST heeds a mark that arrives during a drain, %s, and only once', (_, before) => {
+  const socket = blast;
+  socket.open({ cwnd: 100, ssthresh: 2, control: true });
+  socket.rounds(2, RTT, 10, PLENTY);
+  // One random loss makes the path lossy, and then a queue starts a drain.
+  socket.congest(1);
+  socket.rounds(3, RTT, 10, PLENTY);
+  const queued = () => socket.ack(2, 1.1 * RTT, RTT / 50, PLENTY);
+  for (let acks = 0; acks < 100 && socket.ssthresh() === 2; acks++) queued();
+  before(socket);
+  queued();
+  const aim = socket.ssthresh();
+  expect(aim).toBeGreaterThan(50);
+
+  const targets = [1, 2].map(() => {
+    socket.congest(0);
+    queued();
+    return socket.ssthresh();
+  });
+  expect(targets).toEqual([Math.floor(0.8 * aim), Math.floor(0.8 * aim)]);
 });
 
 test('BLAST that is put together by hand judges by delay', () => {

@@ -30,8 +30,12 @@ INLINE bool blast_wants_pacing(const struct tcp_sock *tp, const struct blast *b)
 
 INLINE struct loss_decrease blast_ask_decrease(struct tcp_sock *tp, struct blast *b, u32 least)
 {
+	/* A mark may cut into a drain, and must not raise its aim. */
+	u32 cwnd = prr_active(&b->prr) ? tp->snd_ssthresh : tp->snd_cwnd;
+
 	blast_reduce(tp, b);
-	return loss_decrease_from(tp->snd_cwnd, least);
+	b->only_drained = b->response.now.probe.drain_most;
+	return loss_decrease_from(cwnd, least);
 }
 
 INLINE struct loss_decrease blast_on_timeout(const struct tcp_sock *tp, struct blast *b)

@@ -108,12 +108,13 @@ INLINE bool blast_congested(struct tcp_sock *tp, struct blast *b, u32 acked, u32
 		congested = lost && blast_judge_loss(tp, b, lost, least);
 	}
 	/* The kernel acts on a mark only outside recovery. We must also tell the receiver. */
-	if (marked && tcp_ca_state(tp) == TCP_CA_Recovery && !prr_active(&b->prr) && !b->settling) {
+	if (marked && tcp_ca_state(tp) == TCP_CA_Recovery &&
+	    (b->only_drained || (!prr_active(&b->prr) && !b->settling))) {
 		tp->ecn_flags |= TCP_ECN_QUEUE_CWR;
 		cwr = true;
 	}
 	/* ECN and a full local queue are congestion whatever the delay says. */
-	if (!cwr || prr_active(&b->prr))
+	if (!cwr || (prr_active(&b->prr) && !b->only_drained))
 		return congested;
 	blast_response_on_mark(tp, &b->response);
 	*least = 0;

@@ -32,6 +32,7 @@ struct blast {
 	bool recovering; /* as the kernel would be: the window holds until every hole is filled */
 	bool settling;
 	bool round_congested;
+	bool only_drained; /* the last decrease was a drain, which answers for no mark */
 };
 
 INLINE bool blast_by_response(const struct tcp_sock *tp, const struct blast *b)
