@@ -2,7 +2,17 @@
 import { closeSync, readFileSync, writeSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { addRule, attach, detachAll, flows, setParams, status, switchFlows, Trace } from 'cwnd';
+import {
+  addRule,
+  attach,
+  detachAll,
+  flows,
+  listAlgorithms,
+  setParams,
+  status,
+  switchFlows,
+  Trace,
+} from 'cwnd';
 import { bindTo, connectTo, selectAlgorithm } from '#dist/lab/traffic/sockets.js';
 import { BpfMap, mapIds } from '#dist/loader/native/bpf-map.js';
 import { socket, systemCall } from '#dist/loader/native/libc.js';
@@ -33,7 +43,8 @@ test('transfers run unharmed through rounds of attach, switch, set, replace and 
     for (; running; sent++) await send(link, 20_000);
   });
 
-  const algorithms = ['cubic', 'blast', 'siad', 'vegas', 'acwap', 'astart', 'hystart', 'bbr3'];
+  // A guest's few rounds take the two that run recovery and pacing themselves.
+  const algorithms = inGuest ? ['bbr3', 'blast'] : listAlgorithms().map((each) => each.algorithm);
   for (let round = 0; round < rounds; round++) {
     const steps = [
       () => attach('siad', { as: 'wan', default: true }),
@@ -42,8 +53,11 @@ test('transfers run unharmed through rounds of attach, switch, set, replace and 
       () => setParams('wan', { num_rtt: 2 + round }),
       () =>
         expect(
-          attach(algorithms[round % 7], { as: 'wan', replace: true, allowUnprivileged: true })
-            .replaced_flows,
+          attach(algorithms[round % algorithms.length], {
+            as: 'wan',
+            replace: true,
+            allowUnprivileged: true,
+          }).replaced_flows,
         ).toBe(2 * transfers),
       () => expect(detachAll().detached).toMatchObject([{ moved_flows: 2 * transfers, flows: 0 }]),
     ];
