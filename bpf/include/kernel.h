@@ -249,6 +249,7 @@ struct tcp_sock {
 	u32 snd_wnd;
 	u32 write_seq;
 	u32 snd_cwnd;
+	u32 snd_cwnd_cnt;
 	u32 snd_cwnd_clamp;
 	u32 snd_ssthresh;
 	u32 prior_cwnd;

@@ -80,15 +80,29 @@ INLINE void run_pkts_acked(const struct hooks *hooks, struct tcp_sock *tp, struc
 		hooks->on_ack(tp, s, sample->pkts_acked, rtt_us < 0 ? 0 : max(rtt_us, 1));
 }
 
-/* Reno with no state of its own: a segment more whenever `delivered` passes a multiple of cwnd. */
+/* Reno with no state of its own. It counts in the kernel's counter, which each decrease clears. */
 INLINE void stateless_growth(struct tcp_sock *tp, u32 acked)
 {
+	u32 cwnd, count;
+
 	if (!cwnd_limited(tp))
 		return;
 	if (in_slow_start(tp))
-		grow_exponentially(tp, acked);
-	else if (tp->delivered % max(tp->snd_cwnd, 1) < acked)
-		set_cwnd(tp, tp->snd_cwnd + 1ull);
+		acked = grow_exponentially(tp, acked);
+	cwnd = max(tp->snd_cwnd, 1);
+	count = min(tp->snd_cwnd_cnt, cwnd - 1) + acked;
+	tp->snd_cwnd_cnt = count % cwnd;
+	set_cwnd(tp, (u64)cwnd + count / cwnd);
+}
+
+/* And the recovery and pacing rate that the kernel leaves to cong_control. */
+INLINE void cwnd_stateless_control(struct tcp_sock *tp, u32 acked)
+{
+	if (tcp_ca_state(tp) == TCP_CA_CWR || tcp_ca_state(tp) == TCP_CA_Recovery)
+		set_cwnd(tp, min(tp->snd_cwnd, tp->snd_ssthresh));
+	else
+		stateless_growth(tp, acked);
+	cwnd_pace_window(tp);
 }
 
 INLINE void run_cong_avoid(const struct hooks *hooks, struct tcp_sock *tp, struct state *s,
@@ -105,10 +119,8 @@ INLINE void run_cong_control(const struct hooks *hooks, struct tcp_sock *tp, str
 {
 	if (s && hooks->cong_control)
 		hooks->cong_control(tp, s, rs);
-	else if (tcp_ca_state(tp) == TCP_CA_CWR || tcp_ca_state(tp) == TCP_CA_Recovery)
-		set_cwnd(tp, min(tp->snd_cwnd, tp->snd_ssthresh));
 	else
-		stateless_growth(tp, rs->acked_sacked);
+		cwnd_stateless_control(tp, rs->acked_sacked);
 	cwnd_keep_rate_cap(tp);
 }
 

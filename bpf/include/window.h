@@ -49,6 +49,21 @@ INLINE u32 decreased(u32 cwnd, u32 beta)
 	return max(scale(cwnd, beta + 1ull), MIN_WINDOW);
 }
 
+/* Pace a window in each round trip, times the headroom that the namespace's sysctls ask for. */
+INLINE void cwnd_pace_window(struct tcp_sock *tp)
+{
+	const struct net *net = tcp_net(tp);
+	u64 bytes = max(tp->snd_cwnd, tcp_in_flight(tp)) * tp->mss_cache;
+	u32 percent = net->ipv4.sysctl_tcp_pacing_ca_ratio;
+
+	if (!tp->srtt_us)
+		return;
+	if (tp->snd_cwnd < tp->snd_ssthresh / 2)
+		percent = net->ipv4.sysctl_tcp_pacing_ss_ratio;
+	tcp_sk(tp)->sk_pacing_rate = min(bytes * percent * (8 * USEC_PER_SEC / 100) / tp->srtt_us,
+					 tcp_sk(tp)->sk_max_pacing_rate);
+}
+
 /* Round trips by sequence number: one ends when data sent after its start is acknowledged. */
 struct round {
 	u32 end_seq;

@@ -25,19 +25,10 @@ INLINE void pacing_set(struct tcp_sock *tp, bool *ours, bool wanted)
 	}
 }
 
-/* A window in each round trip, times the headroom that the namespace's sysctls ask for. */
+/* Sets the rate that the kernel would, for a window-based algorithm. */
 INLINE void pacing_update(struct tcp_sock *tp)
 {
-	const struct net *net = tcp_net(tp);
-	u64 bytes = max(tp->snd_cwnd, tcp_in_flight(tp)) * tp->mss_cache;
-	u32 percent = net->ipv4.sysctl_tcp_pacing_ca_ratio;
-
-	if (!tp->srtt_us)
-		return;
-	if (tp->snd_cwnd < tp->snd_ssthresh / 2)
-		percent = net->ipv4.sysctl_tcp_pacing_ss_ratio;
-	tcp_sk(tp)->sk_pacing_rate = min(bytes * percent * (8 * USEC_PER_SEC / 100) / tp->srtt_us,
-					 tcp_sk(tp)->sk_max_pacing_rate);
+	cwnd_pace_window(tp);
 }
 
 /*

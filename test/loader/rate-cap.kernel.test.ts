@@ -4,10 +4,10 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { attach, detachAll, listAlgorithms, setParams, switchFlows } from 'cwnd';
 import { dial as dialWith, Option, setOption } from '#dist/lab/traffic/sockets.js';
 import { packagePath } from '#dist/loader/base/paths.js';
-import { getsockopt, u32 } from '#dist/loader/native/libc.js';
 import { Netns } from '#dist/loader/system/netns.js';
 import { eventually, run, scratch } from '../support/cli.js';
 import { dial, inGuest, isolated, listen, send } from '../support/host.js';
+import { pacingRateOf } from './pacing-rate.js';
 
 isolated();
 
@@ -72,12 +72,6 @@ async function overTheCap(links) {
   return (await Promise.all(rates)).flat();
 }
 
-function pacingRate({ accepted }) {
-  const info = Buffer.alloc(112);
-  getsockopt(accepted._handle.fd, 6, 11, info, u32(info.length));
-  return Number(info.readBigUInt64LE(104));
-}
-
 // The host may lack fq. A guest is slow to verify, so it takes one algorithm of each kind.
 describe.each(inGuest ? ['pfifo', 'fq'] : ['pfifo'])('with %s', (qdisc) => {
   const ours = inGuest ? ['bbr3', 'blast'] : listAlgorithms().map(({ algorithm }) => algorithm);
@@ -107,9 +101,9 @@ describe.each(inGuest ? ['pfifo', 'fq'] : ['pfifo'])('with %s', (qdisc) => {
     const links = await cappedLinks(['bbr3', 'blast'].map((source) => attach(source).name));
     for (const link of links) {
       setCap(link.accepted, NO_CAP);
-      await eventually(() => send(link, 10 * BYTES).then(() => pacingRate(link))).toBeGreaterThan(
-        2 * CAP,
-      );
+      await eventually(() =>
+        send(link, 10 * BYTES).then(() => pacingRateOf(link.accepted)),
+      ).toBeGreaterThan(2 * CAP);
     }
   });
 });

@@ -15,10 +15,11 @@ static struct tcp_sock tp;
 static struct state storage;
 static bool stored, control;
 static u32 recovery_end, prior_ssthresh;
+u32 out_of_memory;
 
 static void *bpf_sk_storage_get(void *map, void *sk, void *value, u64 flags)
 {
-	if (map != &states)
+	if (map != &states || out_of_memory)
 		return NULL;
 	stored |= flags;
 	return stored ? &storage : NULL;
@@ -138,6 +139,7 @@ static void begin_reduction(void)
 {
 	prior_ssthresh = tp.snd_ssthresh;
 	tp.prior_cwnd = tp.snd_cwnd;
+	tp.snd_cwnd_cnt = 0;
 	tp.snd_ssthresh = CALL(cwnd_ssthresh);
 }
 
