@@ -78,10 +78,27 @@ INLINE u32 at_least_bursts(const struct tcp_sock *tp, const struct state *s, u32
 	return max(segments, least) + (s->phase == PHASE_PROBE_BW_UP ? 2 : 0);
 }
 
-/* Whether what is in flight leaves no queue, at this rate. */
+/*
+ * The part of the flight that has left this host. TCP hands fq its packets ahead of their time, and
+ * counts them as in flight while they wait there. They are spaced at the pacing rate, from now
+ * until tcp_wstamp_ns. Without fq, a packet is not sent until its time has come.
+ */
+INLINE u32 in_network(const struct tcp_sock *tp)
+{
+	const struct sock *sk = tcp_sk(tp);
+	u64 ahead_us;
+
+	if (sk->sk_pacing_status != SK_PACING_FQ)
+		return tcp_in_flight(tp);
+	ahead_us = excess(tp->tcp_wstamp_ns / 1000, tp->tcp_mstamp);
+	return excess(tcp_in_flight(tp),
+		      segments_in(tp, 8 * min(sk->sk_pacing_rate, MAX_RATE_BPS / 8), ahead_us));
+}
+
+/* Whether what is in the network leaves no queue, at this rate. */
 INLINE bool fits_pipe(const struct tcp_sock *tp, const struct state *s, u64 rate_bps)
 {
-	return tcp_in_flight(tp) <= at_least_bursts(tp, s, pipes_at(tp, s, rate_bps, ONE));
+	return in_network(tp) <= at_least_bursts(tp, s, pipes_at(tp, s, rate_bps, ONE));
 }
 
 /* The BDP, unless congestion has cut the window below it (5.3.3.8.3). */

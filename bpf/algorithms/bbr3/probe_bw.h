@@ -114,7 +114,7 @@ INLINE void await_probe(struct tcp_sock *tp, struct state *s)
 	    s->rounds - s->rest_round >= min(wanted_in_flight(tp, s), PROBE_WAIT_ROUNDS)) {
 		begin_refill(tp, s);
 		emit(tp, refill, s->model.max_bandwidth_bps, down);
-	} else if (down && tcp_in_flight(tp) <= long_term_with_headroom(tp, &s->bounds) &&
+	} else if (down && in_network(tp) <= long_term_with_headroom(tp, &s->bounds) &&
 		   fits_pipe(tp, s, s->model.max_bandwidth_bps)) {
 		s->phase = PHASE_PROBE_BW_CRUISE;
 		emit(tp, cruise, s->model.bandwidth_bps, tcp_in_flight(tp));
