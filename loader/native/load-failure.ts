@@ -1,4 +1,5 @@
 /** Turns libbpf's log of a failed load into a short message. */
+import { release } from 'node:os';
 import { CwndError, errnoOf, reasonOf } from '../base/errors.js';
 
 const VERIFIER_LOG = /prog '([^']*)': -- BEGIN PROG LOAD LOG --\n([\s\S]*?)-- END PROG LOAD LOG --/;
@@ -25,6 +26,11 @@ export function explainLoadFailure(label: string, error: unknown, log: string): 
       ...details,
       cure: 'Try again, with no sampling profiler running in this process.',
     });
+  }
+  if (log.includes('failed to open system Kconfig')) {
+    const message = `cannot load ${label}: it reads the kernel's config, and this host has no readable copy`;
+    const cure = `Put the config at /boot/config-${release()}, or run modprobe configs for /proc/config.gz. A container needs the host's /boot mounted.`;
+    return new CwndError('unsupported', message, { ...details, cure });
   }
   const [, program, verifierLog = ''] = VERIFIER_LOG.exec(log) ?? [];
   const summary = summarizeVerifier(verifierLog);
