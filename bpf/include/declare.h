@@ -68,6 +68,13 @@
 /* Before PARAM or EVENT: it has an effect only with that part, as in WITH("loss=blast"). */
 #define WITH(condition) TAG(with, condition)
 
+/*
+ * Before PARAM: nothing reads it while other parameters are so set. Those can change while flows
+ * run, so to set it is a warning, where WITH makes it an error. "a=x,b=y" is both, "a=x;b=y"
+ * either.
+ */
+#define NO_EFFECT_WITH(condition) TAG(no_effect_with, condition)
+
 /* After a member that is a struct: show none of its fields. */
 #define PRIVATE TAG(private, "")
 

@@ -1,5 +1,6 @@
 import {
   describeAlgorithm,
+  describeCondition,
   describeRange,
   listAlgorithms,
   type AlgorithmInfo,
@@ -9,13 +10,16 @@ import { formatTable } from '../tables/table.js';
 import { printResult } from '../terminal/output.js';
 import { asText, formatSettings } from '../terminal/text.js';
 
-function withCondition({ help, with: condition }: { help: string; with?: string }): string {
-  return condition ? `${help} [with ${condition}]` : help;
+function withCondition(declared: { help: string; with?: string; no_effect_with?: string }): string {
+  const { help, with: needed, no_effect_with: idle } = declared;
+  const conditions = [needed && `with ${needed}`, idle && `not with ${describeCondition(idle)}`];
+  return needed || idle ? `${help} [${conditions.filter(Boolean).join(', but ')}]` : help;
 }
 
 function details({ algorithm, name, summary, params, state, events }: AlgorithmInfo): string[] {
   return [
-    asText(`${algorithm} (attached as ${name}): ${summary}`),
+    asText(`${algorithm}: ${summary}`),
+    asText(`If you attach it, its kernel name is ${name}. cwnd status shows what is attached.`),
     '',
     ...formatTable(
       [

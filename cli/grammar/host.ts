@@ -95,7 +95,10 @@ export function addHostCommands(program: Command): void {
 function addSteeringCommands(program: Command): void {
   define(program, 'set <NAME> <KEY=VALUE...>', {
     summary: 'change parameters while flows run',
-    examples: ['sudo cwnd set siad num_rtt=40', 'sudo cwnd set blast blast_high=0.5 --flow 8193'],
+    examples: [
+      'sudo cwnd set siad num_rtt=40',
+      'sudo cwnd set blast blast_max_loss=10% --flow 8193',
+    ],
     takes: ['json', 'netns'],
     load: () => import('../commands/set.js'),
   }).option('--flow <ID>', 'only for this flow, as cwnd flows shows it');

@@ -3,6 +3,7 @@ import { required } from '../base/errors.js';
 import { Kind, type Btf, type BtfType, type Tags } from '../btf/btf.js';
 import {
   declared,
+  describeCondition,
   describeValue,
   fieldsOf,
   holds,
@@ -22,6 +23,8 @@ export interface Parameter extends Declared {
   fixed: boolean;
   /** Another parameter that it may not exceed. */
   at_most?: string;
+  /** The values of other parameters with which nothing reads it. A semicolon means "or". */
+  no_effect_with?: string;
   /** The socket option, at level IPPROTO_TCP, by which applications can set it. */
   socket_option?: number;
   /** Its place among a flow's own values. */
@@ -70,6 +73,7 @@ function parameterOf(btf: Btf, variable: BtfType, tags: Tags, parts: string[]): 
     ...(tags.max !== undefined && { max: Number(tags.max) }),
     fixed: parts.includes(variable.name),
     ...(tags.at_most !== undefined && { at_most: tags.at_most }),
+    ...(tags.no_effect_with !== undefined && { no_effect_with: tags.no_effect_with }),
     ...(tags.option !== undefined && { socket_option: Number(tags.option) }),
     ...(tags.slot !== undefined && { slot: Number(tags.slot) }),
   };
@@ -117,6 +121,15 @@ export function harmWith(
 ): { harm?: string } {
   const harm = declarations?.harms.find(({ condition }) => holds(condition, values));
   return harm ? { harm: harm.reason } : {};
+}
+
+/** A line for each of `given` that nothing reads with these values, as a field like that. */
+export function unreadWith(given: readonly Parameter[], values: Values): { unread?: string[] } {
+  const unread = given.flatMap(({ name, no_effect_with }) => {
+    const met = no_effect_with?.split(';').find((condition) => holds(condition, values));
+    return met ? `${name} has no effect with ${describeCondition(met)}` : [];
+  });
+  return unread.length > 0 ? { unread } : {};
 }
 
 /** An event in plain words: its help text, with the values put in. */

@@ -82,6 +82,10 @@ export function holds(condition: string | undefined, params: Values): boolean {
   });
 }
 
+export function describeCondition(condition: string): string {
+  return condition.replaceAll(',', ' and ').replace(/[|;]/g, ' or ');
+}
+
 function valueDecoder({ unit, choices }: Declared): (raw: number) => Value {
   if (choices) {
     const names = new Map(

@@ -11,7 +11,7 @@ export {
 export { compile } from './compile.js';
 export { readDeclarations } from './declarations.js';
 export { needsEcn } from './ecn.js';
-export { describeValue, type Declared } from './fields.js';
+export { describeCondition, describeValue, type Declared } from './fields.js';
 export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
 export { describeRange, parseSettings, type Settings } from './params.js';
 export { prepareImage, type AttachOptions } from './prepare.js';

@@ -3,7 +3,7 @@ import { CwndError, usageError } from '../base/errors.js';
 import { respell, suggest } from '../base/suggest.js';
 import { parseDuration, ratioOf, splitQuantity } from '../input/units.js';
 import type { Declarations, Parameter } from './declarations.js';
-import { decodeValue, holds, ONE, type Values } from './fields.js';
+import { decodeValue, describeCondition, holds, ONE, type Values } from './fields.js';
 
 /** Numbers, or text as typed on a command line: "0.8", "80%", "4ms", "off". */
 export type Settings = Readonly<Record<string, string | number | boolean>>;
@@ -136,7 +136,7 @@ export function writeParams(tunable: Tunable, store: ParamStore, settings: Setti
   const idle = chosen.find((param) => !holds(param.with, values));
   if (idle?.with) {
     throw usageError(
-      `${idle.name} has no effect without ${idle.with.replaceAll('|', ' or ')}`,
+      `${idle.name} has no effect without ${describeCondition(idle.with)}`,
       'Set that too, or leave this out.',
     );
   }

@@ -5,7 +5,7 @@ import { CwndError } from '../base/errors.js';
 import type { Image } from '../btf/image.js';
 import { cString } from '../native/libc.js';
 import { openAlgorithm } from './catalogue.js';
-import { harmWith, readDeclarations, type Parameter } from './declarations.js';
+import { harmWith, readDeclarations, unreadWith, type Parameter } from './declarations.js';
 import type { Values } from './fields.js';
 import type { Manifest } from './manifest.js';
 import { checkName, PREFIX } from './names.js';
@@ -37,6 +37,7 @@ export interface Prepared {
   params: Values;
   declared: Parameter[];
   harm?: string;
+  unread?: string[];
   /** The struct_ops variable to register. */
   table: string;
 }
@@ -75,7 +76,11 @@ export function prepareImage(image: Image, options: AttachOptions): Prepared {
 
   const declared = declarations?.params ?? [];
   const store = (param: Parameter): Buffer => image.variable(param.name);
-  writeParams(declarations ?? { algorithm, params: [], refusals: [] }, store, settings);
+  const given = writeParams(
+    declarations ?? { algorithm, params: [], refusals: [] },
+    store,
+    settings,
+  );
   const params = readParams(declared, store);
 
   const table = chooseTable(image, params, wanted);
@@ -84,7 +89,8 @@ export function prepareImage(image: Image, options: AttachOptions): Prepared {
 
   if (options.allowUnprivileged || options.default) allowAnyone(image, table);
   const manifest = { algorithm, digest, allow_unprivileged: options.allowUnprivileged ?? false };
-  return { image, name, manifest, params, declared, ...harmWith(declarations, params), table };
+  const warnings = { ...harmWith(declarations, params), ...unreadWith(given, params) };
+  return { image, name, manifest, params, declared, ...warnings, table };
 }
 
 export function prepare(source: string, options: AttachOptions): Prepared {

@@ -16,7 +16,7 @@
 #include "judge.h"
 #include "mechanisms/decrease.h"
 
-BLAST PARAM_FLAG(blast_pacing, true, "pace, lest bursts be taken for a queue");
+BLAST_UNLESS_THESIS PARAM_FLAG(blast_pacing, true, "pace, lest bursts be taken for a queue");
 
 /* Among unpaced flows a paced one meets fewer drops, so on a clean path it would take more. */
 INLINE bool blast_wants_pacing(const struct tcp_sock *tp, const struct blast *b)

@@ -5,6 +5,7 @@
 #include "cwnd.h"
 
 #define BLAST WITH("loss=blast")
+#define BLAST_UNLESS_THESIS BLAST NO_EFFECT_WITH("blast_rules=thesis")
 
 enum blast_rules {
 	BLAST_RULES_RESPONSE,
@@ -16,10 +17,12 @@ BLAST PARAM_CHOICE(blast_rules, enum blast_rules, BLAST_RULES_RESPONSE,
 		   "how a loss is judged; delay and thesis are unsafe beside other flows");
 #define BLAST_DELAY_HARM "the thesis's rules can take nine tenths of an AQM's link from other flows"
 HARM_WARNING(blast_rules, "blast_rules=delay|thesis", BLAST_DELAY_HARM);
-BLAST PARAM(blast_max_loss, ratio, 0.06, 0, 1, "the highest usual loss rate that is believed");
+BLAST NO_EFFECT_WITH("blast_rules=thesis;blast_start=thesis")
+	PARAM(blast_max_loss, ratio, 0.06, 0, 1, "the highest usual loss rate that is believed");
 
-BLAST PARAM_FLAG(blast_keep_pipe, true,
-		 "on a lossy path, a decrease for loss removes little more than the queue");
+BLAST_UNLESS_THESIS
+	PARAM_FLAG(blast_keep_pipe, true,
+		   "on a lossy path, a decrease for loss removes little more than the queue");
 
 enum blast_verdict {
 	VERDICT_SHORT_QUEUE,

@@ -23,15 +23,17 @@ enum blast_start {
 	START_THESIS
 };
 
-BLAST AT_MOST(blast_high)
+#define BLAST_BY_DELAY BLAST NO_EFFECT_WITH("blast_rules=response,blast_start=at_once")
+
+BLAST_BY_DELAY AT_MOST(blast_high)
 	PARAM(blast_low, ratio, 0.25, 0, 1,
 	      "delay rules: a loss is random below this share of the largest queue");
-BLAST PARAM(blast_high, ratio, 0.35, 0, 1, "delay rules: and congestion above this share");
-BLAST PARAM(blast_min_queue_us, us, 8000, 0, 1000000,
-	    "delay rules: take the largest queue to be at least this");
-BLAST PARAM(blast_window_ms, ms, 60000, 1000, 3600000,
-	    "delay rules: memory of the smallest and largest RTT");
-BLAST PARAM_CHOICE(
+BLAST_BY_DELAY PARAM(blast_high, ratio, 0.35, 0, 1, "delay rules: and congestion above this share");
+BLAST_BY_DELAY PARAM(blast_min_queue_us, us, 8000, 0, 1000000,
+		     "delay rules: take the largest queue to be at least this");
+BLAST_BY_DELAY PARAM(blast_window_ms, ms, 60000, 1000, 3600000,
+		     "delay rules: memory of the smallest and largest RTT");
+BLAST_UNLESS_THESIS PARAM_CHOICE(
 	blast_start, enum blast_start, START_AT_ONCE,
 	"thesis: judge as blast_rules=thesis does, with blast_keep_pipe and blast_pacing as set");
 

@@ -24,7 +24,8 @@ enum hystart_rules {
 HYSTART PARAM_CHOICE(hystart_detect, enum hystart_detect, DETECT_BOTH, "the signs to look for");
 HYSTART PARAM_CHOICE(hystart_rules, enum hystart_rules, RULES_LINUX, "whose thresholds to use");
 HYSTART PARAM(hystart_low_window, segments, 16, 2, 65536, "never leave below this window");
-HYSTART PARAM(hystart_ack_gap_us, us, 2000, 1, 100000, "largest gap within an ACK train");
+HYSTART NO_EFFECT_WITH("hystart_detect=delay")
+	PARAM(hystart_ack_gap_us, us, 2000, 1, 100000, "largest gap within an ACK train");
 
 /* Enough that one delayed ACK cannot pass for a queue (Ha Fig. 6.7). */
 #define HYSTART_SAMPLES 8
