@@ -2,7 +2,7 @@ import { apply, type ApplyOptions } from '../../loader/host/apply.js';
 import type { CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
-import { warnOfHarm, warnOfSocketOptions } from '../terminal/warnings.js';
+import { warnOfHarm, warnOfSocketOptions, warnOfUnread } from '../terminal/warnings.js';
 import { failIfUnmoved, KEEP_OLD_CODE, unmovedLines } from '../terminal/unmoved.js';
 
 export function run(file: string, options: CommonOptions & ApplyOptions): void {
@@ -21,8 +21,9 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
             : `${plural(steps.length, 'step')} done`,
         ],
   );
-  for (const { action, subject, harm } of steps) {
+  for (const { action, subject, harm, unread } of steps) {
     warnOfHarm(subject, harm);
+    warnOfUnread(subject, unread);
     if (action === 'enable_options') warnOfSocketOptions(subject);
   }
   failIfUnmoved(

@@ -3,7 +3,7 @@ import { attachAll, type Attached } from '../../loader/host/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { note, printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
-import { warnOfHarm, warnOfSocketOptions } from '../terminal/warnings.js';
+import { warnOfHarm, warnOfSocketOptions, warnOfUnread } from '../terminal/warnings.js';
 import { failIfUnmoved, KEEP_OLD_CODE, unmovedLines } from '../terminal/unmoved.js';
 
 type Options = CommonOptions & Omit<AttachOptions, 'params'> & { set?: string[] };
@@ -28,8 +28,9 @@ export function run(sources: string[], options: Options): void {
   printResult(options, { attached }, () =>
     attached.flatMap((each) => [describe(each), ...unmovedLines(each.failed)]),
   );
-  for (const { name, harm, left_out } of attached) {
+  for (const { name, harm, unread, left_out } of attached) {
     warnOfHarm(name, harm);
+    warnOfUnread(name, unread);
     if (left_out)
       note(
         `warning: ${name}: only its table was attached, and not these programs of its object: ${left_out.join(', ')}`,

@@ -5,7 +5,7 @@ import type { CommonOptions } from '../flags/common.js';
 import { parseJobs } from '../flags/lab.js';
 import { withProgress } from '../session/lab.js';
 import { formatTable } from '../tables/table.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
 
 type Row = KernelChecks & { cc: string };
@@ -47,6 +47,7 @@ export async function run(
     ...table(rows),
     ...(report.ok ? [] : ['', ...failures.map(({ line }) => asText(line))]),
   ]);
+  for (const warning of report.warnings ?? []) note(`warning: ${warning}`);
   if (report.ok) return;
   const log = failures.flatMap(({ line, log }) => (log ? [line, log] : [])).join('\n');
   throw new CwndError('failed', `${plural(failures.length, 'check')} failed`, {

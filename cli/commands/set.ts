@@ -4,7 +4,7 @@ import { setParams } from '../../loader/steer/index.js';
 import { countFlag, type CommonOptions } from '../flags/common.js';
 import { printResult } from '../terminal/output.js';
 import { asText, formatSettings } from '../terminal/text.js';
-import { warnOfHarm } from '../terminal/warnings.js';
+import { warnOfHarm, warnOfUnread } from '../terminal/warnings.js';
 
 export function run(
   name: string,
@@ -23,4 +23,5 @@ export function run(
     asText(`${whom}: ${formatSettings(Object.fromEntries(changed))}`),
   ]);
   warnOfHarm(tuned.name, tuned.harm);
+  warnOfUnread(tuned.name, tuned.unread);
 }

@@ -7,6 +7,10 @@ export function warnOfHarm(subject: string, harm: string | undefined): void {
   if (harm !== undefined) note(`warning: ${subject}: ${harm}`);
 }
 
+export function warnOfUnread(subject: string, unread: readonly string[] = []): void {
+  for (const line of unread) note(`warning: ${subject}: ${line}`);
+}
+
 export function warnOfSocketOptions(subject: string): void {
   note(
     `warning: ${subject}: the kernel now copies the value of every setsockopt in that cgroup, so a call that passes a length alone, as AF_ALG's do, fails with EFAULT; keep the cgroup to the programs that need the option`,

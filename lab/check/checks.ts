@@ -24,6 +24,8 @@ export interface CheckReport {
   format: typeof CHECK_FORMAT;
   /** No check failed. */
   ok: boolean;
+  /** Of parameters that were given and that nothing reads. */
+  warnings?: string[];
   algorithms: { cc: string; kernels: KernelChecks[] }[];
 }
 

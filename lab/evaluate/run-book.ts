@@ -74,7 +74,7 @@ export class RunBook {
     const all = this.all.flatMap(({ label, tasks }) =>
       tasks.flatMap(({ outcome }) => outcome?.warnings.map((text) => `${label}: ${text}`) ?? []),
     );
-    return [...new Set(all)];
+    return [...new Set([...this.inputs.warnings, ...all])];
   }
 }
 

@@ -25,6 +25,8 @@ import { pathsOf } from './topology.js';
 export class Inputs {
   /** Object files, by the `source` of an algorithm. */
   readonly objects = new Map<string, Buffer>();
+  /** Of parameters that were given and that nothing reads. */
+  readonly warnings = new Set<string>();
   readonly #traces = new Map<string, number[]>();
   readonly #rttTraces = new Map<string, Step[]>();
   readonly #checked = new Set<string>();
@@ -55,7 +57,11 @@ export class Inputs {
     if (this.#checked.has(key)) return;
     const bytes = this.objects.get(source) ?? openAlgorithm(source).bytes;
     this.objects.set(source, bytes);
-    prepareImage(new Image(Buffer.from(bytes), source), { params, as: 'checked' });
+    const { unread = [] } = prepareImage(new Image(Buffer.from(bytes), source), {
+      params,
+      as: 'checked',
+    });
+    for (const line of unread) this.warnings.add(`${source}: ${line}`);
     this.#checked.add(key);
   }
 }

@@ -28,6 +28,7 @@ export interface Plan {
   runs: number;
   points: PlannedPoint[];
   expect: Expectation[];
+  warnings: string[];
   /** The object file of each algorithm, by its source. */
   objects: Map<string, Buffer>;
 }
@@ -164,6 +165,14 @@ export function makePlan(document: Document): Plan {
     const expect = document
       .list('expect')
       .map(({ value, path }) => resolveExpectation(value, path, points, inputs));
-    return { name, seed, runs, points, expect, objects: inputs.objects };
+    return {
+      name,
+      seed,
+      runs,
+      points,
+      expect,
+      warnings: [...inputs.warnings],
+      objects: inputs.objects,
+    };
   });
 }

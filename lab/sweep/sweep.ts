@@ -44,7 +44,11 @@ export function claimDirectory(directory: string, plan: string): void {
 }
 
 /** `more` is whatever else decides the runs. */
-export function planId({ objects, ...rest }: Plan, engine: Engine, more: unknown[] = []): string {
+export function planId(
+  { objects, warnings, ...rest }: Plan,
+  engine: Engine,
+  more: unknown[] = [],
+): string {
   const hash = createHash('sha256').update(
     JSON.stringify([RESULT_FORMAT, engine.name, engine.kernel]),
   );
@@ -72,8 +76,8 @@ export function resultOf(
     })),
     runs: done.map(({ index, point, run }) => ({ index, point, ...run })),
     expect: plan.expect,
-    warnings: done.flatMap(({ index, warnings }) =>
-      warnings.map((text) => `run ${index + 1}: ${text}`),
+    warnings: plan.warnings.concat(
+      done.flatMap(({ index, warnings }) => warnings.map((text) => `run ${index + 1}: ${text}`)),
     ),
   });
 }

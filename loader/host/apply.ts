@@ -38,6 +38,8 @@ export interface ApplyStep {
   subject: string;
   /** Where the algorithm that it puts in place is known to harm other flows. */
   harm?: string;
+  /** A line for each of its parameters in the file that nothing reads. */
+  unread?: string[];
   /** After a replacement: the connections that did not move, and keep the old code. */
   failed?: UnmovedFlow[];
 }
@@ -66,7 +68,7 @@ function targetOf(name: string, config: Config, registry: Registry): string {
 
 function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedStep[] {
   return config.algorithms.flatMap(({ prepared, socketOptions }, i) => {
-    const { name, harm } = prepared;
+    const { name, harm, unread } = prepared;
     const step = atKey(['algorithm', i], () => stepFor(registry, prepared));
     const cgroup =
       socketOptions === undefined
@@ -81,6 +83,7 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
         name,
         subject,
         ...(harm !== undefined && { harm }),
+        ...(unread && { unread }),
         take: (transaction) => transaction.take(prepared, step),
       });
     }

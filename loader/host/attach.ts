@@ -34,6 +34,8 @@ export interface Attached {
   previous_default?: string;
   /** Where it is known to harm other flows, with these parameters. */
   harm?: string;
+  /** A line for each parameter that was given, and that nothing reads with the others as they are. */
+  unread?: string[];
 }
 
 /** What it takes to get from what is attached under a name to what is wanted. */
@@ -156,7 +158,7 @@ export function attachPrepared(
   using transaction = new Transaction();
 
   const results = wanted.map((prepared): Attached => {
-    const { name, manifest, params, harm } = prepared;
+    const { name, manifest, params, harm, unread } = prepared;
     const left_out = otherPrograms(prepared.image);
     const step = currentStep(prepared);
     if ('holder' in step && !options.replace) {
@@ -174,6 +176,7 @@ export function attachPrepared(
       params,
       changed: step.action !== 'keep' || enabled,
       ...(harm !== undefined && { harm }),
+      ...(unread && { unread }),
       ...(left_out.length > 0 && { left_out }),
     };
   });

@@ -1,5 +1,5 @@
 /** Changes parameters while flows run. */
-import { harmWith, PARAMS_SECTION, type Parameter } from '../algorithm/declarations.js';
+import { harmWith, PARAMS_SECTION, unreadWith, type Parameter } from '../algorithm/declarations.js';
 import type { Values } from '../algorithm/fields.js';
 import {
   readParams,
@@ -30,6 +30,8 @@ export interface Tuned {
   flow?: number;
   /** Where it is known to harm other flows, with these parameters. */
   harm?: string;
+  /** A line for each parameter that was given, and that nothing reads with the others as they are. */
+  unread?: string[];
 }
 
 /** The map of flows' own values. From now on the algorithm looks in it. */
@@ -108,12 +110,24 @@ export function setParams(name: string, given: Settings, options: SetOptions = {
   const { sections, store } = registration.paramStore();
   const chosen = writeParams(declarations, store, settings);
   const params = readParams(declarations.params, store);
-  const tuned = { name: registration.name, params, ...harmWith(declarations, params) };
+  const tuned = {
+    name: registration.name,
+    params,
+    ...harmWith(declarations, params),
+    ...unreadWith(chosen, params),
+  };
   if (options.flow === undefined) {
     registration.map(PARAMS_SECTION)?.set(required(sections.get(PARAMS_SECTION), 'parameters'));
     return tuned;
   }
   setForFlow(registration, chosen, store, options.flow, netns);
   const own = Object.entries(params).filter(([key]) => Object.hasOwn(settings, key));
-  return { ...tuned, params: Object.fromEntries(own), flow: options.flow };
+  // What an earlier call gave this flow cannot be read back.
+  const unread = tuned.unread?.map((line) => `${line}, unless this flow has been given others`);
+  return {
+    ...tuned,
+    params: Object.fromEntries(own),
+    flow: options.flow,
+    ...(unread && { unread }),
+  };
 }

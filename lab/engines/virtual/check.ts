@@ -95,6 +95,7 @@ export async function checkAlgorithms(
   return {
     format: CHECK_FORMAT,
     ok: cells.every(({ checks }) => checks.every(({ status }) => status !== 'fail')),
+    ...(inputs.warnings.size > 0 && { warnings: [...inputs.warnings] }),
     algorithms: algorithms.map(({ cc }) => ({
       cc,
       kernels: cells
