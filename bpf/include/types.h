@@ -58,3 +58,5 @@ INLINE bool after(u32 a, u32 b)
 {
 	return (s32)(b - a) < 0;
 }
+
+#include "signed.h"

@@ -8,6 +8,8 @@ INLINE void set_cwnd(struct tcp_sock *tp, u64 cwnd)
 {
 	tp->snd_cwnd = max(min(cwnd, min(tp->snd_cwnd_clamp, MAX_WINDOW)), 1);
 }
+/* A negative window is the smallest, and not the largest. */
+#define set_cwnd(tp, cwnd) set_cwnd(tp, max(cwnd, 0))
 
 /* One segment more for each one acknowledged, up to ssthresh. Returns the segments not used. */
 INLINE u32 grow_exponentially(struct tcp_sock *tp, u32 acked)

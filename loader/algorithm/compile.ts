@@ -1,5 +1,5 @@
 /** Compiles a user's algorithm against the headers that ship with cwnd. */
-import { spawnSync } from 'node:child_process';
+import { spawnSync, type SpawnSyncReturns } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { CwndError } from '../base/errors.js';
@@ -18,6 +18,9 @@ function multiarchIncludes(): string[] {
 /** clang 14 puts an assertion's message in quotes, and later ones after a colon. */
 const ASSERTION =
   /static(?:_assert| assertion) failed(?: due to requirement '.*')?(?: "(.*)"|: (.*))$/;
+
+/** clang 14 crashes on it, and later ones refuse it. */
+const SIGNED_DIVISION = /Cannot select: .*= s(?:div|rem) |unsupported signed division/i;
 
 function crashed(path: string, log: string): CwndError {
   const division = /error in backend: Cannot select: .*= s(?:div|rem) .*?, (\S+:\d+):\d+/.exec(log);
@@ -105,10 +108,17 @@ export function compile(path: string, source: Buffer): Buffer {
   // Through stdin, since clang reads only UTF-8. #line keeps the file's name in every message.
   const input = `#line 1 ${JSON.stringify(path)}\n${decodeText(path, source)}\n`;
   const clang = requireProgram(process.env.CLANG || 'clang');
-  const result = spawnSync(clang, [...args, '-x', 'c', '-c', '-', '-o', '-'], {
-    input,
-    maxBuffer: 1 << 28,
-  });
+  const run = (...more: string[]): SpawnSyncReturns<Buffer> =>
+    spawnSync(clang, [...args, ...more, '-x', 'c', '-c', '-', '-o', '-'], {
+      input,
+      maxBuffer: 1 << 28,
+    });
+  let result = run();
+  // bpf/include/signed.h says why.
+  if (result.status !== 0 && SIGNED_DIVISION.test(result.stderr.toString())) {
+    const asReleased = run('-DCWND_UNSIGNED_RESULTS=1');
+    if (asReleased.status === 0) result = asReleased;
+  }
   const log = result.stderr.toString();
   const [firstError = ''] = /^.*\berror: .*$/m.exec(log) ?? [];
   if (result.status !== 0 || result.stdout.includes('cwnd:algorithm='))

@@ -65,3 +65,27 @@ test('growth is the same however many segments each ACK covers', () => {
     },
   );
 });
+
+test('min, max and their kind are right for negative operands', () => {
+  const ofSigned = library.func('double of_signed(uint32_t, int32_t, int64_t)');
+  const ofMixed = library.func('double of_mixed(uint32_t, int32_t, uint32_t)');
+  const ofConstant = library.func('double of_constant(uint32_t, uint32_t)');
+  const withinHalf = library.func('double within_half(int64_t, int64_t)');
+  const windowOf = library.func('uint32_t window_of(int64_t)');
+  const exact = [
+    Math.min,
+    Math.max,
+    (a, b) => Math.max(a - b, 0),
+    (a, b) => Number((BigInt(a) * BigInt(b)) >> 20n),
+  ];
+  check(fc.integer(), fc.integer(), fc.nat(2 ** 32 - 1), (a, b, unsigned) => {
+    exact.forEach((wanted, which) => {
+      expect(ofSigned(which, a, b)).toBe(wanted(a, b));
+      expect(ofMixed(which, a, unsigned)).toBe(wanted(a, unsigned));
+      expect(ofConstant(which, unsigned)).toBe(wanted(-3, unsigned));
+    });
+    const half = Math.floor(unsigned / 2);
+    expect(withinHalf(a, unsigned)).toBe(Math.min(Math.max(a, 0 - half), half));
+    expect(windowOf(a)).toBe(Math.min(Math.max(a, 1), MAX_WINDOW));
+  });
+});

@@ -21,8 +21,8 @@ BLAST NO_EFFECT_WITH("blast_rules=thesis;blast_start=thesis")
 	PARAM(blast_max_loss, ratio, 0.06, 0, 1, "the highest usual loss rate that is believed");
 
 BLAST_UNLESS_THESIS
-	PARAM_FLAG(blast_keep_pipe, true,
-		   "on a lossy path, a decrease for loss removes little more than the queue");
+PARAM_FLAG(blast_keep_pipe, true,
+	   "on a lossy path, a decrease for loss removes little more than the queue");
 
 enum blast_verdict {
 	VERDICT_SHORT_QUEUE,

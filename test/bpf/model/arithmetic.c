@@ -39,3 +39,38 @@ u64 accrued(double per_round, u32 cwnd, u32 each, u32 acks)
 		total += accrue(&credit, FIXED(per_round), each, cwnd);
 	return total;
 }
+
+/* Each of min, max, excess and scale, for signed and unsigned operands and for constants. */
+#define EACH(a, b)                           \
+	(which == 0 ? (double)min(a, b) :    \
+	 which == 1 ? (double)max(a, b) :    \
+	 which == 2 ? (double)excess(a, b) : \
+		      (double)scale(a, b))
+
+double of_signed(u32 which, s32 a, s64 b)
+{
+	return EACH(a, b);
+}
+
+double of_mixed(u32 which, s32 a, u32 b)
+{
+	return EACH(a, b);
+}
+
+double of_constant(u32 which, u32 b)
+{
+	return EACH(-3, b);
+}
+
+double within_half(s64 change, s64 w)
+{
+	return clamp(change, -w / 2, w / 2);
+}
+
+u32 window_of(s64 cwnd)
+{
+	struct tcp_sock tp = { .snd_cwnd_clamp = U32_MAX };
+
+	set_cwnd(&tp, cwnd);
+	return tp.snd_cwnd;
+}
