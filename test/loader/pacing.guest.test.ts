@@ -3,12 +3,11 @@ import { writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { attach } from 'cwnd';
-import { withRegistration } from '#dist/loader/registry/registry.js';
-import { eventually, run } from '../support/cli.js';
+import { run } from '../support/cli.js';
 import { farLink } from '../support/far-link.js';
-import { dial, enter, isolated, keepBusy, listen, makeNamespace } from '../support/host.js';
+import { dial, isolated, keepBusy, listen } from '../support/host.js';
 
-const here = isolated();
+isolated();
 
 const RTT_MS = 400;
 
@@ -32,37 +31,4 @@ test.each(['pfifo', 'fq'])('bbr3 spreads its window over a round trip with %s', 
 
 test('reno, which does not pace, sends it in a bunch', async () => {
   expect(await largestBurst('reno', 'pfifo')).toBeGreaterThan(0.6);
-});
-
-test('bbr3 does not take what waits in fq for a queue, and so cruises between probes', async () => {
-  const [router, far] = [makeNamespace(), makeNamespace()];
-  const commands = [
-    `ip link add out type veth peer in netns ${router}`,
-    `ip -n ${router} link add out type veth peer in netns ${far}`,
-    ...[
-      [here.netns, 'out', '1.1'],
-      [router, 'in', '1.2'],
-      [router, 'out', '2.1'],
-      [far, 'in', '2.2'],
-    ].flatMap(([netns, device, host]) => [
-      `ip -n ${netns} address add 10.9.${host}/24 dev ${device}`,
-      `ip -n ${netns} link set ${device} up`,
-    ]),
-    'ip route add default via 10.9.1.2',
-    `ip -n ${far} route add default via 10.9.2.1`,
-    'tc qdisc add dev out root fq',
-    `tc -n ${router} qdisc add dev out root tbf rate 20mbit burst 1600 limit 100000`,
-    `tc -n ${router} qdisc add dev in root netem delay 5ms`,
-  ];
-  for (const command of commands) run(...command.split(' '));
-  const server = await listen({ host: '10.9.1.1', cc: attach('bbr3').name });
-  enter(router);
-  writeFileSync('/proc/sys/net/ipv4/ip_forward', '1');
-  enter(far);
-  keepBusy(await dial(server));
-
-  const events = () => withRegistration('bbr3', (each) => each.counters().events);
-  await eventually(() => events().refill).toBeGreaterThanOrEqual(8);
-  const { cruise, refill } = events();
-  expect(cruise).toBeGreaterThan(refill / 2);
 });

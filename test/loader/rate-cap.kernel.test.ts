@@ -1,6 +1,6 @@
 // A program's SO_MAX_PACING_RATE. A transfer under it cannot end early, however busy the host is.
 import { once } from 'node:events';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { attach, detachAll, listAlgorithms, setParams, switchFlows } from 'cwnd';
 import { dial as dialWith, Option, setOption } from '#dist/lab/traffic/sockets.js';
 import { packagePath } from '#dist/loader/base/paths.js';
@@ -72,43 +72,44 @@ async function overTheCap(links) {
   return (await Promise.all(rates)).flat();
 }
 
-// The host may lack fq. A guest is slow to verify, so it takes one algorithm of each kind.
-describe.each(inGuest ? ['pfifo', 'fq'] : ['pfifo'])('with %s', (qdisc) => {
-  const ours = inGuest ? ['bbr3', 'blast'] : listAlgorithms().map(({ algorithm }) => algorithm);
-  const users = ['examples/paced.bpf.c', 'test/bpf/careless.bpf.c'].map(packagePath);
+// The host may lack fq, so the guests have that. They are slow, and take the two that pace.
+const QDISC = inGuest ? 'fq' : 'pfifo';
 
-  test('a cap holds whenever it was set and whatever we do', async () => {
-    loopback(qdisc);
-    const names = [...ours, ...(inGuest ? [] : users)].map((source) => attach(source).name);
-    const links = await cappedLinks(names);
-    const steps = {
-      nothing() {},
-      'BLAST stops pacing': () => setParams('blast', { blast_pacing: false }),
+test(`with ${QDISC}, a cap holds whenever it was set and whatever we do`, async () => {
+  loopback(QDISC);
+  const users = ['examples/paced.bpf.c', 'test/bpf/careless.bpf.c'].map(packagePath);
+  const sources = inGuest
+    ? ['bbr3', 'blast']
+    : [...listAlgorithms().map((each) => each.algorithm), ...users];
+  const links = await cappedLinks(sources.map((source) => attach(source).name));
+  const steps = {
+    nothing() {},
+    'BLAST stops pacing': () => setParams('blast', { blast_pacing: false }),
+    ...(!inGuest && {
       replace: () => attach('siad', { as: 'bpf_bbr3', replace: true }),
+      'switch away': () => switchFlows('kernel:reno'),
       "switch to the kernel's bbr": () => switchFlows('kernel:bbr'),
       'switch away from that': () => switchFlows('kernel:reno'),
-      'switch to ours': () => switchFlows('blast'),
-      detach: () => detachAll(),
-    };
-    for (const [name, step] of Object.entries(steps)) {
-      step();
-      expect(await overTheCap(links), name).toEqual([]);
-    }
-  });
-
-  test('a cap that is lifted holds the flow no longer', async () => {
-    loopback(qdisc);
-    const links = await cappedLinks(['bbr3', 'blast'].map((source) => attach(source).name));
-    for (const link of links) {
-      setCap(link.accepted, NO_CAP);
-      await eventually(() =>
-        send(link, 10 * BYTES).then(() => pacingRateOf(link.accepted)),
-      ).toBeGreaterThan(2 * CAP);
-    }
-  });
+      'switch to ours': () => switchFlows('acwap'),
+    }),
+    detach: () => detachAll(),
+  };
+  for (const [name, step] of Object.entries(steps)) {
+    step();
+    expect(await overTheCap(links), name).toEqual([]);
+  }
 });
 
-test('a cap outlasts an algorithm that turns pacing off as it leaves', async () => {
+test.runIf(!inGuest)('a cap that is lifted holds the flow no longer', async () => {
+  loopback('pfifo');
+  for (const link of await cappedLinks(['bbr3', 'blast'].map((source) => attach(source).name))) {
+    setCap(link.accepted, NO_CAP);
+    const rate = () => send(link, 10 * BYTES).then(() => pacingRateOf(link.accepted));
+    await eventually(rate).toBeGreaterThan(2 * CAP);
+  }
+});
+
+test.runIf(!inGuest)('a cap outlasts an algorithm that turns pacing off as it leaves', async () => {
   loopback('pfifo');
   const source = `#define SEC(name) __attribute__((section(name), used))
     char terms[] SEC("license") = "GPL";

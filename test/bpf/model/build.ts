@@ -60,6 +60,7 @@ export function model(algorithm) {
     takeBack: library.func('void take_back()'),
     idle: library.func('void idle(uint64_t, uint32_t)'),
     refuseSack: library.func('void refuse_sack()'),
+    paceAhead: library.func('void pace_ahead(uint32_t, uint32_t)'),
     pacingRate: library.func('uint64_t pacing_rate()'),
     cwnd: library.func('uint32_t cwnd()'),
     ssthresh: library.func('uint32_t ssthresh_now()'),

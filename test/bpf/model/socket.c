@@ -14,7 +14,7 @@ static struct net net = {
 static struct tcp_sock tp;
 static struct state storage;
 static bool stored, control;
-static u32 recovery_end, prior_ssthresh;
+static u32 recovery_end, prior_ssthresh, ahead_us;
 u32 out_of_memory;
 
 static void *bpf_sk_storage_get(void *map, void *sk, void *value, u64 flags)
@@ -79,6 +79,7 @@ void open_socket(u32 cwnd, u32 ssthresh, u32 limit, u64 clock_us, u32 sequence, 
 	tcp_sk(&tp)->sk_max_pacing_rate = -1;
 	tcp_sk(&tp)->sk_pacing_rate = 1ull << 40;
 	control = use_control;
+	ahead_us = 0;
 	CALL(cwnd_init);
 }
 
@@ -90,6 +91,7 @@ void ack(u32 segments, s32 rtt_us, u64 gap_us, u32 available)
 	transmit(max(available, 1));
 	sample.pkts_acked = min(segments, tp.packets_out);
 	tp.tcp_mstamp += gap_us;
+	tp.tcp_wstamp_ns = (tp.tcp_mstamp + ahead_us) * 1000;
 	tp.packets_out -= sample.pkts_acked;
 	tp.delivered += sample.pkts_acked;
 	tp.snd_una += sample.pkts_acked * MSS;
@@ -220,4 +222,11 @@ u64 pacing_rate(void)
 void refuse_sack(void)
 {
 	tp.rx_opt.sack_ok = 0;
+}
+
+/* From now on, the next packet is due this long after each ACK. */
+void pace_ahead(u32 status, u32 us)
+{
+	tcp_sk(&tp)->sk_pacing_status = status;
+	ahead_us = us;
 }
