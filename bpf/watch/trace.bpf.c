@@ -179,8 +179,13 @@ INLINE void send_events(struct tcp_sock *tp, struct cursor *cursor)
 	if (fresh > LOG_ENTRIES)
 		__sync_fetch_and_add(&dropped, fresh - LOG_ENTRIES);
 
+	/*
+	 * Oldest first, and counting up so that clang does unroll it. A loop would walk a pointer
+	 * and load from before it, and Linux 6.1 gives 0 for a kernel field at a negative offset.
+	 */
 #pragma unroll
-	for (u32 i = LOG_ENTRIES; i-- > 0;) {
+	for (u32 age = 0; age < LOG_ENTRIES; age++) {
+		u32 i = LOG_ENTRIES - 1 - age;
 		struct event_record *record;
 
 		if (i >= fresh)

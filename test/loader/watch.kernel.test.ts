@@ -107,6 +107,8 @@ test('two traces each get every record of a flow, with its decisions in words', 
   expect(first.records('sample').at(-1).bytes_acked).toBeGreaterThanOrEqual(1_500_000);
   const decrease = first.records('event').find(({ name }) => name === 'adaptive_decrease');
   expect(decrease.text).toContain(`congestion at ${decrease.fields.cwnd_max} `);
+  expect(decrease.fields.ssthresh).toBeGreaterThanOrEqual(2);
+  expect(decrease.time_us).toBeGreaterThanOrEqual(first.records()[0].time_us);
   expect(decrease.fields.ssthresh).toBeLessThanOrEqual(decrease.fields.cwnd_max);
   // Each trace reads the clock for itself, and so the kernel's chronographs, which a tick moves.
   const clocks = { time_us: 0, busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0 };
