@@ -32,7 +32,7 @@ function lacking(image: Image, table: string): string | undefined {
   return REQUIRED.find((any) => !any.some(has))?.join(' or ');
 }
 
-/** The first release's headers made two tables, and gave the second a condition. */
+/** The headers of 0.1.0 made two tables, and gave the second a condition. */
 function candidates(image: Image, params: Values): string[] {
   const { btf } = image;
   const tables = allTables(image)

@@ -69,7 +69,7 @@ test('the result of min or max can still be divided, with a signed operand', () 
 test.each([
   ['max(change, -w / 2)', /^user\.c:2:.*minus an unsigned value is never negative/],
   ['clamp(change, -w, w)', /^user\.c:2:.*minus an unsigned value is never negative/],
-  ['clamp(change, low, 5) / 3', /^user\.c:2:.*signed division/],
+  ['clamp(change, low, 5) / w', /^user\.c:2:.*signed division/],
 ])('%s, which was wrong in silence, is an error', (expression, message) => {
   expect(withOperands(expression)).toThrow(message);
 });
