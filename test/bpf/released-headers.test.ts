@@ -66,6 +66,10 @@ test('the result of min or max can still be divided, with a signed operand', () 
   expect(withOperands('w / min(change, 10) + min(low, w) / 3 + w / max(change, 1)')).not.toThrow();
 });
 
+test('max(change, -w / 2) compiles once w is signed', () => {
+  expect(withOperands('max(change, -(s64)w / 2)')).not.toThrow();
+});
+
 test.each([
   ['max(change, -w / 2)', /^user\.c:2:.*minus an unsigned value is never negative/],
   ['clamp(change, -w, w)', /^user\.c:2:.*minus an unsigned value is never negative/],
