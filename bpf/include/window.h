@@ -8,6 +8,8 @@ INLINE void set_cwnd(struct tcp_sock *tp, u64 cwnd)
 {
 	tp->snd_cwnd = max(min(cwnd, min(tp->snd_cwnd_clamp, MAX_WINDOW)), 1);
 }
+/* A negative window is the smallest, and not the largest. */
+#define set_cwnd(tp, cwnd) set_cwnd(tp, max(cwnd, 0))
 
 /* One segment more for each one acknowledged, up to ssthresh. Returns the segments not used. */
 INLINE u32 grow_exponentially(struct tcp_sock *tp, u32 acked)
@@ -47,6 +49,21 @@ INLINE u32 decreased(u32 cwnd, u32 beta)
 {
 	/* Plus one unit, so that 0.7 of 100 is 70 although 0.7 has no exact binary form. */
 	return max(scale(cwnd, beta + 1ull), MIN_WINDOW);
+}
+
+/* Pace a window in each round trip, times the headroom that the namespace's sysctls ask for. */
+INLINE void cwnd_pace_window(struct tcp_sock *tp)
+{
+	const struct net *net = tcp_net(tp);
+	u64 bytes = max(tp->snd_cwnd, tcp_in_flight(tp)) * tp->mss_cache;
+	u32 percent = net->ipv4.sysctl_tcp_pacing_ca_ratio;
+
+	if (!tp->srtt_us)
+		return;
+	if (tp->snd_cwnd < tp->snd_ssthresh / 2)
+		percent = net->ipv4.sysctl_tcp_pacing_ss_ratio;
+	tcp_sk(tp)->sk_pacing_rate = min(bytes * percent * (8 * USEC_PER_SEC / 100) / tp->srtt_us,
+					 tcp_sk(tp)->sk_max_pacing_rate);
 }
 
 /* Round trips by sequence number: one ends when data sent after its start is acknowledged. */
