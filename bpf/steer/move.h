@@ -3,6 +3,7 @@
 #pragma once
 
 #include "choice.h"
+#include "rate_cap.h"
 
 struct choice {
 	struct cc_name own; /* empty if it had only the default */
@@ -13,9 +14,12 @@ struct choice {
 FLOW_STORAGE(struct choice) cwnd_choices SEC(".maps");
 
 /* `handle` is what bpf_setsockopt() takes in this kind of program. Returns 0, or minus an errno. */
-INLINE long set_algorithm(void *handle, struct cc_name name)
+INLINE long set_algorithm(void *handle, const struct tcp_sock *tp, struct cc_name name)
 {
-	return bpf_setsockopt(handle, IPPROTO_TCP, TCP_CONGESTION, &name, sizeof(name));
+	long error = bpf_setsockopt(handle, IPPROTO_TCP, TCP_CONGESTION, &name, sizeof(name));
+
+	restore_rate_cap(handle, tp);
+	return error;
 }
 
 INLINE long move_flow(void *handle, struct tcp_sock *tp, struct cc_name name)
@@ -29,7 +33,7 @@ INLINE long move_flow(void *handle, struct tcp_sock *tp, struct cc_name name)
 	/* It is new to us, or its program has chosen again since. */
 	if (choice && !same_name(&choice->given, &now))
 		choice->own = application_chose(tp) ? now : (struct cc_name){};
-	error = set_algorithm(handle, name);
+	error = set_algorithm(handle, tp, name);
 	if (choice)
 		read_cc_name(tp, &choice->given);
 	return error;

@@ -100,7 +100,7 @@ INLINE void switch_algorithm(struct bpf_sock_ops *ctx, struct tcp_sock *tp, stru
 		__sync_fetch_and_add(&counts->skipped, 1);
 		__sync_fetch_and_add(&counts->skipped_mptcp, made_by_mptcp(tp));
 	} else if (application_chose(tp) ? move_flow(ctx, tp, search->target) :
-					   set_algorithm(ctx, search->target)) {
+					   set_algorithm(ctx, tp, search->target)) {
 		__sync_fetch_and_add(&counts->failed, 1);
 	} else {
 		__sync_fetch_and_add(&counts->hits, 1);

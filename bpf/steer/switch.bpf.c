@@ -3,7 +3,6 @@
 #include "log.h"
 #include "move.h"
 #include "own_params.h"
-#include "rate_cap.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -80,7 +79,6 @@ int switch_flows(struct bpf_iter__tcp *ctx)
 			record.error = move_flow(tp, tp, target);
 		/* Not by name: a new build has the name of the one that it replaces. */
 		record.changed = tcp_ops_address(tp) != before;
-		restore_rate_cap(tp, tp);
 	}
 	bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
 	return 0;
