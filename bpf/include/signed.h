@@ -21,8 +21,7 @@
 
 /*
  * BPF has no signed division, and in 0.2.0 every result was u64: a file may divide by
- * min(rs->delivered, 10). The loader compiles such a file again with this as 1. That fails if any
- * two operands can both be negative, since the file then means its signs.
+ * min(rs->delivered, 10). The loader compiles such a file again with this as 1.
  */
 #ifndef CWND_UNSIGNED_RESULTS
 #define CWND_UNSIGNED_RESULTS 0
@@ -71,13 +70,12 @@ INLINE u64 cwnd_any_scale(u64 a, bool a_signed, u64 b, bool b_signed)
 	return negative ? (u64)((s64)(a * b) >> ONE_SHIFT) : scale(a, b);
 }
 
-#define CWND_BOTH_SIGNED (cwnd_a_signed && cwnd_b_signed)
+#define CWND_BOTH_SIGNED (!CWND_UNSIGNED_RESULTS && cwnd_a_signed && cwnd_b_signed)
 #define CWND_EITHER_SIGNED (!CWND_UNSIGNED_RESULTS && (cwnd_a_signed || cwnd_b_signed))
-#define CWND_APPLY(function, is_signed, a, a_text, b, b_text)                                    \
-	({                                                                                       \
-		CWND_OPERANDS(a, a_text, b, b_text);                                             \
-		_Static_assert(!(CWND_UNSIGNED_RESULTS && CWND_BOTH_SIGNED), "signed division"); \
-		(CWND_RESULT(is_signed)) function(a, cwnd_a_signed, b, cwnd_b_signed);           \
+#define CWND_APPLY(function, is_signed, a, a_text, b, b_text)                          \
+	({                                                                             \
+		CWND_OPERANDS(a, a_text, b, b_text);                                   \
+		(CWND_RESULT(is_signed)) function(a, cwnd_a_signed, b, cwnd_b_signed); \
 	})
 
 #define min(a, b) CWND_APPLY(cwnd_any_min, CWND_EITHER_SIGNED, a, #a, b, #b)

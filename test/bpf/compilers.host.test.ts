@@ -1,4 +1,5 @@
 // The system's clang builds the package. These tests add the newest that it offers.
+// Needs: newest-clang
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { prepare } from '#dist/loader/algorithm/prepare.js';

@@ -1,3 +1,4 @@
+// Needs: lab
 import { expect, test } from 'vitest';
 import { status } from 'cwnd';
 import { cwnd, expectRefusal, json, run, scratch, withMounts } from '../support/cli.js';

@@ -1,3 +1,4 @@
+// Needs: tmux zsh
 import { symlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';

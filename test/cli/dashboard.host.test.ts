@@ -1,3 +1,4 @@
+// Needs: tmux
 import { writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach } from 'cwnd';

@@ -1,3 +1,4 @@
+// Needs: iperf3 prometheus
 import { spawn } from 'node:child_process';
 import { expect, onTestFinished, test } from 'vitest';
 import { addRule, attach, status } from 'cwnd';

@@ -1,3 +1,4 @@
+// Needs: bpftool
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { openAlgorithm } from '#dist/loader/algorithm/catalogue.js';
@@ -74,7 +75,7 @@ test('a hook that would never be called is an error', async () => {
     [() => edit(/$/, 'CONTROL_WHEN("");'), '.*: error: CONTROL_WHEN needs a cong_control'],
   ])
     expectRefusal(await cwnd(['list', file()]), 1, new RegExp(`edited.bpf.c:${message}`));
-  // The first release demanded a cong_avoid even of this.
+  // Version 0.1.0 demanded a cong_avoid even of this.
   await json(['attach', both('CONTROL_WHEN("");')]);
 });
 

@@ -1,3 +1,4 @@
+// Needs: lab
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { applyFlags } from '#dist/cli/flags/lab.js';

@@ -1,4 +1,5 @@
 // Long commands, when their reader or terminal stops, goes away, or sends a signal.
+// Needs: tmux
 import { existsSync, readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';

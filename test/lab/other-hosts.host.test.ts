@@ -1,4 +1,5 @@
 // Hosts that are not Debian on x86-64. doctor must not pass what the lab will then refuse.
+// Needs: lab
 import { chmodSync, mkdirSync, symlinkSync } from 'node:fs';
 import { release } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';

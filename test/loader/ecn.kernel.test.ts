@@ -81,7 +81,7 @@ test('connections that have the algorithm and no ECN are counted', async () => {
   expect(listRules()).toMatchObject([{ hits: 1, without_ecn: 1 }]);
 });
 
-test("the first release's rules go on working, and refuse what they cannot do", async () => {
+test("version 0.1.0's rules go on working, and refuse what they cannot do", async () => {
   const cgroup = enterCgroup();
   const object = new BpfObject(gunzipSync(readFileSync(fixture('rules-1.bpf.o.gz'))), {
     label: 'rules',

@@ -155,7 +155,7 @@ test.each([
   ['on', 'in_cong_control', 'in_cong_avoid'],
   ['off', 'in_cong_avoid', 'in_cong_control'],
 ])(
-  "with control=%s, the first release's two tables are still chosen between",
+  "with control=%s, version 0.1.0's two tables are still chosen between",
   async (control, used, unused) => {
     const bytes = gunzipSync(readFileSync(fixture('two-tables-1.bpf.o.gz')));
     attach(scratch()('old.bpf.o', bytes), { params: { control } });

@@ -1,4 +1,5 @@
 // The package as users get it, installed and run outside the checkout.
+// Needs: git lab other-nodes zsh
 import { spawnSync } from 'node:child_process';
 import {
   cpSync,

@@ -1,4 +1,5 @@
 // What programs rely on, as test/fixtures/interface.json lists it. Additions pass; a removal fails.
+// Needs: lab
 import { readFileSync } from 'node:fs';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
