@@ -25,7 +25,7 @@ export class Lease {
     return ENDERS[this.#read('ended')];
   }
 
-  /** When the watchdog steps in, on the kernel's clock. Undefined until a connection may move. */
+  /** When the watchdog steps in, on the kernel's clock. Undefined unless connections may move. */
   get dueUs(): number | undefined {
     return this.#read('due') || undefined;
   }
@@ -38,6 +38,11 @@ export class Lease {
   renew(dueUs: number, finishUs: number): void {
     this.#write('due', dueUs);
     this.#write('finish', finishUs);
+  }
+
+  /** Once the connections are back, nothing more has to be on time. */
+  cancel(): void {
+    this.#write('due', 0);
   }
 
   /** The first to end it is the one that is remembered. */

@@ -84,6 +84,8 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
   const judgement = await periods.run(trial.name, other?.name, options);
   const aborted = periods.abortedBecause !== undefined;
   const unreturned = turns.end('try');
+  // Or the watchdog could detach an algorithm that is only waiting its turn to be kept.
+  turns.lease.cancel();
   const { warnings = [], ...kept } =
     options.keep && judgement.verdict === 'better'
       ? keep(name, trial.name, { filter, netns: options.netns, ...turns.seen() })
