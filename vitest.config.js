@@ -1,7 +1,7 @@
 // Tests import the build in dist/, so that they run what ships. scripts/test builds first.
 const inGuest = process.env.CWND_TEST_GUEST === '1';
 const unitOnly = process.env.CWND_TEST_UNIT === '1';
-const elsewhere = unitOnly ? '{host,kernel,engine,guest}' : 'guest';
+const elsewhere = unitOnly ? '{host,kernel,engine,virtual,guest}' : 'guest';
 
 export default {
   test: {
