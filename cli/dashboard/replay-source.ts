@@ -6,6 +6,7 @@ import {
   filterMatcher,
   TraceFile,
   type Filter,
+  blankFlow,
   type Flow,
   type FlowRecord,
   type Identity,
@@ -132,6 +133,7 @@ export class ReplaySource implements FlowSource, Playback {
       const { type, flow, ...metrics } = record;
       const { src, sport, dst, dport, cc } = tracked?.flow ?? identity;
       const current = {
+        ...blankFlow(),
         id,
         src,
         sport,

@@ -2,14 +2,27 @@
 import { CwndError, usageError } from '../../loader/base/index.js';
 import { parseDuration } from '../../loader/input/index.js';
 import { Netns } from '../../loader/system/index.js';
-import type { Filter, WatchOptions } from '../../loader/watch/index.js';
+import {
+  checkSelection,
+  WORKLOAD_OPTIONS,
+  type Filter,
+  type WatchOptions,
+} from '../../loader/watch/index.js';
+import type { WorkloadChoice } from '../../loader/workload/index.js';
+
+/** PID_MAX_LIMIT. */
+const MOST_PID = 2 ** 22;
 
 export interface CommonOptions {
   json?: boolean;
   netns?: string;
 }
 
-export type FilterOptions = CommonOptions & Filter;
+/** The flags of a selection. */
+export interface FilterOptions extends CommonOptions, Filter, WorkloadChoice {
+  allNetns?: boolean;
+  pid?: string;
+}
 
 export function filterOf({ src, dst, sport, dport, cc }: FilterOptions): Filter {
   return { src, dst, sport, dport, cc };
@@ -32,7 +45,23 @@ export function checkNetns(options: CommonOptions): void {
 }
 
 export function watchOptions(options: FilterOptions): WatchOptions {
-  return { filter: filterOf(options), netns: options.netns };
+  const { netns, allNetns, container, pod, unit, cgroup } = options;
+  const pid = countFlag('--pid', options.pid, MOST_PID);
+  const filter = filterOf(options);
+  const selection = { filter, netns, allNetns, container, pod, unit, cgroup, pid };
+  checkSelection(selection);
+  return selection;
+}
+
+/** The flags that choose the same flows. cwndCommand() adds --netns. */
+export function selectionFlags(selection: WatchOptions): string[] {
+  return [
+    ...(selection.allNetns ? ['--all-netns'] : []),
+    ...WORKLOAD_OPTIONS.flatMap((key) =>
+      selection[key] === undefined ? [] : [`--${key}`, String(selection[key])],
+    ),
+    ...filterFlags(selection.filter ?? {}),
+  ];
 }
 
 /** Runs `parse`, and names `flag` if it refuses the value. */

@@ -8,8 +8,11 @@ export interface Definition {
   examples: readonly string[];
   load: Loader;
   hidden?: boolean;
-  /** The shared options that it takes. */
-  takes?: readonly ('json' | 'netns' | 'filters' | 'endpoints')[];
+  /**
+   * The shared options that it takes. A selection is filters, netns and workload together, and
+   * endpoints are the filters without --cc.
+   */
+  takes?: readonly ('json' | 'selection' | 'netns' | 'workload' | 'filters' | 'endpoints')[];
 }
 
 export function collect(value: string, earlier: readonly string[] | undefined): string[] {
@@ -30,17 +33,27 @@ export function define(
   { summary, examples, load, hidden = false, takes = [] }: Definition,
 ): Command {
   const command = parent.command(usage, { hidden }).description(summary);
-  if (takes.includes('filters') || takes.includes('endpoints')) {
+  const has = (part: (typeof takes)[number]): boolean =>
+    takes.includes(part) || takes.includes('selection');
+  if (has('workload')) {
+    command
+      .option('--container <NAME>', 'a Docker, Podman or containerd container')
+      .option('--pod <NAMESPACE/NAME>', 'a Kubernetes pod')
+      .option('--unit <NAME>', 'a systemd unit')
+      .option('--cgroup <PATH>', 'a cgroup and those below it')
+      .option('--pid <PID>', 'a process and its descendants')
+      .option('--all-netns', 'every network namespace, not just this one');
+  }
+  if (has('netns')) command.option('--netns <NAME|PATH>', 'act on this network namespace');
+  if (has('filters') || has('endpoints')) {
     command
       .option('--src <ADDRESS>', 'local address or CIDR, IPv4 or IPv6')
       .option('--dst <ADDRESS>', 'remote address or CIDR')
       .option('--sport <PORT>', 'local port')
       .option('--dport <PORT>', 'remote port');
   }
-  if (takes.includes('filters'))
+  if (has('filters'))
     command.option('--cc <NAME>', "algorithm; kernel:NAME for only the kernel's own");
-  if (takes.includes('netns'))
-    command.option('--netns <NAME|PATH>', 'act on this network namespace');
   if (takes.includes('json')) command.option('--json', 'print JSON');
   return command
     .addHelpText('after', `\nExamples:\n${examples.map((line) => `  ${line}`).join('\n')}`)

@@ -31,7 +31,7 @@ export function addHostCommands(program: Command): void {
       'sudo cwnd explain --dst 203.0.113.7 --duration 20s',
       'cwnd explain --replay slow.jsonl',
     ],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/explain.js'),
   })
     .option('--duration <TIME>', 'how long to watch (default: 5s, or all of a trace)')

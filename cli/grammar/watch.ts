@@ -1,5 +1,6 @@
 /** Commands that watch flows. */
 import type { Command } from 'commander';
+import { GROUPINGS } from '../../loader/watch/index.js';
 import { choice, define } from './define.js';
 
 const OUTPUT = 'write to a file, with gzip if its name ends in .gz';
@@ -9,18 +10,22 @@ export function addWatchCommands(program: Command): void {
   define(program, 'flows', {
     summary: "list connections, with their algorithm's own state",
     examples: [
-      'sudo cwnd flows --cc blast',
+      'sudo cwnd flows --all-netns --by workload',
+      'sudo cwnd flows --container web --cc blast',
       'sudo cwnd flows --dst 2001:db8::/32 --dport 443 --json',
     ],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/flows.js'),
-  });
+  })
+    .addOption(choice('--by <GROUP>', 'sum the flows up', GROUPINGS))
+    .option('--duration <TIME>', 'how long to watch for rates (default: 0.5s, or 1s with --by)');
   define(program, 'top', {
     summary: 'show a live dashboard of flows',
     examples: ['sudo cwnd top', 'sudo cwnd top --dport 5201', 'cwnd top --replay blast.jsonl'],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/top.js'),
   })
+    .addOption(choice('--by <GROUP>', 'start with the flows summed up', GROUPINGS))
     .option('--replay <FILE>', 'play a trace; needs no root')
     .option('--interval <TIME>', 'time between refreshes', '1s')
     .option('--duration <TIME>', 'stop after this long; when piped, the default is one table');
@@ -30,7 +35,7 @@ export function addWatchCommands(program: Command): void {
       'sudo cwnd trace --cc blast --duration 30s -o blast.jsonl',
       'sudo cwnd trace --dport 5201 --every ack --format csv',
     ],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/trace.js'),
   })
     .option('--every <ack|TIME>', 'the least time between two samples of a flow', '10ms')
@@ -44,7 +49,7 @@ export function addWatchCommands(program: Command): void {
   define(program, 'metrics', {
     summary: 'serve figures for Prometheus',
     examples: ['sudo cwnd metrics --listen 127.0.0.1:9464'],
-    takes: ['filters', 'netns'],
+    takes: ['selection'],
     load: () => import('../commands/metrics.js'),
   }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
   define(program, 'report <FILE...>', {

@@ -25,7 +25,6 @@ const LOOK_MS = 50;
 interface Row extends Flow {
   rateBps: number;
   limit: Limit;
-  process: string | undefined;
 }
 
 const COLUMNS: Column<Row>[] = [
@@ -107,7 +106,7 @@ export async function flowLines(reader: FlowReader): Promise<string[]> {
   const holders = socketHolders(new Set(flows.map(({ last }) => last.inode).filter(Boolean)));
   const rows = flows.map((each) => ({
     ...rowOf(each, watchUs),
-    process: holders.get(each.last.inode),
+    process: holders.get(each.last.inode) ?? null,
   }));
   return formatTable(COLUMNS, rows);
 }

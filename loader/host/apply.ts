@@ -4,7 +4,7 @@ import { Cleanup } from '../base/cleanup.js';
 import { CwndError } from '../base/errors.js';
 import { atKey, KeyError, placed } from '../input/toml-file.js';
 import { Registry, withRegistration } from '../registry/registry.js';
-import { Cgroup } from '../steer/cgroup.js';
+import { Cgroup } from '../workload/cgroup.js';
 import { readDefault } from '../steer/default-sysctl.js';
 import { RuleTable, type RuleSpec } from '../steer/rule-table.js';
 import { cgroupOf, matchKey, MAX_RULES, requireRulePrivilege, specOf } from '../steer/rules.js';

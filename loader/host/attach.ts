@@ -7,7 +7,7 @@ import { Cleanup } from '../base/cleanup.js';
 import { usageError } from '../base/errors.js';
 import { Loaded, nameTaken } from '../registry/loaded.js';
 import { Registry, withRegistration, type Registration } from '../registry/registry.js';
-import { Cgroup } from '../steer/cgroup.js';
+import { Cgroup } from '../workload/cgroup.js';
 import { changeDefault, restoreTo } from '../steer/default-sysctl.js';
 import { disableOptions, enableOptions, optionParams } from '../steer/socket-options.js';
 import type { UnmovedFlow } from '../steer/switch.js';

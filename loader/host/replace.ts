@@ -8,7 +8,7 @@ import { Cleanup } from '../base/cleanup.js';
 import { required } from '../base/errors.js';
 import { Loaded } from '../registry/loaded.js';
 import { Registry } from '../registry/registry.js';
-import { Cgroup } from '../steer/cgroup.js';
+import { Cgroup } from '../workload/cgroup.js';
 import { handOverDefaults, isDefaultAnywhere } from '../steer/default-sysctl.js';
 import { RuleTable } from '../steer/rule-table.js';
 import { disableOptions, enableOptions, optionCgroups } from '../steer/socket-options.js';

@@ -7,7 +7,7 @@ import { Cleanup } from '../base/cleanup.js';
 import { CwndError, errnoOf, unless } from '../base/errors.js';
 import { BpfMap } from '../native/bpf-map.js';
 import { BpfProgram, CgroupHook, programIds } from '../native/bpf-program.js';
-import { Cgroup } from './cgroup.js';
+import { Cgroup } from '../workload/cgroup.js';
 
 export type HookKind = keyof typeof CgroupHook;
 

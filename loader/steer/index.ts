@@ -1,5 +1,5 @@
 /** Which connections get which algorithm, and with which parameters. */
-export { seesOnlyPart } from './cgroup.js';
+export { seesOnlyPart } from '../workload/cgroup.js';
 export type { RestoredDefault } from './default-sysctl.js';
 export { strandedCgroups } from './reach.js';
 export { addRule, listRules, removeRules, type Rule, type RuleOptions } from './rules.js';

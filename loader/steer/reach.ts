@@ -9,7 +9,7 @@ import { Image } from '../btf/image.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { Registry } from '../registry/registry.js';
 import type { Netns } from '../system/netns.js';
-import { allCgroups, Cgroup, seesOnlyPart } from './cgroup.js';
+import { allCgroups, Cgroup, seesOnlyPart } from '../workload/cgroup.js';
 import { findHooks } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
 

@@ -10,7 +10,7 @@ import type { BpfMap } from '../native/bpf-map.js';
 import { cString, u32 } from '../native/libc.js';
 import { loadedBtf } from '../native/object-info.js';
 import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../watch/filter.js';
-import type { Cgroup } from './cgroup.js';
+import type { Cgroup } from '../workload/cgroup.js';
 import { attachHook, findHooks, Hook } from './cgroup-hooks.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 

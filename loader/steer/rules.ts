@@ -8,7 +8,7 @@ import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
 import { encodeFilter, type Filter } from '../watch/filter.js';
-import { Cgroup } from './cgroup.js';
+import { Cgroup } from '../workload/cgroup.js';
 import { cgroupOver } from './reach.js';
 import { requireChoosable } from './refusal.js';
 import { RuleTable, type RuleSpec, type StoredRule } from './rule-table.js';

@@ -6,7 +6,7 @@ import { required } from '../base/errors.js';
 import { Image } from '../btf/image.js';
 import { BpfObject } from '../native/bpf-object.js';
 import type { Registration } from '../registry/registry.js';
-import type { Cgroup } from './cgroup.js';
+import type { Cgroup } from '../workload/cgroup.js';
 import { attachHook, findHooks, type Hook } from './cgroup-hooks.js';
 import { enableOwnParams } from './tune.js';
 

@@ -10,7 +10,7 @@ import { cString } from '../native/libc.js';
 import type { Netns } from '../system/netns.js';
 import { encodeFilter, type Filter } from '../watch/filter.js';
 import { identityFiller } from '../watch/flow-records.js';
-import type { Cgroup } from './cgroup.js';
+import type { Cgroup } from '../workload/cgroup.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 import { refusalOf } from './refusal.js';

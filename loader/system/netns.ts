@@ -53,10 +53,15 @@ export class Netns extends Descriptor {
     this.inode = fstatSync(this.fd).ino;
   }
 
-  /** By its `ip netns` name or a path such as /proc/PID/ns/net; with neither, the caller's. */
+  /**
+   * By its `ip netns` name, a path such as /proc/PID/ns/net, or "net:[INODE]" as flows name it.
+   * With none of them, the caller's.
+   */
   static open(nameOrPath?: string): Netns {
     if (nameOrPath === undefined) return new Netns(CURRENT, 'this namespace');
     if (nameOrPath === '') throw usageError('the namespace is empty', 'Give a name or a path.');
+    const inode = /^net:\[(\d+)\]$/.exec(nameOrPath)?.[1];
+    if (inode !== undefined) return Netns.#withInode(Number(inode));
     const isPath = nameOrPath.includes('/');
     let netns: Netns;
     try {
@@ -75,6 +80,14 @@ export class Netns extends Descriptor {
     netns[Symbol.dispose]();
     throw new CwndError('invalid', `"${nameOrPath}" is not a network namespace`, {
       cure: 'Give a name from "ip netns list", or a path such as /proc/PID/ns/net.',
+    });
+  }
+
+  static #withInode(inode: number): Netns {
+    for (const each of Netns.all())
+      if (each.inode === inode) return new Netns(`/proc/self/fd/${each.fd}`, each.label);
+    throw new CwndError('not_found', `no network namespace "net:[${inode}]" can be reached`, {
+      cure: 'It may have gone. "lsns -t net" lists those that are left.',
     });
   }
 
@@ -103,8 +116,12 @@ export class Netns extends Descriptor {
     return oldest && `/proc/${oldest}/ns/net`;
   }
 
-  /** Visits each namespace that is ours, is mounted or has a process in it, once. */
   static forEach(visit: (netns: Netns) => void): void {
+    for (const netns of Netns.all()) visit(netns);
+  }
+
+  /** Each namespace that is ours, is mounted or has a process in it, open until the next is taken. */
+  static *all(): Generator<Netns, void> {
     const paths = [
       CURRENT,
       // Under `ip netns exec`, or in a service with private mounts, process 1 may see more.
@@ -122,7 +139,7 @@ export class Netns extends Descriptor {
       using netns = unless(OUT_OF_REACH, () => new Netns(path, label));
       if (!netns || !netns.#isNetwork()) continue;
       seen.add(inode);
-      visit(netns);
+      yield netns;
     }
   }
 

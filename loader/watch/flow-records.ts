@@ -2,6 +2,7 @@
 import { NAME_SIZE } from '../algorithm/names.js';
 import type { Layout } from '../btf/layout.js';
 import { tickUs } from '../system/kernel.js';
+import type { Place } from '../workload/workloads.js';
 
 /** enum tcp_ca_state. */
 const CA_STATES = ['open', 'disorder', 'cwr', 'recovery', 'loss'] as const;
@@ -29,6 +30,25 @@ export interface Identity {
   dport: number;
   /** The kernel name of its algorithm. */
   cc: string;
+}
+
+/** Where a flow is, and whose. Where its cgroup names no workload, that is its process. */
+export interface Origin extends Place {
+  /** Its network namespace, as --netns takes it: the `ip netns` name, or else "net:[INODE]". */
+  netns: string;
+  /** "name/pid". The name is the process's own choice. */
+  process: string | null;
+  /** Whether it came from a listener. */
+  accepted: boolean;
+}
+
+/** What a look at a flow has, and a trace's sample has not. */
+export interface Counts {
+  bytes_received: number;
+  /** Segments with data, retransmissions included. */
+  segments_sent: number;
+  /** The RTT as the receiver estimates it from arriving data; 0 until it has. */
+  rcv_rtt_us: number;
 }
 
 export interface Metrics {
@@ -70,6 +90,17 @@ export interface Metrics {
 /** What has reached the receiver. bytes_acked alone stalls at a hole for round trips, then jumps. */
 export function deliveredBytes({ bytes_acked, sacked, mss }: Metrics): number {
   return bytes_acked + sacked * mss;
+}
+
+/** As in bpf/watch/limit.h: less than this is a request. */
+const DOWNLOAD_BYTES = 65536;
+
+/** A download gets no ACKs, so its smoothed RTT is as old as its request. */
+export function shownRttUs(flow: Metrics & Partial<Counts>): number {
+  const downloads =
+    (flow.limited_by === 'receiving' || flow.limited_by === 'idle') &&
+    (flow.bytes_received ?? 0) > Math.max(flow.bytes_acked, DOWNLOAD_BYTES);
+  return (downloads && flow.rcv_rtt_us) || flow.srtt_us;
 }
 
 /** RFC 5952 text. An IPv4-mapped address is shown as the IPv4 address that is on the wire. */

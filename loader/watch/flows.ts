@@ -4,37 +4,34 @@ import { Owners, type Owner } from '../registry/owners.js';
 import type { Registration } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
-import { encodeFilter, encodeNames, type EncodedFilter, type Filter } from './filter.js';
-import type { Identity, Metrics } from './flow-records.js';
+import { encodeFilter, encodeNames, type EncodedFilter } from './filter.js';
+import type { Counts, Identity, Metrics, Origin } from './flow-records.js';
+import type { WatchOptions } from './selection.js';
 import { Snapshot } from './snapshot.js';
 
-export interface Flow extends Identity, Metrics {
+export interface Flow extends Identity, Origin, Metrics, Counts {
   /** The socket's cookie: unique until reboot, and shown by `ss -e` in hexadecimal as "sk:". */
   id: number;
   /** When the kernel read it, on its monotonic clock. */
   time_us: number;
   /** The socket's inode, as in /proc/PID/fd; 0 once no process has it open. */
   inode: number;
-  bytes_received: number;
   /** The algorithm's own fields. Empty for one that was not built on cwnd.h. */
   state: Values;
 }
 
-export interface WatchOptions {
-  filter?: Filter | undefined;
-  /** A name or a path. The default is the caller's namespace. */
-  netns?: string | undefined;
-}
+export type { WatchOptions };
 
 /** An object that is born with all its properties is built three times as fast. */
-function blankFlow(): Flow {
+export function blankFlow(): Flow {
   // prettier-ignore
   return {
     id: 0, time_us: 0, src: '', sport: 0, dst: '', dport: 0, cc: '',
     cwnd: 0, ssthresh: 0, rtt_us: 0, srtt_us: 0, min_rtt_us: 0, in_flight: 0, sacked: 0,
     retransmits: 0, delivery_rate_bps: 0, bytes_acked: 0, mss: 0,
     ca_state: 'open', limited_by: 'idle', busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0,
-    bytes_received: 0, inode: 0, state: {},
+    bytes_received: 0, segments_sent: 0, rcv_rtt_us: 0, inode: 0, accepted: false,
+    netns: '', cgroup: null, workload: null, workload_kind: null, process: null, state: {},
   };
 }
 

@@ -5,11 +5,31 @@ export {
   deliveredBytes,
   INFINITE_SSTHRESH,
   LIMITS,
+  shownRttUs,
   type Identity,
   type Limit,
   type Metrics,
+  type Origin,
 } from './flow-records.js';
-export { FlowReader, type Flow, type WatchOptions } from './flows.js';
+export { FlowWatch, type Step } from './flow-watch.js';
+export { blankFlow, FlowReader, type Flow } from './flows.js';
+export {
+  GROUPINGS,
+  groupKey,
+  Groups,
+  isInGroup,
+  type Group,
+  type Grouping,
+  type Member,
+} from './groups.js';
+export {
+  checkSelection,
+  hasWorkload,
+  selectionMatcher,
+  spansNamespaces,
+  WORKLOAD_OPTIONS,
+  type WatchOptions,
+} from './selection.js';
 export { StateSampler } from './state-sampler.js';
 export { Trace } from './trace.js';
 export { TraceFile } from './trace-file.js';

@@ -1,6 +1,6 @@
 /** The records of a trace, as the library gives them and as `cwnd trace` writes them. */
 import type { Values } from '../algorithm/fields.js';
-import type { Identity, Metrics } from './flow-records.js';
+import type { Identity, Metrics, Origin } from './flow-records.js';
 
 export const TRACE_FORMAT = 1;
 
@@ -23,8 +23,11 @@ interface OfFlow {
   time_us: number;
 }
 
-/** Comes before a flow's other records, and again if it changes algorithm. */
-export interface FlowRecord extends OfFlow, Identity {
+/**
+ * Comes before a flow's other records, and again if it changes algorithm. The traces of 0.2.0 and
+ * earlier lack its origin.
+ */
+export interface FlowRecord extends OfFlow, Identity, Partial<Origin> {
   type: 'flow';
   /** If its algorithm is one of ours: what that calls itself, whatever name it was attached as. */
   algorithm?: string;

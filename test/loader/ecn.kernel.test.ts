@@ -6,7 +6,7 @@ import { addRule, attach, flows, listRules, removeRules, switchFlows } from 'cwn
 import { packagePath } from '#dist/loader/base/paths.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { getsockopt, u32 } from '#dist/loader/native/libc.js';
-import { Cgroup } from '#dist/loader/steer/cgroup.js';
+import { Cgroup } from '#dist/loader/workload/cgroup.js';
 import { attachHook } from '#dist/loader/steer/cgroup-hooks.js';
 import { fixture } from '../support/cli.js';
 import {

@@ -1,0 +1,208 @@
+/** Flows summed up by peer, service, workload or algorithm, over a stretch of time. */
+import type { WorkloadKind } from '../workload/workloads.js';
+import {
+  deliveredBytes,
+  LIMITS,
+  shownRttUs,
+  type Counts,
+  type Identity,
+  type Limit,
+  type Origin,
+} from './flow-records.js';
+import { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from './time-spent.js';
+
+export const GROUPINGS = ['peer', 'service', 'workload', 'cc'] as const;
+export type Grouping = (typeof GROUPINGS)[number];
+
+/** A flow as a look finds it, or as a trace tells of it, which may be less. */
+export type Member = Identity & Reading & Partial<Origin & Counts>;
+
+export interface Group {
+  by: Grouping;
+  key: string;
+  /** Its connections at any time in the stretch; and of those, the ones that began and ended in it. */
+  flows: number;
+  opened: number;
+  ended: number;
+  sent_bytes: number;
+  received_bytes: number;
+  sent_bps: number;
+  received_bps: number;
+  /** The share of the segments sent in the stretch that were retransmissions. */
+  retransmit_rate: number;
+  /** Means, by bytes. The queue is the RTT above each flow's least. Null if no flow has had an RTT. */
+  rtt_us: number | null;
+  queue_us: number | null;
+  limited_by: Limit;
+  /** If all its flows have the same. */
+  workload: string | null;
+  workload_kind: WorkloadKind | null;
+}
+
+/** A scan or a flood can bring any number of peers, and those past this many share a group. */
+const MOST_GROUPS = 50_000;
+export const OTHER_GROUP = 'other';
+/** The weight of a flow that moved nothing, in bytes: it counts only if no flow did. */
+const IDLE_WEIGHT = 1e-6;
+
+/** A service is ":PORT" for the connections that a listener accepted, and else the remote end. */
+export function groupKey(by: Grouping, flow: Identity & Partial<Origin>): string {
+  switch (by) {
+    case 'peer':
+      return flow.dst;
+    case 'service':
+      if (flow.accepted) return `:${flow.sport}`;
+      return flow.dst.includes(':') ? `[${flow.dst}]:${flow.dport}` : `${flow.dst}:${flow.dport}`;
+    case 'workload':
+      return flow.workload ?? 'unknown';
+    case 'cc':
+      return flow.cc;
+  }
+}
+
+/** Workloads of two kinds can have one name, and are two groups. */
+export function isInGroup(
+  { by, key, workload_kind }: Pick<Group, 'by' | 'key' | 'workload_kind'>,
+  flow: Identity & Partial<Origin>,
+): boolean {
+  return (
+    groupKey(by, flow) === key &&
+    (by !== 'workload' || workload_kind === (flow.workload_kind ?? null))
+  );
+}
+
+/** A flow before it began. */
+const beginningOf = (flow: Member): Reading => ({
+  ...flow,
+  ...{ limited_by: 'idle', busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0 },
+});
+
+class Tally {
+  flows = 0;
+  opened = 0;
+  ended = 0;
+  sent = 0;
+  received = 0;
+  segments = 0;
+  retransmits = 0;
+  rttWeight = 0;
+  rttSum = 0;
+  queueSum = 0;
+  busyUs = 0;
+  /** The bytes that were sent under each limit, as far as the looks tell. */
+  votes: TimeSpent | undefined;
+
+  constructor(
+    readonly key: string,
+    public workload: string | null,
+    public kind: WorkloadKind | null,
+  ) {}
+
+  add(flow: Member, before: Member | undefined, ended: boolean): void {
+    this.flows++;
+    if (!before) this.opened++;
+    if (ended) this.ended++;
+    if (this.workload !== flow.workload || this.kind !== flow.workload_kind)
+      this.workload = this.kind = null;
+    const sent = deliveredBytes(flow) - (before ? deliveredBytes(before) : 0);
+    const received = (flow.bytes_received ?? 0) - (before?.bytes_received ?? 0);
+    const retransmits = Math.max(flow.retransmits - (before?.retransmits ?? 0), 0);
+    this.sent += sent;
+    this.received += received;
+    this.retransmits += retransmits;
+    // The kernel's count leaves out a SYN that is sent again, and a trace has no such count.
+    const counted = (flow.segments_sent ?? 0) - (before?.segments_sent ?? 0);
+    this.segments +=
+      counted > 0
+        ? Math.max(counted, retransmits)
+        : retransmits + (flow.segments_sent ? 0 : Math.ceil(sent / Math.max(flow.mss, 1)));
+
+    const rttUs = shownRttUs(flow);
+    if (rttUs > 0) {
+      const weight = Math.max(sent + received, IDLE_WEIGHT);
+      this.rttWeight += weight;
+      this.rttSum += weight * rttUs;
+      this.queueSum += weight * Math.max(rttUs - flow.min_rtt_us, 0);
+    }
+    if (!before) this.#addNew(flow, sent, ended);
+    else if (sent > 0 || flow.busy_us !== before.busy_us) this.#vote(before, flow, sent);
+  }
+
+  /** Of one that no look saw, only the time is known. Those that looks catch open speak for it. */
+  #addNew(flow: Member, sent: number, ended: boolean): void {
+    if (ended && !flow.rwnd_limited_us && !flow.sndbuf_limited_us) this.busyUs += flow.busy_us ?? 0;
+    else this.#vote(beginningOf(flow), flow, sent);
+  }
+
+  #vote(before: Reading, flow: Member, sent: number): void {
+    const spent = noTimeSpent();
+    addTimeSpent(spent, before, flow);
+    spent.idle = spent.receiving = 0;
+    const busyUs = LIMITS.reduce((sum, limit) => sum + spent[limit], 0);
+    if (busyUs <= 0) return;
+    this.busyUs += busyUs;
+    const votes = (this.votes ??= noTimeSpent());
+    for (const limit of LIMITS) votes[limit] += (Math.max(sent, 1) * spent[limit]) / busyUs;
+  }
+
+  limit(durationUs: number): Limit {
+    const { sent, received, votes } = this;
+    if (received > 2 * Math.max(sent, 0)) return 'receiving';
+    // If none of its flows had data to send for most of the time, TCP is not what holds it back.
+    if (votes && this.busyUs >= durationUs / 2)
+      return LIMITS.reduce((a, b) => (votes[b] > votes[a] ? b : a));
+    return sent > 0 || this.busyUs > 0 ? 'application' : 'idle';
+  }
+}
+
+/** It keeps nothing of a single flow. */
+export class Groups {
+  readonly #tallies = new Map<string, Tally>();
+
+  constructor(readonly by: Grouping) {}
+
+  /** Each flow once: as it is now or was at its end, and as it was when the stretch began. */
+  add(flow: Member, before: Member | undefined, ended: boolean): void {
+    let key = groupKey(this.by, flow);
+    let id = this.by === 'workload' ? `${flow.workload_kind ?? ''} ${key}` : key;
+    if (this.#tallies.size >= MOST_GROUPS && !this.#tallies.has(id)) id = key = OTHER_GROUP;
+    let tally = this.#tallies.get(id);
+    if (!tally) {
+      tally = new Tally(key, flow.workload ?? null, flow.workload_kind ?? null);
+      this.#tallies.set(id, tally);
+    }
+    tally.add(flow, before, ended);
+  }
+
+  /** The busiest first. */
+  list(durationUs: number): Group[] {
+    const rate = (bytes: number): number => Math.round((bytes * 8e6) / Math.max(durationUs, 1));
+    return Array.from(this.#tallies.values(), (tally): Group => {
+      const [sent, received] = [Math.max(tally.sent, 0), Math.max(tally.received, 0)];
+      const mean = (sum: number): number | null =>
+        tally.rttWeight > 0 ? Math.round(sum / tally.rttWeight) : null;
+      return {
+        by: this.by,
+        key: tally.key,
+        flows: tally.flows,
+        opened: tally.opened,
+        ended: tally.ended,
+        sent_bytes: sent,
+        received_bytes: received,
+        sent_bps: rate(sent),
+        received_bps: rate(received),
+        retransmit_rate: tally.segments > 0 ? Math.min(tally.retransmits / tally.segments, 1) : 0,
+        rtt_us: mean(tally.rttSum),
+        queue_us: mean(tally.queueSum),
+        limited_by: tally.limit(durationUs),
+        workload: tally.workload,
+        workload_kind: tally.kind,
+      };
+    }).sort(
+      (a, b) =>
+        b.sent_bytes + b.received_bytes - a.sent_bytes - a.received_bytes ||
+        b.flows - a.flows ||
+        (a.key < b.key ? -1 : 1),
+    );
+  }
+}
