@@ -77,7 +77,8 @@ const beginningOf = (flow: Member): Reading => ({
   ...{ limited_by: 'idle', busy_us: 0, rwnd_limited_us: 0, sndbuf_limited_us: 0 },
 });
 
-class Tally {
+/** The sums behind a group's figures. */
+export class Tally {
   flows = 0;
   opened = 0;
   ended = 0;
@@ -145,6 +146,24 @@ class Tally {
     for (const limit of LIMITS) votes[limit] += (Math.max(sent, 1) * spent[limit]) / busyUs;
   }
 
+  /** Takes in the figures of other flows over the same stretch, but not their names. */
+  merge(other: Tally): void {
+    this.flows += other.flows;
+    this.opened += other.opened;
+    this.ended += other.ended;
+    this.sent += other.sent;
+    this.received += other.received;
+    this.segments += other.segments;
+    this.retransmits += other.retransmits;
+    this.rttWeight += other.rttWeight;
+    this.rttSum += other.rttSum;
+    this.queueSum += other.queueSum;
+    this.busyUs += other.busyUs;
+    if (!other.votes) return;
+    const votes = (this.votes ??= noTimeSpent());
+    for (const limit of LIMITS) votes[limit] += other.votes[limit];
+  }
+
   limit(durationUs: number): Limit {
     const { sent, received, votes } = this;
     if (received > 2 * Math.max(sent, 0)) return 'receiving';
@@ -161,8 +180,11 @@ export class Groups {
 
   constructor(readonly by: Grouping) {}
 
-  /** Each flow once: as it is now or was at its end, and as it was when the stretch began. */
-  add(flow: Member, before: Member | undefined, ended: boolean): void {
+  /**
+   * Each flow once: as it is now or was at its end, and as it was when the stretch began.
+   * Or step by step, with `again` for all but its first.
+   */
+  add(flow: Member, before: Member | undefined, ended: boolean, again = false): void {
     let key = groupKey(this.by, flow);
     let id = this.by === 'workload' ? `${flow.workload_kind ?? ''} ${key}` : key;
     if (this.#tallies.size >= MOST_GROUPS && !this.#tallies.has(id)) id = key = OTHER_GROUP;
@@ -172,6 +194,7 @@ export class Groups {
       this.#tallies.set(id, tally);
     }
     tally.add(flow, before, ended);
+    if (again) tally.flows--;
   }
 
   /** The busiest first. */

@@ -18,6 +18,8 @@ export {
   groupKey,
   Groups,
   isInGroup,
+  OTHER_GROUP,
+  Tally,
   type Group,
   type Grouping,
   type Member,
