@@ -3,8 +3,12 @@ import { describeValue } from '../../loader/algorithm/index.js';
 import type { Finding } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
-import { describeLimit, formatEndpoint, wrap } from '../terminal/text.js';
+import { wrap } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
+import { limitText, shortLoss } from './figures.js';
+import { describeOrigin, localOf, remoteOf } from './flow-table.js';
+import { lossOf } from './gauge.js';
+import { mainRateBps } from './row.js';
 import type { Size } from './screen.js';
 import type { FlowSource } from './source.js';
 import type { Paint, Theme } from './theme.js';
@@ -19,18 +23,19 @@ function summary(
   paint: Paint,
   name: string,
 ): string[] {
-  const { flow, process, rateBps } = tracked;
-  const ends = `${formatEndpoint(flow.src, flow.sport)} ${theme.glyphs.to} ${formatEndpoint(flow.dst, flow.dport)}`;
+  const { flow, rates, rttUs, closed } = tracked;
+  const ends = `${localOf(tracked)} ${theme.glyphs.to} ${remoteOf(tracked)}`;
   const figures = [
     phaseOf(tracked),
     `cwnd ${flow.cwnd}`,
-    `RTT ${formatDuration(flow.srtt_us)}`,
-    formatRate(rateBps),
-    ...(tracked.closed ? [] : [`limit: ${describeLimit(flow.limited_by)}`]),
+    `RTT ${formatDuration(rttUs)}`,
+    formatRate(mainRateBps(tracked)),
+    ...(closed ? [] : [`limit: ${limitText(tracked)}`]),
+    ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
     `${flow.retransmits} retrans`,
   ];
   return [
-    paint(theme.fit(`${name}${flow.cc}  ${ends}  ${process ?? ''}`, width)),
+    paint(theme.fit([`${name}${flow.cc}`, ends, ...describeOrigin(tracked)].join('  '), width)),
     theme.fit(figures.join(', '), width),
   ];
 }
@@ -173,7 +178,14 @@ export function drawDetail(
     ),
   );
   if (flows.length === 1 && flows[0] && rows >= 20)
-    head.push(...findingLines(theme, flows[0].finding(source.host()), columns, rows > 26 ? 3 : 2));
+    head.push(
+      ...findingLines(
+        theme,
+        flows[0].finding(source.host(flows[0].flow)),
+        columns,
+        rows > 26 ? 3 : 2,
+      ),
+    );
   const state =
     flows.length === 1 && flows[0]
       ? stateLines(theme, source, flows[0], columns).slice(0, rows > 30 ? 6 : 3)

@@ -1,204 +1,155 @@
-/** The table of flows, and the totals above it. */
-import { formatDuration, formatNumber, formatRate } from '../../loader/input/index.js';
-import { formatTable, widthOf } from '../tables/table.js';
-import { asText, describeLimit, formatEndpoint, plural } from '../terminal/text.js';
+/** The table of flows. */
+import { formatNumber, formatRate } from '../../loader/input/index.js';
+import { OTHER_GROUP, type Flow } from '../../loader/watch/index.js';
+import { formatTable, type Column } from '../tables/table.js';
+import { formatEndpoint } from '../terminal/text.js';
+import { EndedFlows } from './ended-flows.js';
+import * as figures from './figures.js';
+import type { GridColumn, Layout } from './grid.js';
+import { mainRateBps, perSecond, type FlowRow } from './row.js';
 import type { Theme } from './theme.js';
-import { phaseOf, type TrackedFlow } from './tracked-flow.js';
+import { phaseOf } from './tracked-flow.js';
 
-interface FlowColumn {
-  title: string;
-  cell: (row: TrackedFlow) => string;
-  right?: boolean;
-  /** The least and most cells that it takes. */
-  width: [number, number];
+const { SENT, RECEIVED, LOSS, RTT, QUEUE, limitText, shortCount, shortRate } = figures;
+
+/** Connections that are summed up each had a port of their own, at the end that dialled. */
+function portOf(row: FlowRow, end: 'sport' | 'dport'): number | '*' {
+  const dialled = row.flow.accepted === (end === 'dport');
+  return row instanceof EndedFlows && (dialled || row.flow[end] === 0) ? '*' : row.flow[end];
 }
 
-const LOCAL: FlowColumn = {
-  title: 'LOCAL',
-  cell: ({ flow }) => formatEndpoint(flow.src, flow.sport),
-  width: [15, 47],
+export const localOf = (row: FlowRow): string => formatEndpoint(row.flow.src, portOf(row, 'sport'));
+export const remoteOf = (row: FlowRow): string =>
+  formatEndpoint(row.flow.dst, portOf(row, 'dport'));
+
+/** With its kind, as in "container web". */
+export function describeWorkload({ workload, workload_kind: kind }: Flow): string | null {
+  return workload !== null && kind !== null ? `${kind} ${workload}` : workload;
+}
+
+/** Where it is and whose, for a line of text. */
+export function describeOrigin(row: FlowRow): string[] {
+  const { flow } = row;
+  const process = row instanceof EndedFlows ? null : flow.process;
+  return [
+    process !== null && flow.workload_kind === 'process' ? null : describeWorkload(flow),
+    process,
+    flow.netns && flow.netns !== OTHER_GROUP ? `in ${flow.netns}` : null,
+  ].filter((part) => part !== null);
+}
+
+/** What limits it, or for connections that have ended, how often they do. */
+function stateOf(row: FlowRow): string {
+  if (!(row instanceof EndedFlows)) return row.closed ? 'closed' : limitText(row);
+  const each = perSecond(row.step.ended, row.stepUs);
+  return each > 0 ? `${shortCount(each)}/s end` : 'ended';
+}
+
+type FlowColumn = GridColumn<FlowRow> & Column<FlowRow>;
+
+/** For what only a single flow has. */
+const ofOne =
+  (cell: (row: FlowRow) => string) =>
+  (row: FlowRow): string =>
+    row instanceof EndedFlows ? '-' : cell(row);
+
+const WORKLOAD: FlowColumn = { title: 'WORKLOAD', cell: ({ flow }) => flow.workload ?? '-' };
+const PROCESS: FlowColumn = { title: 'PROCESS', cell: ofOne(({ flow }) => flow.process ?? '-') };
+const NETNS: FlowColumn = { title: 'NETNS', cell: ({ flow }) => flow.netns || '-' };
+const PORT: FlowColumn = { title: 'PORT', cell: (row) => String(portOf(row, 'sport')), width: 5 };
+const LOCAL: FlowColumn = { title: 'LOCAL', cell: localOf };
+const REMOTE: FlowColumn = { title: 'REMOTE', cell: remoteOf };
+const CC: FlowColumn = {
+  title: 'ALGORITHM',
+  cell: ({ flow }) => flow.cc,
+  paint: (_, { colors }) => colors.green,
 };
-const REMOTE: FlowColumn = {
-  title: 'REMOTE',
-  cell: ({ flow }) => formatEndpoint(flow.dst, flow.dport),
-  width: [15, 47],
+const PHASE: FlowColumn = {
+  title: 'PHASE',
+  cell: ofOne(phaseOf),
+  width: 16,
+  left: true,
+  paint: ({ flow, closed }, { colors }) => {
+    if (closed || flow.ca_state === 'open' || flow.ca_state === 'disorder') return undefined;
+    return flow.ca_state === 'loss' ? colors.red : colors.yellow;
+  },
 };
-const PROCESS: FlowColumn = {
-  title: 'PROCESS',
-  cell: ({ process }) => process || '-',
-  width: [9, 23],
-};
-const CC: FlowColumn = { title: 'ALGORITHM', cell: ({ flow }) => flow.cc, width: [9, 15] };
-const PHASE: FlowColumn = { title: 'PHASE', cell: phaseOf, width: [16, 16] };
 const CWND: FlowColumn = {
   title: 'CWND',
-  cell: ({ flow }) => String(flow.cwnd),
-  right: true,
-  width: [5, 7],
+  cell: ofOne(({ flow }) => shortCount(flow.cwnd)),
+  width: 5,
 };
-const RTT: FlowColumn = {
-  title: 'RTT / MIN',
-  cell: ({ flow }) =>
-    `${formatNumber(flow.srtt_us / 1e3)} / ${formatNumber(flow.min_rtt_us / 1e3)} ms`,
-  right: true,
-  width: [16, 16],
-};
-const RATE: FlowColumn = {
-  title: 'RATE',
-  cell: ({ rateBps }) => (rateBps > 0 ? formatRate(rateBps) : '-'),
-  right: true,
-  width: [11, 11],
-};
-const RETRANS: FlowColumn = {
-  title: 'RETRANS',
-  cell: ({ flow }) => String(flow.retransmits),
-  right: true,
-  width: [7, 9],
-};
-const LIMIT: FlowColumn = {
-  title: 'LIMITED BY',
-  cell: ({ flow, closed }) => (closed ? '-' : describeLimit(flow.limited_by)),
-  width: [11, 11],
-};
-/** Drawn by the theme, in whatever room the rest leave. */
-const SPARK: FlowColumn = { title: '', cell: () => '', width: [10, 10] };
+const CWND_SPARK: GridColumn<FlowRow> = { title: '' };
+const LIMIT: FlowColumn = { ...figures.LIMIT, cell: stateOf };
 
-const WIDE = [[LOCAL, REMOTE, PROCESS, CC, PHASE, CWND, SPARK, RTT, RATE, RETRANS, LIMIT]];
-/** Two lines for each flow, rather than a column less. */
-const NARROW = [
-  [LOCAL, REMOTE, PROCESS, CC, PHASE],
-  [CWND, SPARK, RTT, RATE, RETRANS, LIMIT],
-];
-const WIDE_FROM = 150;
-const GAP = 2;
-const MOST_SPARK = 60;
-
-export const SORTS: { name: string; key: (row: TrackedFlow) => number | string }[] = [
-  { name: 'rate', key: ({ rateBps }) => -rateBps },
-  { name: 'cwnd', key: ({ flow }) => -flow.cwnd },
-  { name: 'RTT', key: ({ flow }) => -flow.srtt_us },
-  { name: 'retransmits', key: ({ flow }) => -flow.retransmits },
-  { name: 'algorithm', key: ({ flow }) => flow.cc },
-  { name: 'process', key: ({ process }) => process ?? '' },
-  { name: 'age', key: ({ flow }) => flow.id },
-];
-
-/** Every word must be somewhere in the row. */
-export function matchesSearch(row: TrackedFlow, search: string): boolean {
-  const text = [LOCAL, REMOTE, PROCESS, CC, PHASE, LIMIT]
-    .map(({ cell }) => cell(row))
-    .join(' ')
-    .toLowerCase();
-  return search
-    .toLowerCase()
-    .split(' ')
-    .every((word) => text.includes(word));
+function rateColumn({ glyphs }: Theme): FlowColumn {
+  return {
+    title: 'RATE',
+    cell: (row) => {
+      const way = row.rates.receivedBps > row.rates.sentBps ? glyphs.received : glyphs.sent;
+      return shortRate(mainRateBps(row)) + (mainRateBps(row) > 0 ? way : ' ');
+    },
+    width: 7,
+  };
 }
 
-export function plainTable(rows: readonly TrackedFlow[]): string[] {
+/** For an operator: whose it is and how it is doing, and then with more room what TCP is doing. */
+export function flowLayout(theme: Theme, manyNamespaces: boolean): Layout<FlowRow> {
+  const rate = rateColumn(theme);
+  const netns = manyNamespaces ? [NETNS] : [];
+  return {
+    columns: [
+      ...[WORKLOAD, PROCESS, ...netns, PORT, LOCAL, REMOTE, CC, PHASE, CWND, CWND_SPARK],
+      ...[rate, SENT, RECEIVED, LOSS, RTT, QUEUE, LIMIT],
+    ],
+    extras: [
+      { columns: [PORT], names: 'cut' },
+      { columns: [CC], names: 'cut' },
+      { columns: [QUEUE], names: 'usual' },
+      { columns: [SENT, RECEIVED], names: 'usual', instead: rate },
+      { columns: [LOCAL], names: 'usual', instead: PORT },
+      { columns: netns, names: 'usual' },
+      { columns: [PHASE, CWND], names: 'whole' },
+      { columns: [PROCESS], names: 'whole' },
+      { columns: [CWND_SPARK], names: 'whole' },
+    ],
+  };
+}
+
+/** For flows that differ only in their algorithms. */
+export function algorithmLayout(theme: Theme): Layout<FlowRow> {
+  const rate = rateColumn(theme);
+  return {
+    columns: [CC, PHASE, CWND, CWND_SPARK, rate, LOSS, RTT, QUEUE, LIMIT, LOCAL, REMOTE],
+    extras: [[CWND], [PHASE], [CWND_SPARK], [QUEUE], [LOCAL, REMOTE]].map((columns) => ({
+      columns,
+      names: 'whole',
+    })),
+  };
+}
+
+export function searchText(row: FlowRow): string {
+  return [WORKLOAD, PROCESS, NETNS, LOCAL, REMOTE, CC, PHASE, LIMIT]
+    .map(({ cell }) => cell(row))
+    .join(' ');
+}
+
+/** For a pipe, which has no width to keep to. */
+export function plainTable(rows: readonly FlowRow[], manyNamespaces: boolean): string[] {
+  const ms = (us: number): string => formatNumber(us / 1e3);
+  const numbers: Column<FlowRow>[] = [
+    { title: 'CWND', cell: ({ flow }) => flow.cwnd },
+    { title: 'RTT / MIN', cell: ({ rttUs, flow }) => `${ms(rttUs)} / ${ms(flow.min_rtt_us)} ms` },
+    { title: 'RATE', cell: (row) => (mainRateBps(row) > 0 ? formatRate(mainRateBps(row)) : null) },
+    { title: 'RETRANS', cell: ({ flow }) => flow.retransmits },
+    { title: LOSS.title, cell: (row) => LOSS.cell?.(row) },
+  ];
   return formatTable(
-    WIDE.flat().filter((column) => column !== SPARK),
+    [
+      ...[LOCAL, REMOTE, ...(manyNamespaces ? [NETNS] : []), WORKLOAD, PROCESS, CC, PHASE],
+      ...numbers.map((column) => ({ ...column, right: true })),
+      LIMIT,
+    ],
     rows,
   );
-}
-
-export function linesPerFlow(width: number): number {
-  return width >= WIDE_FROM ? 1 : 2;
-}
-
-/** Each gets what its text needs. The widest give way if that is too much. */
-function widthsOf(
-  columns: readonly FlowColumn[],
-  rows: readonly TrackedFlow[],
-  total: number,
-): number[] {
-  const widths = columns.map(({ cell, width: [least, most] }) =>
-    Math.min(Math.max(least, ...rows.map((row) => widthOf(asText(cell(row))))), most),
-  );
-  let spare = total - widths.reduce((sum, width) => sum + width + GAP, -GAP);
-  for (; spare < 0 && Math.max(...widths) > 1; spare++) {
-    const widest = widths.indexOf(Math.max(...widths));
-    widths[widest] = (widths[widest] ?? 1) - 1;
-  }
-  return widths.map((width, i) =>
-    columns[i] === SPARK ? Math.min(width + spare, MOST_SPARK) : width,
-  );
-}
-
-/** The titles, and then `rows`, which are those that are in view. */
-export function drawFlows(
-  theme: Theme,
-  rows: readonly TrackedFlow[],
-  width: number,
-  chosen: { selected?: number | undefined; marked?: number | undefined },
-): string[] {
-  const { colors, glyphs } = theme;
-  const layout = (linesPerFlow(width) === 1 ? WIDE : NARROW).map((columns) => ({
-    columns,
-    widths: widthsOf(columns, rows, width - 2),
-  }));
-  const lines = (text: (column: FlowColumn, cells: number) => string): string[] =>
-    layout.map(({ columns, widths }) =>
-      columns.map((column, i) => text(column, widths[i] ?? 0)).join(' '.repeat(GAP)),
-    );
-  const titles = lines((column, cells) => theme.fit(column.title, cells, column.right)).map(
-    (line) => colors.bold(`  ${line}`),
-  );
-  const body = rows.flatMap((row) => {
-    const { id, ca_state: state } = row.flow;
-    const drawn = lines((column, cells) => {
-      if (column === SPARK) return colors.cyan(theme.sparkline(row.spark, cells));
-      const text = theme.fit(column.cell(row), cells, column.right);
-      if (column === PHASE && state !== 'open' && state !== 'disorder')
-        return (state === 'loss' ? colors.red : colors.yellow)(text);
-      return column === CC ? colors.green(text) : text;
-    });
-    const sign =
-      (id === chosen.selected ? glyphs.cursor : ' ') + (id === chosen.marked ? '*' : ' ');
-    return drawn.map((line, i) =>
-      i > 0 ? `  ${line}` : id === chosen.selected ? colors.inverse(sign + line) : sign + line,
-    );
-  });
-  return [...titles, ...body];
-}
-
-/** One line for each algorithm, the busiest first. `notes` has more to say about some. */
-export function drawTotals(
-  theme: Theme,
-  rows: readonly TrackedFlow[],
-  width: number,
-  most: number,
-  notes?: ReadonlyMap<string, string>,
-): string[] {
-  const totals = new Map<
-    string,
-    { flows: number; rateBps: number; rttUs: number; retransmits: number }
-  >();
-  for (const { flow, rateBps } of rows) {
-    const total = totals.get(flow.cc) ?? { flows: 0, rateBps: 0, rttUs: 0, retransmits: 0 };
-    totals.set(flow.cc, total);
-    total.flows++;
-    total.rateBps += rateBps;
-    total.rttUs += flow.srtt_us;
-    total.retransmits += flow.retransmits;
-  }
-  const shown = [...totals]
-    .sort(([a, x], [b, y]) => y.flows - x.flows || (a < b ? -1 : 1))
-    .slice(0, most);
-  const [, ...lines] = formatTable(
-    [
-      { title: '', cell: ([cc]) => cc },
-      { title: '', cell: ([, { flows }]) => plural(flows, 'flow'), right: true },
-      { title: ' '.repeat(11), cell: ([, { rateBps }]) => formatRate(rateBps), right: true },
-      {
-        title: '',
-        cell: ([cc, total]) =>
-          notes?.get(cc) ??
-          `mean RTT ${formatDuration(total.rttUs / total.flows)}, ${total.retransmits} retransmitted`,
-      },
-    ],
-    shown,
-  );
-  if (totals.size > most) lines[most - 1] = `and ${totals.size - most + 1} more algorithms`;
-  return lines.map((line) => theme.fit(`  ${line}`, width));
 }

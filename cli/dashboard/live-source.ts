@@ -1,115 +1,136 @@
 /** Flows from the kernel. The table needs only snapshots; a followed flow is traced too. */
 import { availableNames, KERNEL_PREFIX, type Declared } from '../../loader/algorithm/index.js';
-import { Cleanup, CwndError, monotonicUs } from '../../loader/base/index.js';
+import { CwndError, monotonicUs } from '../../loader/base/index.js';
 import { readHost, type Host } from '../../loader/explain/index.js';
 import { Registry } from '../../loader/registry/index.js';
 import { switchFlows } from '../../loader/steer/index.js';
-import { Netns, socketHolders } from '../../loader/system/index.js';
-import { FlowReader, Trace, type Flow, type WatchOptions } from '../../loader/watch/index.js';
-import { RateGauge } from './rate-gauge.js';
+import { Netns } from '../../loader/system/index.js';
+import {
+  FlowWatch,
+  spansNamespaces,
+  Trace,
+  type Flow,
+  type WatchOptions,
+} from '../../loader/watch/index.js';
+import { EndedRows, type EndedFlows } from './ended-flows.js';
+import { mainRateBps } from './row.js';
 import type { FlowSource } from './source.js';
 import { TrackedFlow } from './tracked-flow.js';
 
-/** Looking through /proc may take this share of the time. */
-const SCAN_SHARE = 0.02;
+export function droppedWarnings({ dropped }: FlowWatch): string[] {
+  return dropped > 0 ? [`the ends of ${dropped} flows were missed, so some totals were low`] : [];
+}
 
 export class LiveSource implements FlowSource {
   readonly flows = new Map<number, TrackedFlow>();
-  readonly warnings = [];
+  readonly manyNamespaces: boolean;
   nowUs = 0;
+  looks = 0;
+  stepUs = 0;
   readonly #startUs = monotonicUs();
-  readonly #reader: FlowReader;
-  readonly #netns: Netns;
-  readonly #traces = new Map<number, Trace>();
-  #nextScanUs = 0;
-  /** When the last refresh began, on the kernel's clock. */
-  #refreshedUs: number | undefined;
+  readonly #watch: FlowWatch;
+  readonly #ended = new EndedRows();
+  /** Of `flows`, those that have ended since the last look. The screen may be paused. */
+  readonly #ending: TrackedFlow[] = [];
+  readonly #followed = new Map<number, { trace: Trace; host: Host }>();
 
-  constructor(readonly options: WatchOptions) {
-    using cleanup = new Cleanup();
-    this.#reader = cleanup.use(new FlowReader(options));
-    this.#netns = Netns.open(options.netns);
-    cleanup.move();
+  constructor(readonly selection: WatchOptions) {
+    this.manyNamespaces = spansNamespaces(selection);
+    this.#watch = new FlowWatch(selection, (flow, before, ended) =>
+      ended ? this.#end(flow, before) : this.#step(flow, before),
+    );
+  }
+
+  get ended(): readonly EndedFlows[] {
+    return this.#ended.rows;
+  }
+
+  get warnings(): string[] {
+    return droppedWarnings(this.#watch);
+  }
+
+  #step(flow: Flow, before: Flow | undefined): void {
+    let tracked = this.flows.get(flow.id);
+    if (!tracked) this.flows.set(flow.id, (tracked = new TrackedFlow(flow)));
+    tracked.flow = flow;
+    tracked.closed = false;
+    tracked.add(flow, before, false);
+    tracked.look(before ? flow.time_us - before.time_us : this.stepUs);
+  }
+
+  #end(flow: Flow, before: Flow | undefined): void {
+    this.#ended.take(flow, before);
+    const tracked = this.flows.get(flow.id);
+    if (tracked) this.#ending.push(tracked);
   }
 
   refresh(): void {
-    this.nowUs = monotonicUs() - this.#startUs;
-    for (const tracked of this.flows.values()) tracked.closed = true;
-    for (const flow of this.#reader.read()) {
-      const tracked = this.flows.get(flow.id) ?? new TrackedFlow(flow, this.#newGauge());
-      this.flows.set(flow.id, tracked);
-      tracked.flow = flow;
-      tracked.closed = false;
-      tracked.look(flow.time_us);
+    const nowUs = monotonicUs() - this.#startUs;
+    this.stepUs = this.looks++ > 0 ? nowUs - this.nowUs : 0;
+    this.nowUs = nowUs;
+    this.#watch.look();
+    this.#ended.look(this.stepUs);
+    for (const tracked of this.#ending.splice(0)) {
+      tracked.closed = true;
+      if (!this.#followed.has(tracked.flow.id)) this.flows.delete(tracked.flow.id);
     }
-    this.#refreshedUs = this.#startUs + this.nowUs;
-    for (const [id, tracked] of this.flows) {
-      if (tracked.closed) tracked.rateBps = 0;
-      if (tracked.closed && !this.#traces.has(id)) this.flows.delete(id);
-    }
-    this.#findProcesses();
-    for (const [id, trace] of this.#traces) this.#drain(id, trace);
+    for (const [id, { trace }] of this.#followed) this.#drain(id, trace);
   }
 
-  /** A flow that the last refresh did not find has begun since, or come to match by a switch. */
-  #newGauge(): RateGauge {
-    const timeUs = this.#refreshedUs;
-    if (timeUs === undefined || this.options.filter?.cc !== undefined) return new RateGauge();
-    return new RateGauge({ timeUs, sent: 0, received: 0 });
+  host({ id }: Flow): Host {
+    return this.#followed.get(id)?.host ?? {};
   }
 
-  host(): Host {
-    return readHost(this.#netns, this.options.netns);
-  }
-
-  #findProcesses(): void {
-    if (this.nowUs < this.#nextScanUs) return;
-    const unknown = [...this.flows.values()].filter(
-      ({ process, flow }) => process === undefined && flow.inode !== 0,
-    );
-    if (unknown.length === 0) return;
-    const beganUs = monotonicUs();
-    const holders = socketHolders(new Set(unknown.map(({ flow }) => flow.inode)));
-    for (const tracked of unknown) tracked.process = holders.get(tracked.flow.inode) ?? '';
-    this.#nextScanUs = this.nowUs + (monotonicUs() - beganUs) / SCAN_SHARE;
+  /** One that was given as a path may have no other name by which it can be found. */
+  #netnsOf(flow: Flow): string {
+    return this.selection.netns ?? flow.netns;
   }
 
   #drain(id: number, trace: Trace): void {
     const tracked = this.flows.get(id);
+    if (!tracked) return;
     for (const record of trace.poll()) {
       const timeUs = record.time_us + trace.startUs - this.#startUs;
       if (record.flow !== id) continue;
-      if (record.type === 'flow' && tracked) tracked.described = record;
-      if (record.type === 'sample') tracked?.addPoint(timeUs, record);
+      if (record.type === 'flow') tracked.described = record;
+      if (record.type === 'sample') tracked.addPoint(timeUs, record);
       if (record.type === 'event')
-        tracked?.addDecision({ timeUs, name: record.name, text: record.text });
+        tracked.addDecision({ timeUs, name: record.name, text: record.text });
     }
-    // A flow that is not sending gives the trace nothing, but it still has a window to draw.
-    const idle =
-      tracked && !tracked.closed && this.nowUs - (tracked.points.at(-1)?.timeUs ?? -Infinity) > 1e6;
-    if (idle) tracked.addPoint(this.nowUs, { ...tracked.flow, delivery_rate_bps: tracked.rateBps });
+    if (tracked.closed) return tracked.look(this.stepUs);
+    // A flow that is not sending gives the trace nothing, but it still has figures to draw.
+    const silentUs = this.nowUs - (tracked.points.at(-1)?.timeUs ?? -Infinity);
+    if (silentUs > 1e6 || tracked.limit === 'receiving')
+      tracked.addPoint(this.nowUs, {
+        ...tracked.flow,
+        rtt_us: tracked.rttUs,
+        delivery_rate_bps: mainRateBps(tracked),
+      });
   }
 
   follow(ids: readonly number[]): void {
-    for (const [id, trace] of this.#traces) {
+    for (const [id, { trace }] of this.#followed) {
       if (ids.includes(id)) continue;
       trace[Symbol.dispose]();
-      this.#traces.delete(id);
-      this.flows.get(id)?.forgetDetail();
+      this.#followed.delete(id);
+      if (this.flows.get(id)?.closed) this.flows.delete(id);
+      else this.flows.get(id)?.forgetDetail();
     }
     for (const id of ids) {
       const flow = this.flows.get(id)?.flow;
-      if (!flow || this.#traces.has(id)) continue;
+      if (!flow || this.#followed.has(id)) continue;
+      const name = this.#netnsOf(flow);
+      using netns = Netns.open(name);
+      using own = Netns.open();
+      const host = readHost(netns, netns.inode === own.inode ? this.selection.netns : name);
       const filter = { src: flow.src, sport: flow.sport, dst: flow.dst, dport: flow.dport };
-      this.#traces.set(
-        id,
-        new Trace({ netns: this.options.netns, filter, earlierEvents: true, bufferBytes: 1 << 20 }),
-      );
+      const trace = new Trace({ netns: name, filter, earlierEvents: true, bufferBytes: 1 << 20 });
+      this.#followed.set(id, { trace, host });
     }
   }
 
   stateFields(flow: Flow): readonly Declared[] {
-    return this.#reader.stateFields(flow.cc).filter(({ name }) => name in flow.state);
+    return this.#watch.stateFields(flow.cc).filter(({ name }) => name in flow.state);
   }
 
   choices(): string[] {
@@ -117,10 +138,12 @@ export class LiveSource implements FlowSource {
   }
 
   switchFlow(id: number, name: string): void {
+    const flow = this.flows.get(id)?.flow;
+    if (!flow) throw new CwndError('not_found', 'the flow has closed');
     using registry = new Registry();
     const ours = registry.registered.some((each) => each.ours && each.name === name);
     const { matched, failed } = switchFlows(ours ? name : KERNEL_PREFIX + name, {
-      netns: this.options.netns,
+      netns: this.#netnsOf(flow),
       id,
     });
     if (matched === 0) throw new CwndError('not_found', 'the flow has closed');
@@ -129,7 +152,6 @@ export class LiveSource implements FlowSource {
 
   [Symbol.dispose](): void {
     this.follow([]);
-    this.#reader[Symbol.dispose]();
-    this.#netns[Symbol.dispose]();
+    this.#watch[Symbol.dispose]();
   }
 }

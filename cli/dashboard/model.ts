@@ -1,8 +1,10 @@
 /** What the user has chosen on the dashboard, and what each key does to that. */
 import { CwndError } from '../../loader/base/index.js';
-import { matchesSearch, SORTS } from './flow-table.js';
+import { EndedFlows } from './ended-flows.js';
+import { GroupRow } from './group-row.js';
+import type { Listing } from './listing.js';
 import type { FlowSource } from './source.js';
-import type { TrackedFlow } from './tracked-flow.js';
+import { TrackedFlow } from './tracked-flow.js';
 
 const SEEK_US: Partial<Record<string, number>> = {
   left: -5e6,
@@ -20,60 +22,46 @@ export type Overlay =
   | { kind: 'switch'; id: number; choices: string[]; index: number; confirming: boolean };
 
 export class Model {
-  /** Filtered and sorted. */
-  rows: TrackedFlow[] = [];
-  /** A flow's id, so that the selection stays on it as rows move. */
-  selected: number | undefined;
+  readonly source: FlowSource;
   marked: number | undefined;
   /** The flows that are open; none while the table shows. */
   opened: number[] = [];
+  /** In place of those. */
+  openedEnded: EndedFlows | undefined;
   overlay: Overlay | undefined;
-  sort: number;
-  reversed = false;
-  search = '';
   paused = false;
   message = '';
   quit = false;
-  /** Flows that fit on the screen. The view keeps this true. */
-  pageRows = 10;
+  #pageRows = 10;
+  /** Until the user has chosen anything. */
+  #mayGroup: boolean;
 
-  constructor(
-    readonly source: FlowSource,
-    sort = 'rate',
-  ) {
-    this.sort = SORTS.findIndex(({ name }) => name === sort);
+  constructor(readonly listing: Listing) {
+    this.source = listing.source;
+    this.#mayGroup = listing.by === undefined;
   }
 
-  get index(): number {
-    return this.rows.findIndex(({ flow }) => flow.id === this.selected);
+  get showsTable(): boolean {
+    return this.opened.length === 0 && !this.openedEnded;
   }
 
   refresh(): void {
     if (!this.paused) this.source.refresh();
-    this.#arrange();
+    if (this.showsTable) this.listing.arrange();
   }
 
-  #arrange(): void {
-    const before = this.index;
-    const { key } = SORTS[this.sort] ?? { key: () => 0 };
-    const sign = this.reversed ? -1 : 1;
-    this.rows = [...this.source.flows.values()]
-      .filter((row) => this.search === '' || matchesSearch(row, this.search))
-      .map((row) => ({ row, key: key(row) }))
-      .sort((a, b) =>
-        a.key < b.key ? -sign : a.key > b.key ? sign : a.row.flow.id - b.row.flow.id,
-      )
-      .map(({ row }) => row);
-    if (this.index < 0 && this.opened.length === 0) this.#select(before);
-  }
-
-  #select(index: number): void {
-    this.selected = this.rows[Math.min(Math.max(index, 0), this.rows.length - 1)]?.flow.id;
+  /** Takes note of how many rows the screen has room for, and groups the flows if they are more. */
+  fitTo(pageRows: number): void {
+    this.#pageRows = pageRows;
+    if (!this.#mayGroup || this.listing.rows.length <= pageRows) return;
+    this.#mayGroup = false;
+    this.listing.groupToFit(pageRows);
   }
 
   #open(ids: number[]): void {
     this.source.follow(ids);
     this.opened = ids;
+    this.openedEnded = undefined;
   }
 
   press(key: string): void {
@@ -83,12 +71,12 @@ export class Model {
       else if (this.overlay?.kind === 'help') this.overlay = undefined;
       else if (this.overlay?.kind === 'search') this.#pressInSearch(key);
       else if (this.overlay) this.#pressInSwitch(key, this.overlay);
-      else if (!this.#pressAnywhere(key) && this.opened.length === 0) this.#pressInTable(key);
+      else if (!this.#pressAnywhere(key) && this.showsTable) this.#pressInTable(key);
     } catch (error) {
       if (!(error instanceof CwndError)) throw error;
       this.message = error.message;
     }
-    this.#arrange();
+    if (this.showsTable) this.listing.arrange();
   }
 
   /** False if the key is not one of these. */
@@ -100,8 +88,7 @@ export class Model {
     else if (key === 'a') this.#beginSwitch();
     else if (key === ' ' || key === 'p') this.#togglePause();
     else if (playback && seekUs !== undefined) playback.seek(this.source.nowUs + seekUs);
-    else if (this.opened.length > 0 && ['escape', 'return', 'backspace'].includes(key))
-      this.#open([]);
+    else if (!this.showsTable && ['escape', 'return', 'backspace'].includes(key)) this.#open([]);
     else return false;
     return true;
   }
@@ -117,42 +104,72 @@ export class Model {
       k: -1,
       down: 1,
       j: 1,
-      pageup: -this.pageRows,
-      pagedown: this.pageRows,
+      pageup: -this.#pageRows,
+      pagedown: this.#pageRows,
       home: -Infinity,
       g: -Infinity,
       end: Infinity,
       G: Infinity,
     };
     const step = steps[key];
-    const { selected, marked } = this;
-    if (step !== undefined) this.#select(this.index + step);
-    else if (key === 's') this.sort = (this.sort + 1) % SORTS.length;
-    else if (key === 'r') this.reversed = !this.reversed;
+    const { listing } = this;
+    this.#mayGroup = false;
+    if (step !== undefined) listing.move(step);
+    else if (key === 'b' || key === 'tab') listing.nextGrouping();
+    else if (key === 's') listing.nextSort();
+    else if (key === 'r') listing.reversed = !listing.reversed;
     else if (key === '/') this.overlay = { kind: 'search' };
-    else if (key === 'escape') [this.search, this.marked] = ['', undefined];
-    else if (key === 'c') {
-      this.marked = marked === selected ? undefined : selected;
-      if (this.marked !== undefined) this.message = 'marked: open another flow to compare the two';
-    } else if ((key === 'return' || key === 'enter') && selected !== undefined) {
-      this.#open(
-        marked !== undefined && marked !== selected && this.source.flows.has(marked)
-          ? [marked, selected]
-          : [selected],
-      );
+    else if (key === 'c') this.#mark();
+    else if (key === 'return' || key === 'enter') this.#openSelected();
+    else if (key === 'escape' || key === 'backspace') {
+      listing.move(0);
+      if (!listing.back()) this.marked = undefined;
+    }
+  }
+
+  /** For a key that acts on one flow. `what` is done to it. */
+  #selectedFlow(what: string): TrackedFlow | undefined {
+    const { listing, opened } = this;
+    const row = this.source.flows.get(opened.at(-1) ?? -1) ?? listing.selected;
+    listing.move(0);
+    if (row instanceof TrackedFlow) return row;
+    if (row instanceof GroupRow)
+      this.message = `only a flow can be ${what}: Enter lists this group's`;
+    else if (row) this.message = `these connections have ended, so they cannot be ${what}`;
+    return undefined;
+  }
+
+  #mark(): void {
+    const id = this.#selectedFlow('compared')?.flow.id;
+    if (id === undefined) return;
+    this.marked = this.marked === id ? undefined : id;
+    if (this.marked !== undefined) this.message = 'marked: open another flow to compare the two';
+  }
+
+  #openSelected(): void {
+    const { listing, marked } = this;
+    const row = listing.selected;
+    listing.move(0);
+    if (row instanceof GroupRow) listing.enter(row);
+    else if (row instanceof EndedFlows) this.openedEnded = row;
+    else if (row) {
+      const { id } = row.flow;
+      const compares = marked !== undefined && marked !== id && this.source.flows.has(marked);
+      this.#open(compares ? [marked, id] : [id]);
     }
   }
 
   #pressInSearch(key: string): void {
-    if (key === 'escape') this.search = '';
+    const { listing } = this;
+    if (key === 'escape') listing.search = '';
     if (key === 'escape' || key === 'return' || key === 'enter') this.overlay = undefined;
-    else if (key === 'backspace') this.search = Array.from(this.search).slice(0, -1).join('');
-    else if (Array.from(key).length === 1) this.search += key;
+    else if (key === 'backspace') listing.search = Array.from(listing.search).slice(0, -1).join('');
+    else if (Array.from(key).length === 1) listing.search += key;
   }
 
   #beginSwitch(): void {
-    const flow = this.source.flows.get(this.selected ?? -1)?.flow;
     const choices = this.source.choices?.();
+    const flow = choices && this.#selectedFlow('switched')?.flow;
     if (!choices) this.message = 'a recorded flow cannot be switched';
     else if (flow)
       this.overlay = {

@@ -3,32 +3,35 @@ import type { Declared } from '../../loader/algorithm/index.js';
 import { monotonicUs } from '../../loader/base/index.js';
 import type { Host } from '../../loader/explain/index.js';
 import {
-  filterMatcher,
   TraceFile,
-  type Filter,
-  blankFlow,
   type Flow,
-  type FlowRecord,
-  type Identity,
   type TraceRecord,
+  type WatchOptions,
 } from '../../loader/watch/index.js';
-import { markOf, RateGauge } from './rate-gauge.js';
+import { RecordedFlows } from './recorded-flows.js';
 import type { FlowSource, Playback } from './source.js';
 import { HISTORY_US, TrackedFlow } from './tracked-flow.js';
 
-/** How often sparklines get a point, and how long a closed flow stays in the table. */
-const LOOK_US = 250_000;
+/** How long a closed flow stays in the table, unless there are too many. */
 const LINGER_US = 2e6;
+const MOST_FLOWS = 10_000;
+/** Even a short trace has this many looks; but a rate takes a few samples. */
+const LEAST_LOOKS = 10;
+const SAMPLES_A_LOOK = 4;
 
 export class ReplaySource implements FlowSource, Playback {
   readonly flows = new Map<number, TrackedFlow>();
   readonly playback = this;
   readonly durationUs: number;
+  /** Each of its flows can be opened, so none is summed up. */
+  readonly ended = [];
   nowUs = 0;
+  looks = 0;
+  stepUs = 0;
   #paused = false;
   readonly #file: TraceFile;
-  readonly #matches: (flow: Identity) => boolean;
-  readonly #identities = new Map<number, FlowRecord>();
+  readonly #recorded: RecordedFlows;
+  readonly #lookUs: number;
   readonly #closedUs = new Map<number, number>();
   #followed: readonly number[] = [];
   #records: Iterator<TraceRecord, void>;
@@ -37,15 +40,27 @@ export class ReplaySource implements FlowSource, Playback {
   #targetUs = 0;
   #clockUs = monotonicUs();
 
-  constructor(path: string, filter: Filter) {
-    this.#matches = filterMatcher(filter);
+  constructor(path: string, selection: WatchOptions, intervalUs: number) {
     this.#file = new TraceFile(path);
+    this.#recorded = new RecordedFlows(this.#file, selection, (flow, before, ended) => {
+      let tracked = this.flows.get(flow.id);
+      if (!tracked) this.flows.set(flow.id, (tracked = new TrackedFlow(flow)));
+      tracked.flow = flow;
+      tracked.closed = ended;
+      tracked.add(flow, before, ended);
+    });
     this.durationUs = this.#file.durationUs();
+    const leastUs = Math.min(SAMPLES_A_LOOK * this.#file.header.interval_us, this.durationUs / 2);
+    this.#lookUs = Math.max(Math.min(intervalUs, this.durationUs / LEAST_LOOKS), leastUs, 1);
     this.#records = this.#read();
   }
 
   get warnings(): Iterable<string> {
     return this.#file.warnings;
+  }
+
+  get manyNamespaces(): boolean {
+    return this.#recorded.manyNamespaces;
   }
 
   host(): Host {
@@ -99,20 +114,24 @@ export class ReplaySource implements FlowSource, Playback {
   }
 
   #rewind(): void {
-    for (const map of [this.flows, this.#identities, this.#closedUs]) map.clear();
+    for (const map of [this.flows, this.#recorded, this.#closedUs]) map.clear();
     this.#records = this.#read();
     this.#waiting = undefined;
-    this.#lookedUs = 0;
+    this.#lookedUs = this.stepUs = 0;
+    this.looks += 2;
   }
 
   #look(timeUs: number): void {
-    if (timeUs - this.#lookedUs < LOOK_US) return;
+    if (timeUs - this.#lookedUs < this.#lookUs) return;
+    this.stepUs = timeUs - this.#lookedUs;
     this.#lookedUs = timeUs;
-    for (const tracked of this.flows.values()) if (!tracked.closed) tracked.look(timeUs);
+    this.looks++;
+    for (const tracked of this.flows.values()) tracked.look(this.stepUs);
     // The trace's last flows stay, or its end would be an empty table.
     const cutoffUs = Math.min(timeUs, this.durationUs - HISTORY_US) - LINGER_US;
+    const countedUs = timeUs - this.stepUs;
     for (const [id, closedUs] of this.#closedUs) {
-      if (closedUs > cutoffUs && this.flows.size < 10_000) break;
+      if (closedUs >= countedUs || (closedUs > cutoffUs && this.flows.size < MOST_FLOWS)) break;
       if (!this.#followed.includes(id)) this.flows.delete(id);
       this.#closedUs.delete(id);
     }
@@ -122,44 +141,16 @@ export class ReplaySource implements FlowSource, Playback {
     if (record.type === 'header' || record.type === 'summary') return;
     const { flow: id, time_us: timeUs } = record;
     this.#look(timeUs);
-    let tracked = this.flows.get(id);
-    const followed = this.#followed.includes(id);
-    if (record.type === 'flow') {
-      if (this.#matches(record)) this.#identities.set(id, record);
-      if (tracked) tracked.flow = { ...tracked.flow, cc: record.cc, state: {} };
-    } else if (record.type === 'sample') {
-      const identity = this.#identities.get(id);
-      if (!identity) return;
-      const { type, flow, ...metrics } = record;
-      const { src, sport, dst, dport, cc } = tracked?.flow ?? identity;
-      const current = {
-        ...blankFlow(),
-        id,
-        src,
-        sport,
-        dst,
-        dport,
-        cc,
-        ...metrics,
-        inode: 0,
-        bytes_received: 0,
-        state: tracked?.flow.state ?? {},
-      };
-      // Its rate is over the same time as the others', however late in that it began.
-      tracked ??= new TrackedFlow(current, new RateGauge(markOf(current, this.#lookedUs)));
-      this.flows.set(id, tracked);
-      tracked.flow = current;
-      tracked.described = identity;
-      if (followed) tracked.addPoint(timeUs, record);
-    } else if (record.type === 'end') {
-      this.#identities.delete(id);
-      if (tracked) Object.assign(tracked, { closed: true, rateBps: 0 });
-      this.#closedUs.set(id, timeUs);
-    } else if (record.type === 'state') {
-      if (tracked) tracked.flow.state = record.state;
-    } else if (followed) {
-      tracked?.addDecision({ timeUs, name: record.name, text: record.text });
-    }
+    const described = this.#recorded.take(record);
+    const tracked = this.flows.get(id);
+    if (!tracked) return;
+    tracked.described = described ?? tracked.described;
+    if (record.type === 'end') this.#closedUs.set(id, timeUs);
+    else if (record.type === 'state') tracked.flow.state = record.state;
+    else if (!this.#followed.includes(id)) return;
+    else if (record.type === 'sample') tracked.addPoint(timeUs, record);
+    else if (record.type === 'event')
+      tracked.addDecision({ timeUs, name: record.name, text: record.text });
   }
 
   follow(ids: readonly number[]): void {

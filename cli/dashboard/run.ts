@@ -1,4 +1,6 @@
 import { Cleanup } from '../../loader/base/index.js';
+import type { Grouping } from '../../loader/watch/index.js';
+import { Listing } from './listing.js';
 import { Model } from './model.js';
 import { Screen } from './screen.js';
 import type { FlowSource } from './source.js';
@@ -12,6 +14,7 @@ const SMOOTH_FLOWS = 1000;
 export interface DashboardOptions extends ViewOptions {
   intervalUs: number;
   sort?: string;
+  by?: Grouping | undefined;
 }
 
 /** Shows the dashboard until the user quits or `signal` aborts. */
@@ -20,7 +23,7 @@ export async function runDashboard(
   options: DashboardOptions,
   signal: AbortSignal,
 ): Promise<void> {
-  const model = new Model(source, options.sort);
+  const model = new Model(new Listing(source, options.by, options.sort));
   const view = new View(model, options);
   model.refresh();
   using cleanup = new Cleanup();

@@ -1,10 +1,9 @@
 import { findingOf, Observation, type Finding, type Host } from '../../loader/explain/index.js';
 import type { Flow, FlowRecord, Metrics, Reading } from '../../loader/watch/index.js';
-import type { RateGauge } from './rate-gauge.js';
+import { FlowRow, SPARK_POINTS } from './row.js';
 
 /** How far back the charts go. */
 export const HISTORY_US = 60e6;
-const SPARK_POINTS = 60;
 const DECISIONS = 100;
 /** A finding is of the last one or two spans of this length, and needs this much to go on. */
 const FINDING_SPAN_US = 5e6;
@@ -24,28 +23,21 @@ export interface Decision {
 }
 
 /** A flow and its recent past. Thousands may be tracked, so only a followed one keeps much. */
-export class TrackedFlow {
-  process: string | undefined;
+export class TrackedFlow extends FlowRow {
   closed = false;
   /** What a trace last said of its algorithm. */
   described: FlowRecord | undefined;
-  /** Bits a second, as of the last look. */
-  rateBps = 0;
-  /** cwnd at each look, oldest first. */
-  readonly spark: number[] = [];
   points: Point[] = [];
   decisions: Decision[] = [];
   /** The older first. Both see every point. */
   #seen: { observation: Observation; received: number }[] = [];
 
-  constructor(
-    public flow: Flow,
-    readonly gauge: RateGauge,
-  ) {}
+  constructor(flow: Flow) {
+    super(flow.id, flow);
+  }
 
-  /** Once for each refresh. `timeUs` is when `flow` was true, on the gauge's clock. */
-  look(timeUs: number): void {
-    this.rateBps = this.gauge.look(this.flow, timeUs);
+  override look(stepUs: number): void {
+    super.look(stepUs);
     if (this.spark.push(this.flow.cwnd) > SPARK_POINTS) this.spark.shift();
   }
 
@@ -88,7 +80,7 @@ export class TrackedFlow {
 }
 
 /** In a word or two: the kernel's recovery state, or else what the algorithm says it is doing. */
-export function phaseOf({ flow, closed }: TrackedFlow): string {
+export function phaseOf({ flow, closed }: FlowRow): string {
   if (closed) return 'closed';
   if (flow.limited_by === 'receiving') return 'receiving';
   if (flow.ca_state === 'loss') return 'timeout';

@@ -1,38 +1,21 @@
 /** Lays out a whole frame. */
-import { formatRate } from '../../loader/input/index.js';
-import { formatEndpoint, plural } from '../terminal/text.js';
+import { drawEnded } from './ended-detail.js';
 import { drawDetail } from './flow-detail.js';
-import { drawFlows, drawTotals, linesPerFlow, SORTS } from './flow-table.js';
+import { describeOrigin, localOf, remoteOf } from './flow-table.js';
+import { describeGroup, GROUP_NOUNS } from './group-table.js';
+import { HELP } from './help.js';
 import type { Model, Overlay } from './model.js';
 import type { Size } from './screen.js';
+import { TableView } from './table-view.js';
 import { Theme } from './theme.js';
 
 const SMALLEST: Size = { columns: 50, rows: 16 };
 
-const HELP = [
-  'Up, Down, j, k    select a flow; also PgUp, PgDn, Home and End',
-  'Enter             open it: charts, state and decisions. Esc goes back',
-  'c                 mark it; opening another then compares the two',
-  'a                 switch its algorithm, after a confirmation',
-  's, r              sort by the next column; reverse the order',
-  '/                 filter by address, process, algorithm, phase or limit',
-  'Space             pause',
-  'Left, Right       in a replay, seek 5 s; [ and ] a minute; 0 and $ to the ends',
-  'q                 quit',
-  '',
-  'LIMITED BY says what keeps a flow from sending more right now:',
-  '  cwnd            the congestion window: the algorithm decides',
-  '  pacing          its pacing rate',
-  "  local queue     this host's own link or qdisc",
-  "  receiver        the other end's receive window",
-  '  send buffer     our own socket buffer: see tcp_wmem',
-  '  application     the program has written nothing more',
-  "  the sender      it is receiving: the other end's algorithm decides",
-];
-
 export interface ViewOptions {
   title: string;
-  /** For some algorithms, what to say in place of their totals' details. */
+  /** Which flows it shows. */
+  scope?: string;
+  /** For flows that differ only in their algorithms: something to say of each algorithm. */
   notes?: ReadonlyMap<string, string>;
 }
 
@@ -42,118 +25,109 @@ function clock(us: number): string {
 }
 
 export class View {
-  readonly #theme = new Theme();
-  #scroll = 0;
+  readonly #table: TableView;
 
   constructor(
     readonly model: Model,
     readonly options: ViewOptions,
-  ) {}
+    readonly theme = new Theme(),
+  ) {
+    this.#table = new TableView(theme, model.listing, options.notes);
+  }
 
   frame({ columns, rows }: Size): string[] {
-    const theme = this.#theme;
+    const { theme } = this;
     if (columns < SMALLEST.columns || rows < SMALLEST.rows)
       return [theme.fit(`needs ${SMALLEST.columns}x${SMALLEST.rows}; q quits`, columns)];
-    const body = this.#body({ columns, rows: rows - 2 });
+    const inside = { columns, rows: rows - 2 };
+    this.model.fitTo(this.#table.roomIn(inside.rows));
+    const body = this.#body(inside);
     return [
-      theme.colors.inverse(theme.fit(this.#title(), columns)),
-      ...Array.from({ length: rows - 2 }, (_, i) => body[i] ?? ''),
+      theme.colors.inverse(this.#title(inside)),
+      ...Array.from({ length: inside.rows }, (_, i) => body[i] ?? ''),
       this.#footer(columns),
     ];
   }
 
-  #title(): string {
-    const { rows, source, sort, reversed, search, paused } = this.model;
+  /** What is shown, and on the right, if there is room, in what order. */
+  #title({ columns, rows }: Size): string {
+    const { listing, source, paused, showsTable } = this.model;
+    const { by, within, sortName, reversed } = listing;
+    const { title, scope } = this.options;
     const { playback } = source;
-    return [
-      ` ${this.options.title}`,
-      ...(playback ? [`replay ${clock(source.nowUs)} / ${clock(playback.durationUs)}`] : []),
-      ...(paused ? ['PAUSED'] : []),
-      search
-        ? `${rows.length} of ${source.flows.size} match "${search}"`
-        : plural(rows.length, 'flow'),
-      formatRate(rows.reduce((sum, { rateBps }) => sum + rateBps, 0)),
-      `by ${SORTS[sort]?.name ?? ''}${reversed ? ', reversed' : ''}`,
-    ].join('   ');
+    const left = [
+      ` ${title}`,
+      playback && `replay ${clock(source.nowUs)} / ${clock(playback.durationUs)}`,
+      paused && 'PAUSED',
+      scope,
+      by && (within ? describeGroup(by, within.group) : `by ${GROUP_NOUNS[by]}`),
+    ]
+      .filter(Boolean)
+      .join('   ');
+    const order = `sorted by ${sortName}${reversed ? ', reversed' : ''} `;
+    const position = this.#table.position(rows);
+    const spare = columns - this.theme.widthOf(left) - 2;
+    const choices = showsTable ? [...(position ? [`${position}, ${order}`] : []), order] : [];
+    const right = choices.find(({ length }) => length <= spare) ?? '';
+    return this.theme.fitName(left, columns - right.length) + right;
+  }
+
+  /** The last two always show, and those before them as far as there is room. */
+  #keys(columns: number): string {
+    const { listing, source, showsTable, openedEnded } = this.model;
+    const ofFlow = source.playback || openedEnded ? [] : ['a switch'];
+    const seek = source.playback ? ['Left/Right seek'] : [];
+    const keys = showsTable
+      ? [
+          ...['Enter open', listing.within ? 'Esc back' : 'b group', 's sort', '/ filter', ...seek],
+          ...(listing.shownBy ? ['Space pause'] : ['c compare', ...ofFlow]),
+        ]
+      : ['Esc back', 'Space pause', ...seek, ...ofFlow];
+    const text = (): string => [...keys, '? help', 'q quit'].join('  ');
+    while (text().length >= columns) keys.pop();
+    return text();
   }
 
   #footer(columns: number): string {
-    const { overlay, message, search, opened, source } = this.model;
-    const { colors } = this.#theme;
-    const last = `${source.playback ? 'Left/Right seek' : 'a switch'}  ? help  q quit`;
-    let [text, paint] = [
-      opened.length > 0
-        ? `Esc back  Space pause  ${last}`
-        : `Enter open  c compare  s sort  / filter  ${last}`,
-      colors.dim,
-    ];
+    const { overlay, message, listing, source } = this.model;
+    const { colors } = this.theme;
+    let [text, paint] = [this.#keys(columns), colors.dim];
     const warning = [...source.warnings][0];
-    if (overlay?.kind === 'search') [text, paint] = [`filter: ${search}_`, colors.bold];
+    if (overlay?.kind === 'search') [text, paint] = [`filter: ${listing.search}_`, colors.bold];
     else if (overlay?.kind === 'help') text = 'any key goes back';
     else if (overlay?.confirming)
       [text, paint] = [`switch it to ${overlay.choices[overlay.index] ?? ''}? y/n`, colors.yellow];
     else if (overlay) text = 'Up/Down choose  Enter switch  Esc cancel';
     else if (message || warning) [text, paint] = [message || (warning ?? ''), colors.yellow];
-    return paint(this.#theme.fit(` ${text}`, columns));
+    return paint(this.theme.fit(` ${text}`, columns));
   }
 
   #body(size: Size): string[] {
-    const { overlay, opened, source } = this.model;
+    const { overlay, opened, openedEnded, source, marked } = this.model;
+    const { theme } = this;
     const plain = (lines: readonly string[]): string[] =>
-      lines.map((line) => this.#theme.fit(` ${line}`, size.columns));
-    if (overlay?.kind === 'help') return plain(['', ...HELP]);
+      lines.map((line) => theme.fit(` ${line}`, size.columns));
+    if (overlay?.kind === 'help') return plain(HELP);
     if (overlay?.kind === 'switch') return plain(this.#choices(overlay, size));
-    if (opened.length === 0) return this.#table(size);
+    if (openedEnded) return drawEnded(theme, openedEnded, openedEnded.flow.netns, size.columns);
+    if (opened.length === 0) return this.#table.draw(size, marked);
     const flows = opened.flatMap((id) => source.flows.get(id) ?? []);
     return flows.length > 0
-      ? drawDetail(this.#theme, source, flows, size)
+      ? drawDetail(theme, source, flows, size)
       : plain(['', 'The flow has not begun at this point of the trace.']);
   }
 
   #choices({ id, choices, index }: Extract<Overlay, { kind: 'switch' }>, { rows }: Size): string[] {
-    const flow = this.model.source.flows.get(id)?.flow;
-    const { glyphs } = this.#theme;
-    const whom = flow
-      ? `${formatEndpoint(flow.src, flow.sport)} ${glyphs.to} ${formatEndpoint(flow.dst, flow.dport)}`
-      : 'a flow that has closed';
+    const row = this.model.source.flows.get(id);
+    const { glyphs } = this.theme;
+    const whom = row ? `${localOf(row)} ${glyphs.to} ${remoteOf(row)}` : 'a flow that has closed';
     const lines = choices.map(
       (name, i) =>
-        `${i === index ? glyphs.cursor : ' '} ${name}${name === flow?.cc ? ' (now)' : ''}`,
-    );
-    return ['', `Switch ${whom} to:`, '', ...lines.slice(Math.max(index - rows + 4, 0))];
-  }
-
-  #table({ columns, rows: height }: Size): string[] {
-    const { model } = this;
-    const { rows } = model;
-    if (rows.length === 0)
-      return [
-        '',
-        this.#theme.fit(
-          model.search
-            ? '  No flow matches. Esc clears the filter.'
-            : '  No TCP connections here yet.',
-          columns,
-        ),
-      ];
-    const totals = drawTotals(
-      this.#theme,
-      rows,
-      columns,
-      Math.min(Math.floor(height / 4), 10),
-      this.options.notes,
-    );
-    model.pageRows = Math.floor((height - totals.length - 1) / linesPerFlow(columns)) - 1;
-    const { index, pageRows } = model;
-    this.#scroll = Math.max(
-      Math.min(this.#scroll, index, rows.length - pageRows),
-      index - pageRows + 1,
-      0,
+        `${i === index ? glyphs.cursor : ' '} ${name}${name === row?.flow.cc ? ' (now)' : ''}`,
     );
     return [
-      ...totals,
-      '',
-      ...drawFlows(this.#theme, rows.slice(this.#scroll, this.#scroll + pageRows), columns, model),
+      ...['', row ? describeOrigin(row).join('  ') : '', `Switch ${whom} to:`, ''],
+      ...lines.slice(Math.max(index - rows + 5, 0)),
     ];
   }
 }

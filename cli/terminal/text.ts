@@ -43,7 +43,7 @@ export function formatPercent(share: number, digits = 1): string {
   return `${(100 * share).toFixed(digits)}%`;
 }
 
-export function formatEndpoint(address: string, port: number): string {
+export function formatEndpoint(address: string, port: number | '*'): string {
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }
 

@@ -1,0 +1,112 @@
+/** The listing on the screen: its totals, the rows in view, and the selected one in full. */
+import { formatRate } from '../../loader/input/index.js';
+import { formatTable } from '../tables/table.js';
+import { plural } from '../terminal/text.js';
+import { describeEnded } from './ended-detail.js';
+import { EndedFlows } from './ended-flows.js';
+import { shortCount, shortLoss } from './figures.js';
+import { algorithmLayout, describeOrigin, flowLayout, localOf, remoteOf } from './flow-table.js';
+import { lossOf } from './gauge.js';
+import { Grid, type Layout } from './grid.js';
+import { GroupRow } from './group-row.js';
+import { describeGroup, describeMembers, groupLayout } from './group-table.js';
+import type { Listing } from './listing.js';
+import type { Row } from './row.js';
+import type { Size } from './screen.js';
+import type { Theme } from './theme.js';
+import { phaseOf } from './tracked-flow.js';
+
+/** The totals, the titles, and two lines for the selected row. */
+const OTHER_LINES = 4;
+
+export class TableView {
+  #scroll = 0;
+  #grid: { of: string; grid: Grid<Row> } | undefined;
+
+  /** `notes` makes it a table of algorithms, and has something to say of each. */
+  constructor(
+    readonly theme: Theme,
+    readonly listing: Listing,
+    readonly notes?: ReadonlyMap<string, string>,
+  ) {}
+
+  /** How many rows fit in `height` lines. */
+  roomIn(height: number): number {
+    return height - OTHER_LINES;
+  }
+
+  /** Which rows are in view, if that is not all. It holds for the last draw(). */
+  position(height: number): string | undefined {
+    const [room, { length }] = [this.roomIn(height), this.listing.rows];
+    return length > room ? `${this.#scroll + 1}-${this.#scroll + room} of ${length}` : undefined;
+  }
+
+  draw({ columns, rows: height }: Size, marked: number | undefined): string[] {
+    const { theme, listing } = this;
+    const { rows, index, selected } = listing;
+    const totals = theme.fit(` ${this.#totals()}`, columns);
+    if (!selected) return [totals, '', theme.fit(`  ${this.#whyEmpty()}`, columns)];
+    const room = this.roomIn(height);
+    this.#scroll = Math.max(Math.min(this.#scroll, index, rows.length - room), index - room + 1, 0);
+    const shown = rows.slice(this.#scroll, this.#scroll + room);
+    const table = this.#gridNow().draw(shown, columns, { selected: selected.id, marked });
+    const lines = [...table, ...this.#notes().map((line) => theme.fit(`  ${line}`, columns))];
+    return [
+      totals,
+      ...Array.from({ length: room + 1 }, (_, i) => lines[i] ?? ''),
+      ...this.#inFull().map((line) => theme.colors.cyan(theme.fitName(` ${line}`, columns))),
+    ];
+  }
+
+  /** Other rows get other columns, and widths of their own. */
+  #gridNow(): Grid<Row> {
+    const { shownBy, within, search, source } = this.listing;
+    const many = source.manyNamespaces;
+    const of = JSON.stringify([shownBy, within?.group.id, search, many]);
+    if (this.#grid?.of !== of) {
+      const flows = this.notes ? algorithmLayout(this.theme) : flowLayout(this.theme, many);
+      const layout = (shownBy ? groupLayout(shownBy, many) : flows) as Layout<Row>;
+      this.#grid = { of, grid: new Grid(this.theme, layout) };
+    }
+    return this.#grid.grid;
+  }
+
+  #totals(): string {
+    const { total, search, openInAll } = this.listing;
+    const { open, newPerSecond, rates } = total;
+    const flows = search ? `${open} of ${openInAll} match "${search}"` : plural(open, 'flow');
+    return [
+      newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
+      ...(rates.sentBps > 0 ? [`sent ${formatRate(rates.sentBps)}`] : []),
+      ...(rates.receivedBps > 0 ? [`received ${formatRate(rates.receivedBps)}`] : []),
+      ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
+    ].join('   ');
+  }
+
+  #whyEmpty(): string {
+    const { search, within } = this.listing;
+    if (search && search !== within?.search) return 'No flow matches. Esc clears the filter.';
+    return within
+      ? 'This group has no connections now. Esc goes back.'
+      : 'No TCP connections here yet.';
+  }
+
+  #notes(): string[] {
+    const notes = [...(this.notes ?? [])].sort(([a], [b]) => (a < b ? -1 : 1));
+    const parts = [0, 1].map((i) => ({ title: '', cell: (note: string[]) => note[i] }));
+    return formatTable(parts, notes);
+  }
+
+  /** The table cuts names short, and leaves out what does not fit. */
+  #inFull(): string[] {
+    const { selected: row, by } = this.listing;
+    if (row instanceof GroupRow)
+      return by ? [describeGroup(by, row), describeMembers(by, row).join('   ')] : [];
+    if (!row) return [];
+    const ends = `${localOf(row)} ${this.theme.glyphs.to} ${remoteOf(row)}`;
+    if (row instanceof EndedFlows)
+      return [[ends, ...describeOrigin(row)].join('   '), describeEnded(row)];
+    const { cc, cwnd } = row.flow;
+    return [ends, [...describeOrigin(row), `${cc}, ${phaseOf(row)}, cwnd ${cwnd}`].join('   ')];
+  }
+}
