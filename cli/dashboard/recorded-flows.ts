@@ -5,7 +5,6 @@ import {
   selectionMatcher,
   type Flow,
   type FlowRecord,
-  type SampleRecord,
   type Step,
   type TraceFile,
   type TraceRecord,
@@ -18,19 +17,25 @@ const FIRST_FLIGHT = 10;
 /** A trace does not say whether a flow is older than itself, but a new one is sampled at once. */
 const isNew = ({ bytes_acked, mss }: Flow): boolean => bytes_acked <= FIRST_FLIGHT * mss + 1;
 
-function flowOf(described: FlowRecord, sample: SampleRecord, before: Flow | undefined): Flow {
-  const { type, flow: id, params, algorithm, ...identity } = described;
+/** Older traces have no chronographs, which is not the same as having them at zero. */
+const { busy_us, rwnd_limited_us, sndbuf_limited_us, ...BLANK } = blankFlow();
+
+/** All that stays the same from one sample to the next. */
+function baseOf({ type, flow: id, params, algorithm, ...identity }: FlowRecord): Flow {
   // Older traces do not say, and a listener's port is nearly always the lower.
-  const accepted = identity.sport < identity.dport;
-  const { type: _type, flow, ...metrics } = sample;
-  const state = before?.cc === described.cc ? before.state : {};
-  return Object.assign(blankFlow(), { accepted }, identity, metrics, { id, state });
+  return { ...BLANK, accepted: identity.sport < identity.dport, ...identity, id };
+}
+
+interface OpenFlow {
+  described: FlowRecord;
+  base: Flow;
+  last: Flow | undefined;
 }
 
 export class RecordedFlows {
   /** Of the flows so far. */
   manyNamespaces = false;
-  readonly #open = new Map<number, { described: FlowRecord; last: Flow | undefined }>();
+  readonly #open = new Map<number, OpenFlow>();
   readonly #matches: (flow: FlowRecord) => boolean;
   #netns: string | undefined;
 
@@ -48,10 +53,13 @@ export class RecordedFlows {
     if (record.type === 'flow') this.#describe(record);
     const open = this.#open.get(record.flow);
     if (!open) return undefined;
-    const { described, last } = open;
+    const { described, base, last } = open;
     if (record.type === 'sample') {
-      const flow = (open.last = flowOf(described, record, last));
+      const { type, flow: id, ...metrics } = record;
+      const flow = (open.last = { ...base, ...metrics });
       this.step(flow, last ?? (isNew(flow) ? undefined : flow), false);
+    } else if (record.type === 'state') {
+      base.state = (last ?? base).state = record.state;
     } else if (record.type === 'end') {
       this.#open.delete(record.flow);
       if (last) this.step(last, last, true);
@@ -68,7 +76,7 @@ export class RecordedFlows {
       this.file.warnings.add('this trace does not name its namespace; leave out --netns');
     const open = this.#open.get(record.flow);
     if (!open && !this.#matches(described)) return;
-    this.#open.set(record.flow, { described, last: open?.last });
+    this.#open.set(record.flow, { described, base: baseOf(described), last: open?.last });
     this.manyNamespaces ||= netns !== (this.#netns ??= netns);
   }
 

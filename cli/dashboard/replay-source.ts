@@ -146,7 +146,6 @@ export class ReplaySource implements FlowSource, Playback {
     if (!tracked) return;
     tracked.described = described ?? tracked.described;
     if (record.type === 'end') this.#closedUs.set(id, timeUs);
-    else if (record.type === 'state') tracked.flow.state = record.state;
     else if (!this.#followed.includes(id)) return;
     else if (record.type === 'sample') tracked.addPoint(timeUs, record);
     else if (record.type === 'event')

@@ -54,7 +54,7 @@ export class TableView {
     return [
       totals,
       ...Array.from({ length: room + 1 }, (_, i) => lines[i] ?? ''),
-      ...this.#inFull().map((line) => theme.colors.cyan(theme.fitName(` ${line}`, columns))),
+      ...this.#inFull(columns - 1).map((line) => theme.colors.cyan(theme.fit(` ${line}`, columns))),
     ];
   }
 
@@ -98,15 +98,21 @@ export class TableView {
   }
 
   /** The table cuts names short, and leaves out what does not fit. */
-  #inFull(): string[] {
+  #inFull(width: number): string[] {
     const { selected: row, by } = this.listing;
     if (row instanceof GroupRow)
       return by ? [describeGroup(by, row), describeMembers(by, row).join('   ')] : [];
     if (!row) return [];
-    const ends = `${localOf(row)} ${this.theme.glyphs.to} ${remoteOf(row)}`;
-    if (row instanceof EndedFlows)
-      return [[ends, ...describeOrigin(row)].join('   '), describeEnded(row)];
-    const { cc, cwnd } = row.flow;
-    return [ends, [...describeOrigin(row), `${cc}, ${phaseOf(row)}, cwnd ${cwnd}`].join('   ')];
+    const [local, remote] = [localOf(row), `${this.theme.glyphs.to} ${remoteOf(row)}`];
+    const [ends, origin] = [`${local} ${remote}`, describeOrigin(row)];
+    const state = `${row.flow.cc}, ${phaseOf(row)}, cwnd ${row.flow.cwnd}`;
+    let lines = [[ends], [...origin, state]];
+    if (row instanceof EndedFlows) lines = [[ends, ...origin], [describeEnded(row)]];
+    else if (ends.length > width)
+      lines = [
+        [local, ...origin],
+        [remote, state],
+      ];
+    return lines.map((parts) => parts.join('   '));
   }
 }
