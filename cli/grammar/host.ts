@@ -28,6 +28,7 @@ export function addHostCommands(program: Command): void {
     summary: 'say what holds each transfer back, and what to do about it',
     examples: [
       'sudo cwnd explain',
+      'sudo cwnd explain --container web',
       'sudo cwnd explain --dst 203.0.113.7 --duration 20s',
       'cwnd explain --replay slow.jsonl',
     ],
@@ -35,12 +36,7 @@ export function addHostCommands(program: Command): void {
     load: () => import('../commands/explain.js'),
   })
     .option('--duration <TIME>', 'how long to watch (default: 5s, or all of a trace)')
-    .addOption(
-      new Option(
-        '--replay <TRACE>',
-        'read a trace, or - for standard input; needs no root',
-      ).conflicts('netns'),
-    );
+    .option('--replay <TRACE>', 'read a trace, or - for standard input; needs no root');
   define(program, 'try <NAME>', {
     summary: 'find out whether an algorithm helps real traffic, and then go back',
     examples: [
