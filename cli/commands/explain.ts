@@ -6,9 +6,10 @@ import {
   type Explanation,
 } from '../../loader/explain/index.js';
 import { formatDuration } from '../../loader/input/index.js';
-import { filterMatcher } from '../../loader/watch/index.js';
-import { durationFlag, filterOf, watchOptions, type FilterOptions } from '../flags/common.js';
+import { selectionMatcher, spansNamespaces } from '../../loader/watch/index.js';
+import { durationFlag, watchOptions, type FilterOptions } from '../flags/common.js';
 import { RankedJson } from '../formats/ranked-json.js';
+import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
 import { Progress } from '../session/progress.js';
 import { Paragraphs } from '../tables/explanations.js';
@@ -33,7 +34,7 @@ async function fromTrace(
     import('../session/source.js'),
     import('../session/contents.js'),
   ]);
-  const explainer = new Explainer(tell, { netns: options.netns }, filterMatcher(filterOf(options)));
+  const explainer = new Explainer(tell, selectionMatcher(watchOptions(options)));
   using source = new Source(path, signal);
   const contents = await openContents(source);
   if (!('header' in contents))
@@ -69,9 +70,11 @@ async function fromKernel(
 async function watch(options: Options, tell: Tell): Promise<number> {
   const durationUs = durationFlag('--duration', options.duration);
   using interrupt = new Interrupt();
-  return await (options.replay === undefined
-    ? fromKernel(options, durationUs ?? USUAL_WATCH_US, interrupt.signal, tell)
-    : fromTrace(options.replay, options, durationUs, interrupt.signal, tell));
+  if (options.replay !== undefined)
+    return await fromTrace(options.replay, options, durationUs, interrupt.signal, tell);
+  const watchedUs = await fromKernel(options, durationUs ?? USUAL_WATCH_US, interrupt.signal, tell);
+  hintAtOtherNamespaces(options);
+  return watchedUs;
 }
 
 export async function run(options: Options): Promise<void> {
@@ -84,7 +87,7 @@ export async function run(options: Options): Promise<void> {
     }
     return;
   }
-  const paragraphs = new Paragraphs();
+  const paragraphs = new Paragraphs(spansNamespaces(watchOptions(options)));
   const watchedUs = await watch(options, (flow) => paragraphs.add(flow));
   printLines(paragraphs.lines(watchedUs, Math.min(process.stdout.columns || 100, 100)));
 }

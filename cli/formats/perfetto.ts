@@ -4,6 +4,7 @@ import {
   type SampleRecord,
   type TraceRecord,
 } from '../../loader/watch/index.js';
+import { describeOrigin } from '../tables/origin.js';
 import { toJson } from '../terminal/output.js';
 import { describeFlow } from '../terminal/text.js';
 import type { Encoder } from './encoder.js';
@@ -33,7 +34,7 @@ export class PerfettoEncoder implements Encoder {
     const where = `"pid":${flow.pid},"tid":${flow.pid},"ts":${record.time_us}`;
     switch (record.type) {
       case 'flow':
-        return `,\n{"name":"process_name","ph":"M",${where},"args":${toJson({ name: describeFlow(record) })}}`;
+        return `,\n{"name":"process_name","ph":"M",${where},"args":${toJson({ name: describeFlow(record) + describeOrigin(record, true) })}}`;
       case 'event':
         return `,\n{"name":${toJson(record.name)},"ph":"i","s":"t",${where},"args":${toJson({ ...record.fields, text: record.text })}}`;
       case 'end':

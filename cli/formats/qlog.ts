@@ -8,6 +8,7 @@ import {
   type StreamRecord,
   type TraceRecord,
 } from '../../loader/watch/index.js';
+import { describeOrigin } from '../tables/origin.js';
 import { toJson } from '../terminal/output.js';
 import { describeFlow } from '../terminal/text.js';
 import type { Encoder } from './encoder.js';
@@ -44,7 +45,10 @@ export class QlogEncoder implements Encoder {
   /** The first of a flow's records opens its trace. */
   #open(record: StreamRecord): OpenFlow {
     const head = {
-      title: record.type === 'flow' ? describeFlow(record) : `flow ${record.flow}`,
+      title:
+        record.type === 'flow'
+          ? describeFlow(record) + describeOrigin(record, true)
+          : `flow ${record.flow}`,
       vantage_point: { name: 'cwnd', type: 'server' },
       common_fields: {
         group_id: String(record.flow),
@@ -82,7 +86,8 @@ export class QlogEncoder implements Encoder {
     } else if (record.type === 'event') {
       add(toJson(`cwnd:${record.name}`), toJson({ ...record.fields, text: record.text }));
     } else if (record.type === 'flow') {
-      const { src, dst, sport, dport, cc } = record;
+      const { src, dst, sport, dport, cc, netns, cgroup, workload, workload_kind, process } =
+        record;
       const ends = {
         ip_version: src.includes(':') ? 'v6' : 'v4',
         src_ip: src,
@@ -90,6 +95,7 @@ export class QlogEncoder implements Encoder {
         protocol: 'TCP',
         src_port: sport,
         dst_port: dport,
+        ...{ netns, cgroup, workload, workload_kind, process },
       };
       if (flow.events === 0) add('"connectivity:connection_started"', toJson(ends));
       add('"cwnd:algorithm_set"', toJson({ cc, params: record.params }));

@@ -1,6 +1,7 @@
-/** What `cwnd explain` prints: a paragraph for each destination and cause. */
+/** What `cwnd explain` prints: a paragraph for each workload, destination and cause. */
 import type { Explanation } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
+import { describeOrigin } from './origin.js';
 import { asText, describeFlow, plural, wrap } from '../terminal/text.js';
 
 const MOST_GROUPS = 20;
@@ -18,20 +19,21 @@ interface Group {
 }
 
 /** Flows that follow one another each have the link to themselves, so their rates do not add up. */
-function headingOf({ fastest, names, flows, bytes, longestUs }: Group, watchedUs: number): string {
+function headingOf(group: Group, watchedUs: number, withNetns: boolean): string {
+  const { fastest, names, flows, bytes, longestUs } = group;
+  const whose = describeOrigin(fastest, withNetns);
   if (flows === 1) {
     const time = longestUs < MOST_OF_WATCH * watchedUs ? ` for ${formatDuration(longestUs)}` : '';
-    return `${describeFlow(fastest)}, ${formatRate(fastest.rate_bps)}${time}`;
+    return `${describeFlow(fastest)}${whose}, ${formatRate(fastest.rate_bps)}${time}`;
   }
   const rate = formatRate((bytes * 8e6) / Math.max(watchedUs, longestUs, 1));
   const way = fastest.cause === 'receiving' ? 'from' : 'to';
-  return `${flows} flows ${way} ${fastest.dst} (${[...names].join(', ')}), ${rate} in all. The fastest:`;
+  return `${flows} flows ${way} ${fastest.dst} (${[...names].join(', ')})${whose}, ${rate} in all. The fastest:`;
 }
 
-function paragraph(group: Group, watchedUs: number, width: number): string[] {
-  const { fastest } = group;
+function paragraph(heading: string, fastest: Explanation, width: number): string[] {
   return [
-    headingOf(group, watchedUs),
+    heading,
     ...wrap(fastest.text, width, '  '),
     ...fastest.advice.flatMap(({ text, command }) => [
       ...wrap(text, width, '  '),
@@ -47,12 +49,21 @@ export class Paragraphs {
   #idle = 0;
   #forgotten = 0;
 
+  /** With `withNetns`, the flows may be of any namespace. */
+  constructor(readonly withNetns = false) {}
+
   add(flow: Explanation): void {
     if (flow.cause === 'idle') {
       this.#idle++;
       return;
     }
-    const key = `${flow.cause} ${flow.dst}`;
+    const key = JSON.stringify([
+      flow.cause,
+      flow.dst,
+      flow.netns,
+      flow.workload_kind,
+      flow.workload,
+    ]);
     let group = this.#groups.get(key);
     if (!group) {
       if (this.#groups.size >= KEPT_GROUPS) this.#keepLargest(KEPT_GROUPS / 2);
@@ -77,8 +88,12 @@ export class Paragraphs {
   lines(watchedUs: number, width: number): string[] {
     this.#keepLargest(MOST_GROUPS);
     const [groups, idle, rest] = [[...this.#groups.values()], this.#idle, this.#forgotten];
+    const withNetns =
+      this.withNetns || new Set(groups.map(({ fastest }) => fastest.netns)).size > 1;
     const lines = [
-      ...groups.flatMap((group) => paragraph(group, watchedUs, width)),
+      ...groups.flatMap((group) =>
+        paragraph(headingOf(group, watchedUs, withNetns), group.fastest, width),
+      ),
       ...(rest > 0
         ? [`${plural(rest, 'smaller flow')} not shown: narrow the filter, or use --json`]
         : []),

@@ -1,19 +1,29 @@
-/** The commands that advice ends in. Each is to be pasted into the shell that ran cwnd. */
-import { commandIn, cwndCommand } from '../system/command-line.js';
+/**
+ * The commands that advice ends in. Each is to be pasted into the shell that ran cwnd, and is null
+ * if it would have to enter a namespace that nothing leads to.
+ */
+import { commandIn, cwndCommand, hostCommand } from '../system/command-line.js';
+import type { Origin } from '../watch/flow-records.js';
 
-/** Where a flow is, as far as that is known. */
-export interface Place {
+/** Where a flow is and whose, as far as that is known. */
+export interface Place extends Partial<Pick<Origin, 'workload' | 'workload_kind'>> {
   src?: string | undefined;
   dst?: string | undefined;
-  /** As --netns takes it. The default is the caller's. */
-  netns?: string | undefined;
+  /** An `ip netns` name or a path, or null if it has neither. The default is the caller's. */
+  netns?: string | null | undefined;
 }
 
-export function tryCommand(algorithm: string, { dst, netns }: Place): string {
-  return cwndCommand(
-    ['try', algorithm, ...(dst === undefined ? ['--all'] : ['--dst', dst])],
-    netns,
-  );
+function inNamespace({ netns }: Place, command: string): string | null {
+  return netns === null ? null : commandIn(netns, command);
+}
+
+/** The name of a container, pod or unit outlives its namespace, which a restart replaces. */
+export function tryCommand(algorithm: string, place: Place): string | null {
+  const { dst, netns, workload, workload_kind: kind } = place;
+  const words = ['try', algorithm, ...(dst === undefined ? ['--all'] : ['--dst', dst])];
+  if (workload && (kind === 'container' || kind === 'pod' || kind === 'unit'))
+    return hostCommand([...words, `--${kind}`, workload]);
+  return netns === null ? null : cwndCommand(words, netns);
 }
 
 /**
@@ -24,8 +34,8 @@ function raiseLimit(name: string, bytes: number): string {
   return `awk '$3 < ${bytes} { $3 = ${bytes}; print > FILENAME } 1' /proc/sys/net/ipv4/${name}`;
 }
 
-export function raiseSendLimit(bytes: number, { netns }: Place): string {
-  return commandIn(netns, raiseLimit('tcp_wmem', bytes));
+export function raiseSendLimit(bytes: number, place: Place): string | null {
+  return inNamespace(place, raiseLimit('tcp_wmem', bytes));
 }
 
 /** Whether the other end is in the same namespace. */
@@ -33,11 +43,11 @@ export function isLocal({ src, dst }: Place): boolean {
   return dst !== undefined && (dst === src || dst.startsWith('127.'));
 }
 
-export function raiseReceiveLimit(bytes: number, place: Place): string {
+export function raiseReceiveLimit(bytes: number, place: Place): string | null {
   const command = raiseLimit('tcp_rmem', bytes);
-  return isLocal(place) ? commandIn(place.netns, command) : `sudo ${command}`;
+  return isLocal(place) ? inNamespace(place, command) : `sudo ${command}`;
 }
 
-export function showQdiscs({ netns }: Place): string {
-  return commandIn(netns, 'tc -s qdisc');
+export function showQdiscs(place: Place): string | null {
+  return inNamespace(place, 'tc -s qdisc');
 }

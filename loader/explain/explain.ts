@@ -2,11 +2,13 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { monotonicUs } from '../base/clock.js';
 import { Netns } from '../system/netns.js';
-import { filterMatcher, type Filter } from '../watch/filter.js';
+import type { Filter } from '../watch/filter.js';
 import { FlowReader, type Flow, type WatchOptions } from '../watch/flows.js';
+import { selectionMatcher, spansNamespaces } from '../watch/selection.js';
 import { BATCH_RECORDS, POLL_MS, Trace } from '../watch/trace.js';
 import type { SummaryRecord, TraceRecord } from '../watch/trace-records.js';
-import { Explainer, type Explanation, type Host } from './explainer.js';
+import { Explainer, type Explanation } from './explainer.js';
+import { liveHosts, readHost, type HostOf } from './hosts.js';
 
 export type { Explanation } from './explainer.js';
 
@@ -22,15 +24,14 @@ export interface ExplainOptions extends WatchOptions {
 
 const fastestFirst = (a: Explanation, b: Explanation): number => b.rate_bps - a.rate_bps;
 
-/** What advice needs to know of a namespace, as it is now. */
-export function readHost(netns: Netns, name: string | undefined): Host {
-  const tcpWmem = netns.sysctl('ipv4/tcp_wmem').split(/\s+/).map(Number);
-  return { netns: name ?? Netns.currentName(), tcpWmem };
-}
-
-export function explainTrace(records: Iterable<TraceRecord>, filter: Filter = {}): Explanation[] {
+/** `choice` is a selection, or just its filter. */
+export function explainTrace(
+  records: Iterable<TraceRecord>,
+  choice: Filter | WatchOptions = {},
+): Explanation[] {
+  const wanted = selectionMatcher({ filter: choice as Filter, ...choice });
   const found: Explanation[] = [];
-  const explainer = new Explainer((each) => found.push(each), {}, filterMatcher(filter));
+  const explainer = new Explainer((each) => found.push(each), wanted);
   for (const record of records) explainer.take(record);
   explainer.finish();
   return found.sort(fastestFirst);
@@ -48,9 +49,14 @@ export async function explainEach(
   tell: (explanation: Explanation) => void,
 ): Promise<SummaryRecord> {
   const { durationUs = USUAL_WATCH_US, signal } = options;
-  using netns = Netns.open(options.netns);
+  using netns = spansNamespaces(options) ? undefined : Netns.open(options.netns);
+  const hostsNow = (): HostOf => {
+    const only = netns && readHost(netns, options.netns);
+    return only ? () => only : liveHosts();
+  };
   using reader = new FlowReader(options);
-  const explainer = new Explainer(tell, readHost(netns, options.netns));
+  const explainer = new Explainer(tell);
+  explainer.hostOf = hostsNow();
   using trace = new Trace({ ...options, intervalUs: intervalFor(reader) });
   const onItsClock = (flow: Flow): Flow =>
     Object.assign(flow, { time_us: flow.time_us - trace.startUs });
@@ -64,7 +70,7 @@ export async function explainEach(
   }
   trace.stop();
   for await (const batch of trace.batches()) for (const record of batch) explainer.take(record);
-  explainer.host = readHost(netns, options.netns);
+  explainer.hostOf = hostsNow();
   reader.forEach((flow) => explainer.lookLast(onItsClock(flow)));
   explainer.finish();
   return trace.summary();

@@ -1,21 +1,26 @@
 /** Follows many flows at once, and keeps nothing of one that has ended. */
-import type { Identity } from '../watch/flow-records.js';
+import type { Identity, Origin } from '../watch/flow-records.js';
 import type { Flow } from '../watch/flows.js';
 import type { Reading } from '../watch/time-spent.js';
-import type { TraceRecord } from '../watch/trace-records.js';
-import { bytesMoved, findingOf, type Finding, type Setting } from './finding.js';
+import { withNetns } from '../watch/trace-parser.js';
+import type { HeaderRecord, TraceRecord } from '../watch/trace-records.js';
+import type { Place } from '../workload/workloads.js';
+import { bytesMoved, findingOf, type Finding } from './finding.js';
+import { recordedHosts, type HostOf } from './hosts.js';
 import { Observation } from './observation.js';
 import type { Running } from './traits.js';
 
-export interface Explanation extends Identity, Finding {
+export interface Explanation extends Identity, Place, Finding {
   id: number;
+  /** As a flow has it. Null only for a trace of 0.2.0 or earlier that names none. */
+  netns: string | null;
   /** rate_bps is of these bytes in this time. Flows that followed one another share no time. */
   bytes: number;
   duration_us: number;
 }
 
 interface OpenFlow {
-  identity: Identity & Running;
+  identity: Identity & Partial<Origin> & Running;
   /** At each end of the watch. Most of a server's connections have only these, which cost little. */
   first?: Flow;
   last?: Flow;
@@ -31,24 +36,24 @@ function observed({ first, last, seen }: OpenFlow): Observation | undefined {
   return whole;
 }
 
-export type Host = Pick<Setting, 'netns' | 'tcpWmem'>;
-
 export class Explainer {
   /** How long the watch has been, as far as its records tell. */
   watchedUs = 0;
   readonly #open = new Map<number, OpenFlow>();
+  #header: HeaderRecord | undefined;
+  /** The default goes by what the trace recorded. */
+  hostOf: HostOf | undefined;
 
   /** `tell` gets each flow as it ends, and the rest at finish(). */
   constructor(
     readonly tell: (explanation: Explanation) => void,
-    public host: Host = {},
-    readonly wanted: (flow: Identity) => boolean = () => true,
+    readonly wanted: (flow: Identity & Partial<Origin>) => boolean = () => true,
   ) {}
 
   /** The records of a trace, in order. */
   take(record: TraceRecord): void {
     if (record.type === 'header') {
-      this.host = { ...this.host, netns: this.host.netns ?? record.netns };
+      this.#header = record;
       return;
     }
     const reachedUs = record.type === 'summary' ? record.duration_us : record.time_us;
@@ -56,9 +61,9 @@ export class Explainer {
     if (record.type === 'summary') return;
     const open = this.#open.get(record.flow);
     if (!open) {
-      if (record.type === 'flow' && this.wanted(record))
-        this.#open.set(record.flow, { identity: record });
-    } else if (record.type === 'flow') open.identity = record;
+      const identity = record.type === 'flow' && withNetns(record, this.#header);
+      if (identity && this.wanted(identity)) this.#open.set(record.flow, { identity });
+    } else if (record.type === 'flow') open.identity = withNetns(record, this.#header);
     else if (record.type === 'sample') this.#see(open, record);
     else if (record.type === 'end') this.#end(record.flow, open);
   }
@@ -90,9 +95,18 @@ export class Explainer {
     this.#open.delete(id);
     const seen = observed(open);
     if (!seen) return;
-    const { src, sport, dst, dport, cc, algorithm, params } = open.identity;
-    const finding = findingOf(seen, { src, dst, cc, algorithm, params, ...this.host });
+    const { identity } = open;
+    const { src, sport, dst, dport, cc, algorithm, params, netns = null } = identity;
+    const { cgroup = null, workload = null, workload_kind = null } = identity;
+    const setting = { src, dst, cc, algorithm, params, workload, workload_kind };
+    const finding = findingOf(seen, setting, () =>
+      (this.hostOf ?? recordedHosts(this.#header))(identity),
+    );
     const [bytes, duration_us] = [bytesMoved(seen, finding.cause), seen.durationUs];
-    this.tell({ id, src, sport, dst, dport, cc, bytes, duration_us, ...finding });
+    // prettier-ignore
+    this.tell({
+      id, src, sport, dst, dport, cc, netns, cgroup, workload, workload_kind,
+      bytes, duration_us, ...finding,
+    });
   }
 }

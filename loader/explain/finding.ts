@@ -6,6 +6,7 @@ import {
   formatRate,
   formatShare,
 } from '../input/units.js';
+import { shownRttUs } from '../watch/flow-records.js';
 import { causeOf, readsSlowly, sharesOf, type Cause, type Shares } from './cause.js';
 import {
   isLocal,
@@ -47,6 +48,11 @@ export interface Setting extends Running, Place {
   tcpWmem?: readonly number[] | undefined;
 }
 
+/** The part of a setting that all the flows of a namespace share. */
+export type Host = Pick<Setting, 'netns' | 'tcpWmem'>;
+
+/** The causes whose advice depends on it. */
+const OF_THE_HOST: readonly Cause[] = ['send_buffer', 'receiver', 'random_loss', 'path_full'];
 /** The path's capacity is not known until it has been filled, so this is a step and not a goal. */
 const BUFFER_STEP = 4;
 const LARGEST_BUFFER = 2 ** 30;
@@ -60,8 +66,13 @@ interface Facts extends Omit<Finding, 'text' | 'advice'>, Setting {
 
 type Words = [text: string, ...advice: Advice[]];
 
+const NO_WAY_IN = 'No command is given, since its network namespace has gone or cannot be found.';
+
 const ofTheTime = (share: number): string => `${Math.round(100 * share)}% of the time`;
-const say = (text: string, command: string | null = null): Advice => ({ text, command });
+const say = (text: string, command?: string | null): Advice =>
+  command === null
+    ? { text: text.replace(/:?$/, (colon) => `${colon && '.'} ${NO_WAY_IN}`), command }
+    : { text, command: command ?? null };
 const raised = (bytes: number): number =>
   Math.min(2 ** Math.ceil(Math.log2(BUFFER_STEP * bytes)), LARGEST_BUFFER);
 
@@ -221,20 +232,23 @@ export function bytesMoved(seen: Observation, cause: Cause): number {
   return cause === 'receiving' ? seen.receivedBytes : seen.bytes;
 }
 
-export function findingOf(seen: Observation, setting: Setting): Finding {
+/** `host` is asked only if the advice needs it, since finding a namespace can be slow. */
+export function findingOf(seen: Observation, setting: Setting, host?: () => Host): Finding {
   const [shares, path] = [sharesOf(seen), readPath(seen)];
   const cause = causeOf(seen, shares, path);
   // ACKs can come all at once, but what they acknowledge took a round trip.
   const tookUs = Math.max(seen.durationUs, seen.last.min_rtt_us, 1);
   const segments = seen.bytes / Math.max(seen.last.mss, 1) + seen.retransmits;
+  const rttUs = cause === 'receiving' ? shownRttUs(seen.last) : path.baseRttUs + path.queueUs;
   const figures = {
     rate_bps: Math.round((bytesMoved(seen, cause) * 8e6) / tookUs),
     cause,
     shares,
-    rtt_us: Math.round(path.baseRttUs + path.queueUs),
-    queue_us: Math.round(path.queueUs),
+    rtt_us: Math.round(rttUs),
+    queue_us: Math.round(Math.max(rttUs - path.baseRttUs, 0)),
     retransmit_rate: Number((seen.retransmits / Math.max(segments, 1)).toPrecision(3)),
   };
-  const [text, ...advice] = WORDS[cause](Object.assign({ seen, path }, setting, figures));
+  const there = OF_THE_HOST.includes(cause) ? host?.() : undefined;
+  const [text, ...advice] = WORDS[cause](Object.assign({ seen, path }, setting, there, figures));
   return Object.assign(figures, { text, advice });
 }

@@ -33,7 +33,7 @@ export {
 export { StateSampler } from './state-sampler.js';
 export { Trace } from './trace.js';
 export { TraceFile } from './trace-file.js';
-export { NotATrace, TraceParser } from './trace-parser.js';
+export { NotATrace, TraceParser, withNetns } from './trace-parser.js';
 export {
   SAMPLE_FIELDS,
   type EventRecord,

@@ -2,7 +2,13 @@
 import { CwndError } from '../base/errors.js';
 import { INPUT_LIMITS, lineTooLong, nestsTooDeeply } from '../input/limits.js';
 import { LineSplitter } from '../input/lines.js';
-import { SAMPLE_FIELDS, TRACE_FORMAT, type TraceRecord } from './trace-records.js';
+import {
+  SAMPLE_FIELDS,
+  TRACE_FORMAT,
+  type FlowRecord,
+  type HeaderRecord,
+  type TraceRecord,
+} from './trace-records.js';
 
 const MAX_LINE = 1 << 20;
 
@@ -44,17 +50,37 @@ const OPTIONAL_NUMBERS = [
   'pacing_cap_bps',
 ];
 
-/** And a header or a flow this. */
-const OPTIONAL_STRINGS = new Map<unknown, string>([
-  ['header', 'netns'],
-  ['flow', 'algorithm'],
+type Check = (value: unknown) => boolean;
+const isText: Check = (value) => typeof value === 'string';
+const textOrNull: Check = (value) => value === null || isText(value);
+
+/** And a header or a flow these. A later release may add kinds of workload. */
+const OPTIONAL = new Map<unknown, [name: string, check: Check][]>([
+  ['header', [['netns', textOrNull]]],
+  [
+    'flow',
+    Object.entries({
+      algorithm: textOrNull,
+      netns: isText,
+      cgroup: textOrNull,
+      workload: textOrNull,
+      workload_kind: textOrNull,
+      process: textOrNull,
+      accepted: (value: unknown) => typeof value === 'boolean',
+    }),
+  ],
 ]);
+
+/** Before flows named their namespace, a trace was of one, which its header may name. */
+export function withNetns(flow: FlowRecord, header: HeaderRecord | undefined): FlowRecord {
+  return flow.netns === undefined && header?.netns ? { ...flow, netns: header.netns } : flow;
+}
 
 function wrongField(record: Loose): string | undefined {
   if (record.type === 'sample')
     for (const name of OPTIONAL_NUMBERS) if (!Number.isFinite(record[name] ?? 0)) return name;
-  const optional = OPTIONAL_STRINGS.get(record.type);
-  if (optional && typeof (record[optional] ?? '') !== 'string') return optional;
+  for (const [name, check] of OPTIONAL.get(record.type) ?? [])
+    if (record[name] !== undefined && !check(record[name])) return name;
   const { number = [], string = [], object = [] } = FIELDS.get(record.type) ?? {};
   for (const name of number) if (!Number.isFinite(record[name])) return name;
   for (const name of string) if (typeof record[name] !== 'string') return name;
