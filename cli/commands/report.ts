@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { usageError } from '../../loader/base/index.js';
+import type { Grouping } from '../../loader/watch/index.js';
 import { Sink } from '../formats/sink.js';
 import { resultSections } from '../report/from-result.js';
 import { scorecardSections } from '../report/from-scorecard.js';
@@ -13,7 +14,7 @@ import { note } from '../terminal/output.js';
 
 export async function run(
   given: string[],
-  options: { output: string; title?: string },
+  options: { output: string; title?: string; by?: Grouping },
 ): Promise<void> {
   const kind = /\.(html?|svg)$/i.exec(options.output)?.[1]?.toLowerCase();
   if (!kind)
@@ -34,6 +35,7 @@ export async function run(
     if ('header' in contents) {
       const digest = new TraceDigest(basename(source.name), contents.header, contents.warnings);
       await contents.read((batch) => batch.forEach((record) => digest.add(record)));
+      digest.finish();
       digests.push(digest);
     } else if ('tried' in contents) {
       sections.push(trySection(contents.tried));
@@ -43,7 +45,9 @@ export async function run(
       sections.push(...scorecardSections(contents.scorecard));
     }
   }
-  if (digests.length > 0) sections.unshift(traceSection(digests));
+  if (digests.length > 0) sections.unshift(traceSection(digests, options.by));
+  else if (options.by)
+    throw usageError('--by sums up the flows of a trace, and none was given', 'Leave it out.');
 
   // Loaded last: the plotting library is large, and reading needs memory too.
   const { renderHtml, renderSvg } = await import('../report/render.js');

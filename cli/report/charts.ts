@@ -6,7 +6,7 @@ import { asText } from '../terminal/text.js';
 import { colorBy, quantity, WIDTH, type Chart } from './encodings.js';
 import { heatMap } from './heat-map.js';
 import { periodCharts } from './period-charts.js';
-import type { Line, Mark, Section, Sweep } from './section.js';
+import type { Line, Mark, Section, Stack, Sweep } from './section.js';
 
 const RATE_WINDOWS = 120;
 const QUEUE_POINTS = 400;
@@ -124,6 +124,31 @@ function queueChart(queues: NonNullable<Section['queues']>, x: Chart): Chart {
   };
 }
 
+function stackChart({ title, edgesUs, layers }: Stack): Chart {
+  // A step lasts until the next point, so the last rate is given again at the last edge.
+  const values = layers.flatMap(({ label, ratesBps }, order) =>
+    edgesUs.map((us, i) => ({
+      order,
+      label: asText(label),
+      t: us / 1e6,
+      value: (ratesBps[i] ?? ratesBps.at(-1) ?? 0) / 1e6,
+    })),
+  );
+  return {
+    title: asText(title),
+    width: WIDTH,
+    height: 190,
+    data: { values },
+    mark: { type: 'area', interpolate: 'step-after' },
+    encoding: {
+      x: { ...quantity('t', 'time (s)'), scale: { nice: false } },
+      y: { ...quantity('value', 'Mbit/s'), stack: 'zero' },
+      order: { field: 'order' },
+      color: colorBy(layers.map(({ label }) => label)),
+    },
+  };
+}
+
 function scatter(marks: readonly Mark[]): Chart {
   return {
     title: 'Throughput against delay: up and left is better',
@@ -187,11 +212,12 @@ function sweepChart({ metric, title, setting, points }: Sweep): Chart {
 }
 
 export function chartsOf(section: Section): Chart[] {
-  const { sweeps = [], marks = [], heat, periods = [] } = section;
+  const { sweeps = [], marks = [], heat, periods = [], stacks = [] } = section;
   return [
     ...(heat ? [heatMap(heat)] : []),
     ...sweeps.filter(({ points }) => points.length > 0).map(sweepChart),
     ...periodCharts(periods),
+    ...stacks.map(stackChart),
     ...timeCharts(section),
     ...(marks.length > 0 ? [scatter(marks)] : []),
   ];

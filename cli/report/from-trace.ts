@@ -1,120 +1,162 @@
 /** Traces as a section of a report. */
+import { findingOf, recordedHosts, type Finding } from '../../loader/explain/index.js';
 import { formatBytes, formatDuration, formatRate } from '../../loader/input/index.js';
+import type { Grouping } from '../../loader/watch/index.js';
+import { describeOrigin } from '../tables/origin.js';
 import { tableOf, type Block } from '../tables/table.js';
-import { formatPercent, plural } from '../terminal/text.js';
+import { describeFlow, plural } from '../terminal/text.js';
 import { findingsTable } from './findings.js';
-import { MOST_LINES, type Section } from './section.js';
-import type { FlowDigest, TraceDigest } from './trace-digest.js';
+import { MOST_LINES, shortened, type Section } from './section.js';
+import type { TraceDigest } from './trace-digest.js';
+import { chooseGrouping, groupStacks, groupTable } from './trace-groups.js';
+import type { Example, TwinSet } from './twins.js';
 
 /** Of what the busiest flow sent. */
 const NEXT_TO_NOTHING = 0.01;
 
-/** One that the path has starved is the very one to see. */
-function isWorthDrawing({ bytes, finding }: FlowDigest, mostBytes: number): boolean {
-  if (bytes <= 0 || finding.cause === 'idle') return false;
-  return bytes >= NEXT_TO_NOTHING * mostBytes || finding.shares.cwnd + finding.shares.pacing > 0.5;
+/** A flow that is drawn, with the number and the bytes of those that it stands for, itself included. */
+interface Choice {
+  trace: TraceDigest;
+  example: Example;
+  flows: number;
+  bytes: number;
 }
 
-function algorithmTable(digests: readonly TraceDigest[]): Block[] {
-  const rows = digests
-    .flatMap(({ name, algorithms }) =>
-      Array.from(algorithms, ([cc, totals]) => ({ name, cc, ...totals })),
-    )
+type Drawn = Choice & { label: string; finding: Finding };
+
+/** A flow that the path has starved is the very one to see. */
+function isWorthDrawing({ bytes, examples: [example] }: TwinSet, mostBytes: number): boolean {
+  if (!example || example.digest.bytes <= 0) return false;
+  const { cause, shares } = findingOf(example.digest.seen, { cc: '', netns: null });
+  if (cause === 'idle') return false;
+  return bytes >= NEXT_TO_NOTHING * mostBytes || shares.cwnd + shares.pacing > 0.5;
+}
+
+/** One of each family comes before the second of any. With room left, a few twins are all drawn. */
+function choose(traces: readonly TraceDigest[]): Choice[] {
+  const all = traces.flatMap((trace) => trace.twins.list().map((set) => ({ trace, set })));
+  const mostBytes = Math.max(0, ...all.map(({ set }) => set.examples[0]?.work.bytes ?? 0));
+  const chosen = all
+    .filter(({ set }) => isWorthDrawing(set, mostBytes))
+    .map((each, i, list) => ({
+      ...each,
+      turn: list
+        .slice(0, i)
+        .filter(({ trace, set }) => trace === each.trace && set.family === each.set.family).length,
+    }))
+    .sort((a, b) => a.turn - b.turn || b.set.bytes - a.set.bytes)
+    .slice(0, MOST_LINES);
+  let room = MOST_LINES - chosen.length;
+  return chosen
+    .flatMap(({ trace, set: { examples, flows, bytes } }): Choice[] => {
+      if (examples.length < flows || flows - 1 > room)
+        return examples.slice(0, 1).map((example) => ({ trace, example, flows, bytes }));
+      room -= flows - 1;
+      return examples.map((example) => ({ trace, example, flows: 1, bytes: example.work.bytes }));
+    })
     .sort((a, b) => b.bytes - a.bytes);
-  type Row = (typeof rows)[number];
-  const figure = (
-    title: string,
-    cell: (row: Row) => string,
-  ): { title: string; right: true; cell: (row: Row) => string | undefined } => ({
-    title,
-    right: true,
-    cell: (row) => (row.bytes > 0 ? cell(row) : undefined),
+}
+
+function drawnOf(traces: readonly TraceDigest[]): Drawn[] {
+  const choices = choose(traces);
+  const withNetns = new Set(choices.map(({ example }) => example.began.netns)).size > 1;
+  return choices.map((choice, i) => {
+    const { trace, example, flows } = choice;
+    const { began, identity, then, digest } = example;
+    const name = `${describeFlow(began)}${then}${shortened(describeOrigin(began, withNetns))}`;
+    const twins = flows > 1 ? `, for ${flows} flows` : '';
+    return {
+      ...choice,
+      label: `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}${twins}`,
+      finding: findingOf(digest.seen, identity, () => recordedHosts(trace.header)(identity)),
+    };
   });
-  const columns = [
-    ...(digests.length > 1 ? [{ title: 'TRACE', cell: ({ name }: Row) => name }] : []),
-    { title: 'ALGORITHM', cell: ({ cc }: Row) => cc },
-    { title: 'FLOWS', cell: ({ flows }: Row) => flows, right: true },
-    figure('DELIVERED', ({ bytes }) => formatBytes(bytes)),
-    figure('THROUGHPUT', ({ bytes, fromUs, toUs }) =>
-      formatRate((bytes * 8e6) / Math.max(toUs - fromUs, 1)),
-    ),
-    figure('MEAN RTT', ({ bytes, rttBytes }) => formatDuration(rttBytes / bytes)),
-    figure('RETRANSMITTED', ({ retransmits, segments }) =>
-      formatPercent(retransmits / (segments + retransmits), 2),
+}
+
+function flowTable(drawn: readonly Drawn[]): Block[] {
+  if (drawn.length === 0) return [];
+  const ofTwins = [
+    { title: 'STANDS FOR', cell: ({ flows }: Drawn) => flows, right: true },
+    { title: 'THEY DELIVERED', cell: ({ bytes }: Drawn) => formatBytes(bytes), right: true },
+  ];
+  return [
+    tableOf<Drawn>(
+      [
+        { title: 'FLOW', cell: ({ label }) => label },
+        ...(drawn.some(({ flows }) => flows > 1) ? ofTwins : []),
+        {
+          title: 'THROUGHPUT',
+          cell: ({ example }) => formatRate(example.digest.rateBps),
+          right: true,
+        },
+        {
+          title: 'MEAN RTT',
+          cell: ({ example }) => formatDuration(example.digest.rttUs),
+          right: true,
+        },
+        { title: 'RETRANS', cell: ({ example }) => example.work.retransmits, right: true },
+        {
+          title: 'DECISIONS',
+          cell: ({ example: { digest } }) =>
+            Array.from(digest.events, ([name, { count }]) => `${name} ${count}`).join(', ') || null,
+        },
+      ],
+      drawn,
     ),
   ];
-  return rows.length > 0 ? [tableOf(columns, rows)] : [];
+}
+
+function noteOnChoice(drawn: readonly Drawn[], total: number): string[] {
+  const { length } = drawn;
+  const covered = drawn.reduce((sum, { flows }) => sum + flows, 0);
+  if (length === 0) return ['No flow sent anything to speak of.'];
+  if (length === total) return [];
+  const of = `Of ${plural(total, 'flow')},`;
+  if (covered === length)
+    return [
+      `${of} ${length === 1 ? 'the one that sent most is' : `the ${length} that sent most are`} drawn.`,
+    ];
+  return [
+    `${of} ${length === 1 ? 'one is drawn, and stands' : `${length} that differ are drawn, and stand`} for ${covered}. Each stands for those of its workload, algorithm and port that fared alike.`,
+  ];
 }
 
 /** The traces share their charts, each from its own start. */
-export function traceSection(digests: readonly TraceDigest[]): Section {
-  const mostBytes = Math.max(
-    0,
-    ...digests.flatMap((digest) => [...digest.flows.values()].map(({ bytes }) => bytes)),
-  );
-  const flows = digests
-    .flatMap(({ name, flows: own }) =>
-      [...own.values()]
-        .filter((flow) => isWorthDrawing(flow, mostBytes))
-        .map((flow) => ({
-          flow,
-          label: digests.length > 1 ? `${name}: ${flow.label}` : flow.label,
-        })),
-    )
-    .sort((a, b) => b.flow.bytes - a.flow.bytes)
-    .slice(0, MOST_LINES)
-    .map(({ flow, label }, i) => ({ flow, label: `${i + 1}. ${label}` }));
-  for (const { flow } of flows) flow.thin();
-  const total = digests.reduce((sum, each) => sum + each.totalFlows, 0);
+export function traceSection(traces: readonly TraceDigest[], by = chooseGrouping(traces)): Section {
+  const drawn = drawnOf(traces);
+  const total = traces.reduce((sum, each) => sum + each.totalFlows, 0);
+  const tables: Grouping[] = by === 'cc' ? [by] : [by, 'cc'];
   return {
     title: 'Flows',
     notes: [
-      ...digests.flatMap(({ name, header, warnings }) => [
+      ...traces.flatMap(({ name, header, warnings, unnamed }) => [
         `${name}: Linux ${header.kernel}, from ${header.start}.`,
         ...warnings,
+        ...(unnamed && by === 'workload' ? [`${name} is from before traces named workloads.`] : []),
+        ...(unnamed && by === 'service'
+          ? [`${name} does not say which end listened, so the lower port is taken for the service.`]
+          : []),
       ]),
-      ...(flows.length === 0 ? ['No flow sent anything to speak of.'] : []),
-      ...(total > flows.length && flows.length > 0
-        ? [
-            `Of ${plural(total, 'flow')}, ${flows.length === 1 ? 'the one' : `the ${flows.length}`} that sent most ${flows.length === 1 ? 'is' : 'are'} drawn.`,
-          ]
-        : []),
-      ...(flows.some(({ flow }) => flow.thinned)
+      ...noteOnChoice(drawn, total),
+      ...(drawn.some(({ example }) => example.digest.thinned)
         ? ['There are too many decisions to draw, so the chart has only some.']
         : []),
     ],
     blocks: [
-      ...algorithmTable(digests),
-      ...(flows.length === 0
-        ? []
-        : [
-            tableOf(
-              [
-                { title: 'FLOW', cell: ({ label }) => label },
-                { title: 'THROUGHPUT', cell: ({ flow }) => formatRate(flow.rateBps), right: true },
-                { title: 'MEAN RTT', cell: ({ flow }) => formatDuration(flow.rttUs), right: true },
-                {
-                  title: 'RETRANS',
-                  cell: ({ flow }) => flow.last.retransmits - flow.first.retransmits,
-                  right: true,
-                },
-                {
-                  title: 'DECISIONS',
-                  cell: ({ flow }) =>
-                    Array.from(flow.events, ([name, { count }]) => `${name} ${count}`).join(', ') ||
-                    null,
-                },
-              ],
-              flows,
-            ),
-          ]),
-      ...findingsTable(flows.map(({ flow, label }) => ({ label, finding: flow.finding }))),
+      ...tables.flatMap((each) => groupTable(traces, each)),
+      ...flowTable(drawn),
+      ...findingsTable(drawn),
     ],
-    lines: flows.map(({ flow, label }) => ({
+    stacks: groupStacks(traces, by),
+    lines: drawn.map(({ example: { digest }, label }) => ({
       label,
-      samples: flow.samples,
-      events: [...flow.events.values()].flatMap(({ kept }) => kept),
+      samples: digest.samples,
+      events: [...digest.events.values()].flatMap(({ kept }) => kept),
     })),
-    marks: flows.map(({ flow, label }) => ({ label, rateBps: flow.rateBps, rttUs: flow.rttUs })),
+    marks: drawn.map(({ example: { digest }, label }) => ({
+      label,
+      rateBps: digest.rateBps,
+      rttUs: digest.rttUs,
+    })),
   };
 }

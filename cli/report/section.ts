@@ -9,6 +9,23 @@ import type { Block } from '../tables/table.js';
 export const MOST_LINES = 10;
 export const POINTS_A_LINE = 1500;
 
+const LONGEST_NAME = 80;
+
+/** A workload's name can be of any length, and a chart is as wide as its legend. */
+export function shortened(name: string): string {
+  const characters = Array.from(name);
+  const half = LONGEST_NAME / 2;
+  if (characters.length <= LONGEST_NAME) return name;
+  return `${characters.slice(0, half).join('')}…${characters.slice(1 - half).join('')}`;
+}
+
+/** Rates that add up, each for the time between two edges. */
+export interface Stack {
+  title: string;
+  edgesUs: number[];
+  layers: { label: string; ratesBps: number[] }[];
+}
+
 export interface Line {
   label: string;
   samples: FlowSamples;
@@ -48,6 +65,7 @@ export interface Section {
   blocks?: Block[];
   /** Of a try, each with the name of what it ran. */
   periods?: (Period & { label: string })[];
+  stacks?: Stack[];
   lines?: Line[];
   queues?: { label: string; trace: LinkResult['trace'] }[];
   marks?: Mark[];
