@@ -2,11 +2,33 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { isIP, type AddressInfo } from 'node:net';
 import { CwndError, reasonOf, usageError } from '../../loader/base/index.js';
-import { watchOptions, type FilterOptions } from '../flags/common.js';
+import { GROUPINGS, type Grouping } from '../../loader/watch/index.js';
+import { countFlag, watchOptions, type FilterOptions } from '../flags/common.js';
 import { Exporter } from '../formats/prometheus.js';
+import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
 import { note } from '../terminal/output.js';
 import { formatEndpoint } from '../terminal/text.js';
+
+interface Options extends FilterOptions {
+  listen: string;
+  by?: string[];
+  maxGroups?: string;
+}
+
+const USUAL_GROUPS = 250;
+/** A scrape of so many has nearly a million lines. */
+const MOST_GROUPS = 10_000;
+
+function parseGroupings(given: readonly string[]): Grouping[] {
+  return given
+    .flatMap((text) => text.split(','))
+    .map((word) => {
+      const found = GROUPINGS.find((each) => each === word.trim().toLowerCase());
+      if (found) return found;
+      throw usageError(`--by: "${word}" is not a label`, 'Give workload, service or peer.');
+    });
+}
 
 /** With no address it is loopback: serving the network must be asked for outright. */
 function parseListen(text: string): { host: string; port: number } {
@@ -43,10 +65,14 @@ async function answer(
   }
 }
 
-export async function run(options: FilterOptions & { listen: string }): Promise<void> {
+export async function run(options: Options): Promise<void> {
   const { host, port } = parseListen(options.listen);
+  const by = parseGroupings(options.by ?? []);
+  const most = countFlag('--max-groups', options.maxGroups, MOST_GROUPS);
+  if (most !== undefined && by.length === 0)
+    throw usageError('--max-groups bounds the labels of --by', 'Give --by too, or leave it out.');
   using interrupt = new Interrupt();
-  using exporter = new Exporter(watchOptions(options));
+  using exporter = new Exporter(watchOptions(options), { by, most: most ?? USUAL_GROUPS });
   const server = createServer((request, response) => void answer(exporter, request, response));
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {
     throw new CwndError(
@@ -57,6 +83,7 @@ export async function run(options: FilterOptions & { listen: string }): Promise<
   });
   note(`serving http://${formatEndpoint(host, (server.address() as AddressInfo).port)}/metrics`);
   try {
+    hintAtOtherNamespaces(options);
     await exporter.follow(interrupt.signal);
   } finally {
     server.close().closeAllConnections();

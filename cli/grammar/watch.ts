@@ -1,7 +1,7 @@
 /** Commands that watch flows. */
 import type { Command } from 'commander';
 import { GROUPINGS } from '../../loader/watch/index.js';
-import { choice, define } from './define.js';
+import { choice, collect, define } from './define.js';
 
 const OUTPUT = 'write to a file, with gzip if its name ends in .gz';
 
@@ -48,19 +48,35 @@ export function addWatchCommands(program: Command): void {
     .option('-o, --output <FILE>', OUTPUT);
   define(program, 'metrics', {
     summary: 'serve figures for Prometheus',
-    examples: ['sudo cwnd metrics --listen 127.0.0.1:9464'],
+    examples: [
+      'sudo cwnd metrics --listen 127.0.0.1:9464',
+      'sudo cwnd metrics --all-netns --by workload,service',
+    ],
     takes: ['selection'],
     load: () => import('../commands/metrics.js'),
-  }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
+  })
+    .option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464')
+    .addOption(
+      choice('--by <LABEL>', 'add a label; give several with commas, or repeat it', [
+        'workload',
+        'service',
+        'peer',
+      ]).argParser(collect),
+    )
+    .option('--max-groups <N>', 'how many groups each label names (default: 250)');
   define(program, 'report <FILE...>', {
     summary: 'draw traces, tries, lab results or scorecards as one HTML or SVG file',
     examples: [
       'cwnd report blast.jsonl bbr.jsonl -o report.html',
+      'cwnd report host.jsonl --by service -o report.html',
       'cwnd report results -o figure.svg',
     ],
     load: () => import('../commands/report.js'),
   })
     .requiredOption('-o, --output <FILE>', 'ends in .html or .svg')
+    .addOption(
+      choice('--by <GROUP>', "sum a trace's flows up (default: what tells them apart)", GROUPINGS),
+    )
     .option('--title <TEXT>', 'the heading');
   define(program, 'export <FILE>', {
     summary: "convert a trace for a spreadsheet, qvis or Perfetto, or the lab's figures to CSV",
