@@ -38,6 +38,10 @@ export function compare(pairs: number, ours: () => number, peer: () => number): 
   const results = Array.from({ length: warmUp + pairs }, (_, i) =>
     i % 2 === 0 ? { ours: ours(), peer: peer() } : { peer: peer(), ours: ours() },
   ).slice(warmUp);
+  return summarize(results);
+}
+
+export function summarize(results: readonly { ours: number; peer: number }[]): Comparison {
   const ratios = results.map((pair) => pair.ours / pair.peer);
   const median = (side: 'ours' | 'peer'): number =>
     quantile(

@@ -1,4 +1,5 @@
 /** Connections over the loopback of a private namespace, made and driven by plain system calls. */
+import { readSync, writeSync } from 'node:fs';
 import { batch } from '../lab/network/iproute.js';
 import { bindTo, connectTo, openSocket, selectAlgorithm } from '../lab/traffic/sockets.js';
 import { Cleanup } from '../loader/base/index.js';
@@ -6,10 +7,12 @@ import { Descriptor, systemCall } from '../loader/native/index.js';
 import { Netns } from '../loader/system/index.js';
 
 const F_SETFL = 4;
+/** The connections that exchange messages take turns, in this many parts. */
+const SLICES = 20;
 
 const fcntl = systemCall('int fcntl(int, int, int)');
-const listen = systemCall('int listen(int, int)');
-const accept = systemCall('int accept(int, void *, void *)');
+export const listen = systemCall('int listen(int, int)');
+export const accept = systemCall('int accept(int, void *, void *)');
 
 export interface Connection {
   sender: Descriptor;
@@ -52,5 +55,32 @@ export class Connections implements Disposable {
 
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+}
+
+/** A small message each way on every connection, once at first. */
+export class Exchanges {
+  readonly #message = Buffer.alloc(1000);
+
+  constructor(readonly connections: readonly Connection[]) {
+    for (let slice = 0; slice < SLICES; slice++) this.#exchange(slice);
+  }
+
+  #exchange(slice: number): void {
+    const message = this.#message;
+    for (const [index, { sender, receiver }] of this.connections.entries()) {
+      if (index % SLICES !== slice) continue;
+      const length = 1 + Math.floor(Math.random() * message.length);
+      writeSync(sender.fd, message, 0, length);
+      readSync(receiver.fd, message, 0, length, null);
+      writeSync(receiver.fd, message, 0, length);
+      readSync(sender.fd, message, 0, length, null);
+    }
+  }
+
+  /** And from now on, every second. */
+  keepOn(): void {
+    let turn = 0;
+    setInterval(() => this.#exchange(turn++ % SLICES), 1000 / SLICES);
   }
 }

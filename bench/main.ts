@@ -9,6 +9,7 @@ import { dashboard } from './dashboard.js';
 import { isMet, type Benchmark, type Figure } from './figure.js';
 import { files } from './files.js';
 import { inGuest } from './guest.js';
+import { host } from './host/index.js';
 import { lab } from './lab.js';
 import { listing } from './listing.js';
 import { records } from './records.js';
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   attach: attaching,
   lab,
   top: dashboard,
+  host,
 };
 
 function describe(figure: Figure): string {
