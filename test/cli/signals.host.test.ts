@@ -119,12 +119,12 @@ test('Ctrl-Z in a top that a script started gives the shell back, and fg returns
   const shell = terminalRunning(['bash', '--norc', '-i'], { env: { PS1: 'ready>', HISTFILE: '' } });
   await shell.shows(/ready>/);
   shell.keys(`sh ${quote(script)}`, 'Enter');
-  await shell.shows(/No TCP connections/);
+  await shell.shows(/cwnd top +whole host/);
   shell.keys('C-z');
   await shell.shows(/Stopped[^]*ready>/);
   expect(shell.modes()).toBe('alternate=0 cursor=1 wrap=1');
   shell.keys('fg', 'Enter');
-  await shell.shows(/No TCP connections/);
+  await shell.shows(/cwnd top +whole host/);
   shell.keys('q');
   await shell.shows(/top gave 0/);
 });
