@@ -96,8 +96,10 @@ async function printGroups(
   { replay, json = false }: Options,
   { intervalUs, durationUs }: Times,
 ): Promise<void> {
-  if (replay !== undefined)
-    return new Printer(json, intervalUs).recordedGroups(replay, selection, by, durationUs);
+  if (replay !== undefined) {
+    new Printer(json, intervalUs).recordedGroups(replay, selection, by, durationUs);
+    return;
+  }
   using interrupt = durationUs === undefined ? undefined : new Interrupt();
   await new Printer(json, intervalUs, interrupt?.signal).liveGroups(selection, by, durationUs);
 }

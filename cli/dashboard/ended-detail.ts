@@ -1,12 +1,12 @@
 /** What can be said of connections that ended, which leave nothing to follow or to draw. */
 import { formatBytes, formatDuration, formatNumber } from '../../loader/input/index.js';
-import { cwndCommand } from '../../loader/system/index.js';
+import { hostCommand } from '../../loader/system/index.js';
 import { OTHER_GROUP } from '../../loader/watch/index.js';
 import { filterFlags } from '../flags/common.js';
 import { plural, wrap } from '../terminal/text.js';
 import type { EndedFlows } from './ended-flows.js';
 import { limitText, shortLoss } from './figures.js';
-import { describeOrigin, localOf, remoteOf } from './flow-table.js';
+import { describeOrigin, localOf, remoteOf } from './names.js';
 import { lossOf } from './gauge.js';
 import type { Theme } from './theme.js';
 
@@ -21,33 +21,40 @@ export function describeEnded({ totals: { flows, sent, received, us } }: EndedFl
 }
 
 /** A command for the connections like these that are yet to come. */
-function commandFor({ flow }: EndedFlows, words: readonly string[], netns: string): string {
+function commandFor({ flow }: EndedFlows, ...words: string[]): string {
+  const { dst, netns, workload, workload_kind: kind } = flow;
+  if (netns === OTHER_GROUP) return hostCommand([...words, '--all-netns']);
   const port = flow.accepted ? { sport: flow.sport } : { dport: flow.dport };
-  if (flow.netns === OTHER_GROUP) return cwndCommand([...words, '--all-netns']);
-  const filter = { ...(flow.dst !== OTHER_GROUP && { dst: flow.dst }), ...port };
-  return cwndCommand([...words, ...filterFlags(filter)], netns);
+  const filter = filterFlags({ ...(dst !== OTHER_GROUP && { dst }), ...port });
+  // A workload's name outlives its namespace.
+  const named = workload !== null && kind !== null && kind !== 'process';
+  return hostCommand([
+    ...words,
+    ...filter,
+    ...(named ? [`--${kind}`, workload] : ['--netns', netns]),
+  ]);
 }
 
-/** `netns` is their namespace, as --netns takes it. */
-export function drawEnded(theme: Theme, row: EndedFlows, netns: string, width: number): string[] {
-  const { rates, rttUs, queueUs, flow } = row;
-  const loss = lossOf(rates) > 0 ? shortLoss(lossOf(rates)) : 'none';
-  const paragraphs = [
-    [
-      `${flow.cc}  ${localOf(row)} ${theme.glyphs.to} ${remoteOf(row)}`,
-      describeOrigin(row).join('  '),
-    ],
-    [
-      `${describeEnded(row)}.`,
-      `RTT ${formatDuration(rttUs)}, of which ${formatDuration(queueUs)} is queue. Loss: ${loss}. Limit: ${limitText(row)}.`,
-    ],
-    ['To learn what holds such connections back:', commandFor(row, ['explain'], netns)],
-    [
-      'To record each one, for cwnd top --replay:',
-      commandFor(row, ['trace', '-o', 'short.jsonl'], netns),
-    ],
+export function drawEnded(theme: Theme, row: EndedFlows, width: number): string[] {
+  const { rates, rttUs, queueUs, flow, limit } = row;
+  const figures = [
+    `RTT ${formatDuration(rttUs)}`,
+    `queue ${formatDuration(queueUs)}`,
+    lossOf(rates) > 0 ? `loss ${shortLoss(lossOf(rates))}` : 'no loss',
+    ...(limit === 'idle' ? [] : [`limit: ${limitText(row)}`]),
   ];
-  return paragraphs
-    .flatMap((lines) => ['', ...lines.flatMap((line) => wrap(line, width - 1, ' '))])
-    .map((line) => theme.fit(line, width));
+  const text = (...lines: string[]): string[] => lines.flatMap((line) => wrap(line, width, ' '));
+  // In a shell, a backslash joins the lines again.
+  const command = (...words: string[]): string[] =>
+    wrap(commandFor(row, ...words), width - 2, '   ').map((line, i, { length }) =>
+      i < length - 1 ? `${line} \\` : line,
+    );
+  return [
+    ...text('', `${flow.cc}  ${localOf(row)} ${theme.glyphs.to} ${remoteOf(row)}`),
+    ...text(describeOrigin(row).join('  '), '', `${describeEnded(row)}.`, figures.join(', ')),
+    ...text('', 'To learn what holds such connections back:'),
+    ...command('explain'),
+    ...text('', 'To record each one, for cwnd top --replay:'),
+    ...command('trace', '-o', 'short.jsonl'),
+  ].map((line) => theme.fit(line, width));
 }

@@ -6,7 +6,7 @@ import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { wrap } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
 import { limitText, shortLoss } from './figures.js';
-import { describeOrigin, localOf, remoteOf } from './flow-table.js';
+import { describeOrigin, localOf, remoteOf } from './names.js';
 import { lossOf } from './gauge.js';
 import { mainRateBps } from './row.js';
 import type { Size } from './screen.js';

@@ -1,42 +1,15 @@
 /** The table of flows. */
 import { formatNumber, formatRate } from '../../loader/input/index.js';
-import { OTHER_GROUP, type Flow } from '../../loader/watch/index.js';
 import { formatTable, type Column } from '../tables/table.js';
-import { formatEndpoint } from '../terminal/text.js';
 import { EndedFlows } from './ended-flows.js';
 import * as figures from './figures.js';
 import type { GridColumn, Layout } from './grid.js';
+import { localOf, netnsOf, portOf, remoteOf } from './names.js';
 import { mainRateBps, perSecond, type FlowRow } from './row.js';
 import type { Theme } from './theme.js';
 import { phaseOf } from './tracked-flow.js';
 
 const { SENT, RECEIVED, LOSS, RTT, QUEUE, limitText, shortCount, shortRate } = figures;
-
-/** Connections that are summed up each had a port of their own, at the end that dialled. */
-function portOf(row: FlowRow, end: 'sport' | 'dport'): number | '*' {
-  const dialled = row.flow.accepted === (end === 'dport');
-  return row instanceof EndedFlows && (dialled || row.flow[end] === 0) ? '*' : row.flow[end];
-}
-
-export const localOf = (row: FlowRow): string => formatEndpoint(row.flow.src, portOf(row, 'sport'));
-export const remoteOf = (row: FlowRow): string =>
-  formatEndpoint(row.flow.dst, portOf(row, 'dport'));
-
-/** With its kind, as in "container web". */
-export function describeWorkload({ workload, workload_kind: kind }: Flow): string | null {
-  return workload !== null && kind !== null ? `${kind} ${workload}` : workload;
-}
-
-/** Where it is and whose, for a line of text. */
-export function describeOrigin(row: FlowRow): string[] {
-  const { flow } = row;
-  const process = row instanceof EndedFlows ? null : flow.process;
-  return [
-    process !== null && flow.workload_kind === 'process' ? null : describeWorkload(flow),
-    process,
-    flow.netns && flow.netns !== OTHER_GROUP ? `in ${flow.netns}` : null,
-  ].filter((part) => part !== null);
-}
 
 /** What limits it, or for connections that have ended, how often they do. */
 function stateOf(row: FlowRow): string {
@@ -45,7 +18,7 @@ function stateOf(row: FlowRow): string {
   return each > 0 ? `${shortCount(each)}/s end` : 'ended';
 }
 
-type FlowColumn = GridColumn<FlowRow> & Column<FlowRow>;
+type FlowColumn = GridColumn<FlowRow> & { cell: (row: FlowRow) => string };
 
 /** For what only a single flow has. */
 const ofOne =
@@ -55,7 +28,7 @@ const ofOne =
 
 const WORKLOAD: FlowColumn = { title: 'WORKLOAD', cell: ({ flow }) => flow.workload ?? '-' };
 const PROCESS: FlowColumn = { title: 'PROCESS', cell: ofOne(({ flow }) => flow.process ?? '-') };
-const NETNS: FlowColumn = { title: 'NETNS', cell: ({ flow }) => flow.netns || '-' };
+const NETNS: FlowColumn = { title: 'NETNS', cell: ({ flow }) => netnsOf(flow) ?? '-' };
 const PORT: FlowColumn = { title: 'PORT', cell: (row) => String(portOf(row, 'sport')), width: 5 };
 const LOCAL: FlowColumn = { title: 'LOCAL', cell: localOf };
 const REMOTE: FlowColumn = { title: 'REMOTE', cell: remoteOf };
@@ -137,6 +110,7 @@ export function searchText(row: FlowRow): string {
 /** For a pipe, which has no width to keep to. */
 export function plainTable(rows: readonly FlowRow[], manyNamespaces: boolean): string[] {
   const ms = (us: number): string => formatNumber(us / 1e3);
+  const netns: Column<FlowRow> = { title: NETNS.title, cell: ({ flow }) => flow.netns };
   const numbers: Column<FlowRow>[] = [
     { title: 'CWND', cell: ({ flow }) => flow.cwnd },
     { title: 'RTT / MIN', cell: ({ rttUs, flow }) => `${ms(rttUs)} / ${ms(flow.min_rtt_us)} ms` },
@@ -146,7 +120,7 @@ export function plainTable(rows: readonly FlowRow[], manyNamespaces: boolean): s
   ];
   return formatTable(
     [
-      ...[LOCAL, REMOTE, ...(manyNamespaces ? [NETNS] : []), WORKLOAD, PROCESS, CC, PHASE],
+      ...[LOCAL, REMOTE, ...(manyNamespaces ? [netns] : []), WORKLOAD, PROCESS, CC, PHASE],
       ...numbers.map((column) => ({ ...column, right: true })),
       LIMIT,
     ],

@@ -1,9 +1,9 @@
 /** The table of groups. */
-import { groupKey, type Flow, type Grouping } from '../../loader/watch/index.js';
+import { groupKey, type Grouping } from '../../loader/watch/index.js';
 import { LIMIT, LOSS, QUEUE, RECEIVED, RTT, SENT, shortCount } from './figures.js';
-import { describeWorkload } from './flow-table.js';
 import type { GridColumn, Layout } from './grid.js';
 import type { GroupRow } from './group-row.js';
+import { describeWorkload, netnsOf } from './names.js';
 
 export const GROUP_NOUNS: Record<Grouping, string> = {
   peer: 'peer',
@@ -42,7 +42,6 @@ const NEW: GridColumn<GroupRow> = {
 };
 const RATE_SPARK: GridColumn<GroupRow> = { title: '' };
 
-const netnsOf = (flow: Flow): string => flow.netns;
 const NETNS: GridColumn<GroupRow> = {
   title: 'NETNS',
   cell: (group) => some(group.distinct(netnsOf), 1),
@@ -85,6 +84,6 @@ export function describeMembers(by: Grouping, group: GroupRow): string[] {
       const values = valuesOf(group, facet);
       return values.length > 0 ? some(values, 2) : [];
     }),
-    ...(namespaces.length > 0 ? [`in ${some(namespaces, 2)}`] : []),
+    ...(namespaces.length > 0 ? [`netns ${some(namespaces, 2)}`] : []),
   ];
 }

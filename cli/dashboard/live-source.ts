@@ -121,8 +121,7 @@ export class LiveSource implements FlowSource {
       if (!flow || this.#followed.has(id)) continue;
       const name = this.#netnsOf(flow);
       using netns = Netns.open(name);
-      using own = Netns.open();
-      const host = readHost(netns, netns.inode === own.inode ? this.selection.netns : name);
+      const host = readHost(netns, name);
       const filter = { src: flow.src, sport: flow.sport, dst: flow.dst, dport: flow.dport };
       const trace = new Trace({ netns: name, filter, earlierEvents: true, bufferBytes: 1 << 20 });
       this.#followed.set(id, { trace, host });

@@ -3,6 +3,7 @@ import {
   blankFlow,
   hasWorkload,
   selectionMatcher,
+  withNetns,
   type Flow,
   type FlowRecord,
   type Step,
@@ -68,8 +69,8 @@ export class RecordedFlows {
   }
 
   #describe(record: FlowRecord): void {
-    const { netns = this.file.header.netns } = record;
-    const described = netns === undefined ? record : { ...record, netns };
+    const described = withNetns(record, this.file.header);
+    const { netns } = described;
     if (record.workload === undefined && hasWorkload(this.selection))
       this.file.warnings.add('this trace is too old to name workloads, so no flow matches');
     if (netns === undefined && this.selection.netns !== undefined)

@@ -1,7 +1,7 @@
 /** Flows from a trace file, at the speed that they were recorded. Going back reads it again. */
 import type { Declared } from '../../loader/algorithm/index.js';
 import { monotonicUs } from '../../loader/base/index.js';
-import type { Host } from '../../loader/explain/index.js';
+import { recordedHosts, type Host } from '../../loader/explain/index.js';
 import {
   TraceFile,
   type Flow,
@@ -63,8 +63,8 @@ export class ReplaySource implements FlowSource, Playback {
     return this.#recorded.manyNamespaces;
   }
 
-  host(): Host {
-    return { netns: this.#file.header.netns };
+  host({ id }: Flow): Host {
+    return recordedHosts(this.#file.header)(this.flows.get(id)?.described ?? {});
   }
 
   get paused(): boolean {

@@ -1,7 +1,7 @@
 /** Lays out a whole frame. */
 import { drawEnded } from './ended-detail.js';
 import { drawDetail } from './flow-detail.js';
-import { describeOrigin, localOf, remoteOf } from './flow-table.js';
+import { describeOrigin, localOf, remoteOf } from './names.js';
 import { describeGroup, GROUP_NOUNS } from './group-table.js';
 import { HELP } from './help.js';
 import type { Model, Overlay } from './model.js';
@@ -109,7 +109,7 @@ export class View {
       lines.map((line) => theme.fit(` ${line}`, size.columns));
     if (overlay?.kind === 'help') return plain(HELP);
     if (overlay?.kind === 'switch') return plain(this.#choices(overlay, size));
-    if (openedEnded) return drawEnded(theme, openedEnded, openedEnded.flow.netns, size.columns);
+    if (openedEnded) return drawEnded(theme, openedEnded, size.columns);
     if (opened.length === 0) return this.#table.draw(size, marked);
     const flows = opened.flatMap((id) => source.flows.get(id) ?? []);
     return flows.length > 0

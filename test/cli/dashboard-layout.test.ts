@@ -220,7 +220,7 @@ test('connections that ended are one row, in their group and in the totals', () 
   top.press('return');
   expect(top.screen()).toMatch(/10\.0\.0\.2:\* .*50\/s end[^]*10 KiB sent and 100 B received each/);
   top.press('return');
-  expect(top.screen()).toContain('cwnd explain --dst 10.0.0.2 --sport 443 --netns blue');
+  expect(top.screen()).toContain('cwnd explain --dst 10.0.0.2 --sport 443 --container web');
   top.press('escape');
   times(11, () => top.second());
   expect(top.screen()).toContain('This group has no connections now');

@@ -15,7 +15,11 @@ import {
 } from '../support/host.js';
 import { terminal } from '../support/terminal.js';
 
-isolated();
+const here = isolated();
+
+/** Without --netns it would show the whole host. */
+const topHere = (flags = [], options?) =>
+  terminal(['top', '--netns', here.netns, ...flags], options);
 
 async function expectRestored(top, status) {
   await top.shows(new RegExp(`status ${status} \\.`));
@@ -26,26 +30,14 @@ test('top lists flows, opens one, compares two, and switches one after a confirm
   lossyLoopback();
   attach('blast');
   const [ours] = [await busy('bpf_blast'), await busy('cubic')];
-  const top = terminal(['top', '--interval', '200ms']);
-  await top.shows(/bpf_blast +1 flow[^]*LIMITED BY[^]*[▁-█]{3}/);
-  for (const title of [
-    'LOCAL',
-    'REMOTE',
-    'PROCESS',
-    'ALGORITHM',
-    'PHASE',
-    'CWND',
-    'RTT / MIN',
-    'RATE',
-    'RETRANS',
-  ])
-    expect(top.screen()).toContain(title);
+  const top = topHere(['--interval', '200ms']);
+  await top.shows(/WORKLOAD .*REMOTE +ALGORITHM .*LOSS +RTT .*LIMITED BY[^]*bpf_blast .*\d%/);
 
   top.keys('/', 'blast', 'Enter');
   await top.shows(/1 of 4 match "blast"/);
   top.keys('Escape');
   await top.shows(/4 flows/);
-  for (const sort of ['cwnd', 'RTT']) {
+  for (const sort of ['loss', 'RTT']) {
     top.keys('s', 'r');
     await top.shows(new RegExp(`by ${sort}`));
     expect(top.screen()).toMatch(/▶ .*bpf_blast/);
@@ -90,8 +82,9 @@ test('it follows a resize, and keeps to ASCII and no colour when told to', async
   onTestFinished(() => void writeFileSync('/proc/self/comm', title));
   writeFileSync('/proc/self/comm', 'é\x1b]0;x\x07\n');
   await busy('cubic');
-  const top = terminal(['top', '--interval', '200ms'], { env: { LC_ALL: 'C', NO_COLOR: '1' } });
-  await top.shows(/PHASE\n/);
+  const top = topHere(['--interval', '200ms'], { env: { LC_ALL: 'C', NO_COLOR: '1' } });
+  await top.shows(/LIMITED BY\n/);
+  expect(top.screen()).not.toContain('PHASE');
   top.resize(200, 60);
   await top.shows(/PHASE +CWND[^]*\?\\x1b\]0;x\\x07/);
   expect(top.screen().split('\n')[59]).toContain('q quit');
@@ -106,7 +99,7 @@ test('it follows a resize, and keeps to ASCII and no colour when told to', async
 });
 
 test.each(['SIGTERM', 'SIGHUP', 'SIGINT'])('it restores the terminal on %s', async (signal) => {
-  const top = terminal(['top']);
+  const top = topHere();
   await top.shows(/No TCP connections/);
   process.kill(top.pid(), signal);
   await expectRestored(top, 0);
@@ -172,7 +165,9 @@ test('a closed pipe ends a trace quietly', async () => {
 test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', async () => {
   const [leaked, names, namespaces] = [watchForLeaks(), available(), run('ip', 'netns', 'list')];
   const demo = terminal(['demo']);
-  await demo.shows(/5 flows[^]*bbr3[^]*blast.*1% loss[^]*cubic[^]*hystart[^]*siad[^]*[▁-█]{4}/);
+  await demo.shows(
+    /5 flows[^]*bbr3.*[▁-█]{4}.*\n.*blast.*\n.*cubic.*\n.*hystart.*\n.*siad[^]*blast.*1% loss/,
+  );
   demo.keys('C-c');
   await expectRestored(demo, 0);
   expect(demo.screen()).toMatch(/ALGORITHM +LINK +USED/);
