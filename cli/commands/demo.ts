@@ -55,13 +55,13 @@ function table(flows: readonly DemoFlow[]): string[] {
 
 async function showFlows(
   netns: string,
-  notes: Map<string, string>,
+  links: Map<string, string>,
   signal: AbortSignal,
 ): Promise<void> {
   using source = new LiveSource({ netns });
   await runDashboard(
     source,
-    { title: 'cwnd demo', intervalUs: 250_000, sort: 'algorithm', notes },
+    { title: 'cwnd demo', intervalUs: 250_000, sort: 'algorithm', links },
     signal,
   );
 }
@@ -80,8 +80,8 @@ export async function run(options: CommonOptions & { duration?: string }): Promi
       return note(
         `running ${scenario.flows.length} flows on private links for ${formatDuration(durationUs)}`,
       );
-    const notes = scenario.links.map((link, i) => [names[i] ?? '', describeLink(link)] as const);
-    dashboard = showFlows(netns, new Map(notes), interrupt.signal).finally(() => interrupt.abort());
+    const links = scenario.links.map((link, i) => [names[i] ?? '', describeLink(link)] as const);
+    dashboard = showFlows(netns, new Map(links), interrupt.signal).finally(() => interrupt.abort());
     dashboard.catch(() => undefined);
   };
   const outcome = await runExperiment(

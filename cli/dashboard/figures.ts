@@ -40,17 +40,21 @@ export function limitText({ limit, timedOut }: Row): string {
   return timedOut ? 'timeout' : describeLimit(limit);
 }
 
-export const SENT: GridColumn<Row> = {
+interface FigureColumn extends GridColumn<Row> {
+  cell: (row: Row) => string;
+}
+
+export const SENT: FigureColumn = {
   title: 'SENT',
   cell: ({ rates }) => shortRate(rates.sentBps),
   width: 6,
 };
-export const RECEIVED: GridColumn<Row> = {
+export const RECEIVED: FigureColumn = {
   title: 'RECV',
   cell: ({ rates }) => shortRate(rates.receivedBps),
   width: 6,
 };
-export const LOSS: GridColumn<Row> = {
+export const LOSS: FigureColumn = {
   title: 'LOSS',
   cell: ({ rates }) => shortLoss(lossOf(rates)),
   width: 5,
@@ -61,22 +65,22 @@ export const LOSS: GridColumn<Row> = {
   },
 };
 
-const paintQueued: GridColumn<Row>['paint'] = ({ queueUs, rttUs, limit }, { colors }) =>
+const paintQueued: FigureColumn['paint'] = ({ queueUs, rttUs, limit }, { colors }) =>
   limit !== 'idle' && queueUs > Math.max(rttUs / 2, NOTABLE_QUEUE_US) ? colors.yellow : undefined;
 
-export const RTT: GridColumn<Row> = {
+export const RTT: FigureColumn = {
   title: 'RTT',
   cell: ({ rttUs }) => (rttUs > 0 ? shortTime(rttUs) : '-'),
   width: 6,
   paint: paintQueued,
 };
-export const QUEUE: GridColumn<Row> = {
+export const QUEUE: FigureColumn = {
   title: 'QUEUE',
   cell: ({ rttUs, queueUs }) => (rttUs > 0 ? shortTime(queueUs) : '-'),
   width: 6,
   paint: paintQueued,
 };
-export const LIMIT: GridColumn<Row> = {
+export const LIMIT: FigureColumn = {
   title: 'LIMITED BY',
   cell: limitText,
   width: 11,

@@ -93,11 +93,20 @@ export function flowLayout(theme: Theme, manyNamespaces: boolean): Layout<FlowRo
 export function algorithmLayout(theme: Theme): Layout<FlowRow> {
   const rate = rateColumn(theme);
   return {
-    columns: [CC, PHASE, CWND, CWND_SPARK, rate, LOSS, RTT, QUEUE, LIMIT, LOCAL, REMOTE],
-    extras: [[CWND], [PHASE], [CWND_SPARK], [QUEUE], [LOCAL, REMOTE]].map((columns) => ({
+    columns: [CC, PHASE, CWND, rate, LOSS, RTT, QUEUE, LIMIT, LOCAL, REMOTE],
+    extras: [[CWND], [PHASE], [QUEUE], [LOCAL, REMOTE]].map((columns) => ({
       columns,
       names: 'whole',
     })),
+  };
+}
+
+/** Under that table: each algorithm's link, and what its window has been doing. */
+export function linkLayout(links: ReadonlyMap<string, string>): Layout<FlowRow> {
+  const spark = { title: 'CWND' };
+  return {
+    columns: [CC, { title: 'LINK', cell: ({ flow }) => links.get(flow.cc) ?? '-' }, spark],
+    extras: [{ columns: [spark], names: 'usual' }],
   };
 }
 
@@ -116,7 +125,7 @@ export function plainTable(rows: readonly FlowRow[], manyNamespaces: boolean): s
     { title: 'RTT / MIN', cell: ({ rttUs, flow }) => `${ms(rttUs)} / ${ms(flow.min_rtt_us)} ms` },
     { title: 'RATE', cell: (row) => (mainRateBps(row) > 0 ? formatRate(mainRateBps(row)) : null) },
     { title: 'RETRANS', cell: ({ flow }) => flow.retransmits },
-    { title: LOSS.title, cell: (row) => LOSS.cell?.(row) },
+    { title: LOSS.title, cell: LOSS.cell },
   ];
   return formatTable(
     [

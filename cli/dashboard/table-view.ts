@@ -1,35 +1,37 @@
 /** The listing on the screen: its totals, the rows in view, and the selected one in full. */
 import { formatRate } from '../../loader/input/index.js';
-import { formatTable } from '../tables/table.js';
 import { plural } from '../terminal/text.js';
 import { describeEnded } from './ended-detail.js';
 import { EndedFlows } from './ended-flows.js';
 import { shortCount, shortLoss } from './figures.js';
-import { algorithmLayout, flowLayout } from './flow-table.js';
+import { algorithmLayout, flowLayout, linkLayout } from './flow-table.js';
 import { lossOf } from './gauge.js';
 import { Grid, type Layout } from './grid.js';
 import { GroupRow } from './group-row.js';
 import { describeGroup, describeMembers, groupLayout } from './group-table.js';
 import type { Listing } from './listing.js';
 import { describeOrigin, localOf, remoteOf } from './names.js';
-import type { Row } from './row.js';
+import type { FlowRow, Row } from './row.js';
 import type { Size } from './screen.js';
 import type { Theme } from './theme.js';
-import { phaseOf } from './tracked-flow.js';
+import { phaseOf, TrackedFlow } from './tracked-flow.js';
 
 /** The totals, the titles, and two lines for the selected row. */
 const OTHER_LINES = 4;
 
 export class TableView {
+  readonly #links: Grid<FlowRow> | undefined;
   #scroll = 0;
   #grid: { of: string; grid: Grid<Row> } | undefined;
 
-  /** `notes` makes it a table of algorithms, and has something to say of each. */
+  /** `links` makes it a table of algorithms, and describes the link that each is on. */
   constructor(
     readonly theme: Theme,
     readonly listing: Listing,
-    readonly notes?: ReadonlyMap<string, string>,
-  ) {}
+    links?: ReadonlyMap<string, string>,
+  ) {
+    this.#links = links && new Grid(theme, linkLayout(links));
+  }
 
   /** How many rows fit in `height` lines. */
   roomIn(height: number): number {
@@ -51,7 +53,9 @@ export class TableView {
     this.#scroll = Math.max(Math.min(this.#scroll, index, rows.length - room), index - room + 1, 0);
     const shown = rows.slice(this.#scroll, this.#scroll + room);
     const table = this.#gridNow().draw(shown, columns, { selected: selected.id, marked });
-    const lines = [...table, ...this.#notes().map((line) => theme.fit(`  ${line}`, columns))];
+    const flows = shown.filter((row) => row instanceof TrackedFlow);
+    const lines =
+      this.#links && flows.length > 0 ? [...table, '', ...this.#links.draw(flows, columns)] : table;
     return [
       totals,
       ...Array.from({ length: room + 1 }, (_, i) => lines[i] ?? ''),
@@ -65,7 +69,7 @@ export class TableView {
     const many = source.manyNamespaces;
     const of = JSON.stringify([shownBy, within?.group.id, search, many]);
     if (this.#grid?.of !== of) {
-      const flows = this.notes ? algorithmLayout(this.theme) : flowLayout(this.theme, many);
+      const flows = this.#links ? algorithmLayout(this.theme) : flowLayout(this.theme, many);
       const layout = (shownBy ? groupLayout(shownBy, many) : flows) as Layout<Row>;
       this.#grid = { of, grid: new Grid(this.theme, layout) };
     }
@@ -90,12 +94,6 @@ export class TableView {
     return within
       ? 'This group has no connections now. Esc goes back.'
       : 'No TCP connections here yet.';
-  }
-
-  #notes(): string[] {
-    const notes = [...(this.notes ?? [])].sort(([a], [b]) => (a < b ? -1 : 1));
-    const parts = [0, 1].map((i) => ({ title: '', cell: (note: string[]) => note[i] }));
-    return formatTable(parts, notes);
   }
 
   /** The table cuts names short, and leaves out what does not fit. */

@@ -15,8 +15,8 @@ export interface ViewOptions {
   title: string;
   /** Which flows it shows. */
   scope?: string;
-  /** For flows that differ only in their algorithms: something to say of each algorithm. */
-  notes?: ReadonlyMap<string, string>;
+  /** For flows that differ only in their algorithms: the link that each algorithm is on. */
+  links?: ReadonlyMap<string, string>;
 }
 
 function clock(us: number): string {
@@ -32,7 +32,7 @@ export class View {
     readonly options: ViewOptions,
     readonly theme = new Theme(),
   ) {
-    this.#table = new TableView(theme, model.listing, options.notes);
+    this.#table = new TableView(theme, model.listing, options.links);
   }
 
   frame({ columns, rows }: Size): string[] {

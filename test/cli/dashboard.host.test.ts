@@ -166,7 +166,7 @@ test('the demo shows its dashboard, and leaves nothing behind after Ctrl-C', asy
   const [leaked, names, namespaces] = [watchForLeaks(), available(), run('ip', 'netns', 'list')];
   const demo = terminal(['demo']);
   await demo.shows(
-    /5 flows[^]*bbr3.*[▁-█]{4}.*\n.*blast.*\n.*cubic.*\n.*hystart.*\n.*siad[^]*blast.*1% loss/,
+    /5 flows[^]*bbr3.*\n.*blast.*\n.*cubic.*\n.*hystart.*\n.*siad[^]*blast.*1% loss +[▁-█]{4}/,
   );
   demo.keys('C-c');
   await expectRestored(demo, 0);
