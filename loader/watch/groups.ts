@@ -146,6 +146,14 @@ export class Tally {
     for (const limit of LIMITS) votes[limit] += (Math.max(sent, 1) * spent[limit]) / busyUs;
   }
 
+  /** For a new stretch. With one for each of many flows, this spares the garbage collector. */
+  clear(): void {
+    this.flows = this.opened = this.ended = this.sent = this.received = 0;
+    this.segments = this.retransmits = this.rttWeight = this.rttSum = this.queueSum = 0;
+    this.busyUs = 0;
+    this.votes = undefined;
+  }
+
   /** Takes in the figures of other flows over the same stretch, but not their names. */
   merge(other: Tally): void {
     this.flows += other.flows;
