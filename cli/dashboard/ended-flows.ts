@@ -23,8 +23,8 @@ export class EndedFlows extends FlowRow {
     this.totals.received += flow.bytes_received;
   }
 
-  override look(stepUs: number): void {
-    super.look(stepUs);
+  protected override measure(stepUs: number): void {
+    super.measure(stepUs);
     const { step } = this;
     this.totals.us += stepUs;
     this.quietUs = step.ended > 0 ? 0 : this.quietUs + stepUs;

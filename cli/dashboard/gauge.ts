@@ -4,8 +4,8 @@ import type { Tally } from '../../loader/watch/index.js';
 const ROUND_TRIPS = 4;
 /** Losses are too few for one look to give their rate. */
 const RECENT_US = 5e6;
-/** Where a step's numbers are in the list. Objects would cost more, with thousands of flows. */
-const [US, SENT, RECEIVED, SEGMENTS, RETRANSMITS, STRIDE] = [0, 1, 2, 3, 4, 5];
+/** A step is this many numbers in one list. Objects would cost more, with thousands of flows. */
+const STRIDE = 5;
 
 /** These add up over flows. */
 export interface Rates {
@@ -16,6 +16,18 @@ export interface Rates {
   /** Sent in those seconds, and how many of them were sent again. */
   segments: number;
   retransmits: number;
+}
+
+export function sumRates(rows: readonly { rates: Rates }[]): Rates {
+  const sum = { sentBps: 0, receivedBps: 0, recentBps: 0, segments: 0, retransmits: 0 };
+  for (const { rates } of rows) {
+    sum.sentBps += rates.sentBps;
+    sum.receivedBps += rates.receivedBps;
+    sum.recentBps += rates.recentBps;
+    sum.segments += rates.segments;
+    sum.retransmits += rates.retransmits;
+  }
+  return sum;
 }
 
 export function lossOf({ segments, retransmits }: Rates): number {
@@ -32,28 +44,37 @@ export class Gauge implements Rates {
   recentBps = 0;
   segments = 0;
   retransmits = 0;
-  /** Oldest first. */
+  /** Newest first. */
   readonly #steps: number[] = [];
 
   add(step: Tally, stepUs: number, rttUs: number): void {
     const steps = this.#steps;
-    let end = steps.push(stepUs, step.sent, step.received, step.segments, step.retransmits);
-    let [us, sent, received] = [0, 0, 0];
+    let keptUs = stepUs;
+    let end = 0;
+    for (; end < steps.length && keptUs < RECENT_US; end += STRIDE) keptUs += steps[end] ?? 0;
+    if (steps.length !== end + STRIDE) steps.length = end + STRIDE;
+    for (let at = end - 1; at >= 0; at--) steps[at + STRIDE] = steps[at] ?? 0;
+    steps[0] = stepUs;
+    steps[1] = step.sent;
+    steps[2] = step.received;
+    steps[3] = step.segments;
+    steps[4] = step.retransmits;
+
+    let us = 0;
+    let sent = 0;
+    let received = 0;
     this.segments = this.retransmits = 0;
-    for (; end > 0 && us < RECENT_US; end -= STRIDE) {
-      const at = end - STRIDE;
+    for (let at = 0; at <= end; at += STRIDE) {
       const forRate = us <= ROUND_TRIPS * rttUs;
-      us += steps[at + US] ?? 0;
-      sent += steps[at + SENT] ?? 0;
-      received += steps[at + RECEIVED] ?? 0;
-      this.segments += steps[at + SEGMENTS] ?? 0;
-      this.retransmits += steps[at + RETRANSMITS] ?? 0;
+      us += steps[at] ?? 0;
+      sent += steps[at + 1] ?? 0;
+      received += steps[at + 2] ?? 0;
+      this.segments += steps[at + 3] ?? 0;
+      this.retransmits += steps[at + 4] ?? 0;
       if (!forRate) continue;
       this.sentBps = (Math.max(sent, 0) * 8e6) / us;
       this.receivedBps = (Math.max(received, 0) * 8e6) / us;
     }
     this.recentBps = (Math.max(sent + received, 0) * 8e6) / us;
-    steps.copyWithin(0, end);
-    for (; end > 0; end--) steps.pop();
   }
 }

@@ -47,22 +47,37 @@ export class Grid<R extends Row> {
     readonly layout: Layout<R>,
   ) {}
 
+  #measure(columns: readonly GridColumn<R>[], rows: readonly R[]): void {
+    for (const column of columns) {
+      const { title, cell } = column;
+      if (column.width !== undefined || !cell) continue;
+      const cells = rows.map((row) => this.theme.widthOf(cell(row)));
+      this.#longest.set(column, Math.max(this.#longest.get(column) ?? title.length, ...cells));
+    }
+  }
+
   #widths(columns: readonly GridColumn<R>[], nameCells: number): number[] {
     return columns.map(
       (column) =>
         column.width ??
-        (column.cell ? Math.min(this.#longest.get(column) ?? 0, nameCells) : LEAST_SPARK),
+        (column.cell
+          ? Math.min(this.#longest.get(column) ?? column.title.length, nameCells)
+          : LEAST_SPARK),
     );
   }
 
-  #choose(room: number): GridColumn<R>[] {
+  #choose(room: number, rows: readonly R[]): GridColumn<R>[] {
     const { columns, extras } = this.layout;
     let shown = columns.filter((each) => !extras.some((extra) => extra.columns.includes(each)));
+    this.#measure(shown, rows);
     for (const { columns: more, names, instead } of extras) {
       const next = columns.filter(
         (each) => each !== instead && (shown.includes(each) || more.includes(each)),
       );
-      if (spanOf(this.#widths(next, NAME_CELLS[names])) <= room) shown = next;
+      const fits = (): boolean => spanOf(this.#widths(next, NAME_CELLS[names])) <= room;
+      // Names that have no chance of showing are not worked out.
+      if (fits()) this.#measure(more, rows);
+      if (fits()) shown = next;
     }
     return shown;
   }
@@ -70,14 +85,8 @@ export class Grid<R extends Row> {
   /** The titles, and then `rows`, which are those that are in view. */
   draw(rows: readonly R[], width: number, { selected, marked }: Chosen = {}): string[] {
     const { theme } = this;
-    for (const column of this.layout.columns) {
-      const { title, cell } = column;
-      if (column.width !== undefined || !cell) continue;
-      const cells = rows.map((row) => theme.widthOf(cell(row)));
-      this.#longest.set(column, Math.max(this.#longest.get(column) ?? title.length, ...cells));
-    }
     const room = width - MARGIN;
-    const columns = this.#choose(room);
+    const columns = this.#choose(room, rows);
     const widths = this.#widths(columns, room);
     // The longest names give way first.
     const names = columns.flatMap(({ cell, width }, i) => (cell && width === undefined ? i : []));

@@ -1,6 +1,7 @@
 /** Flows summed up for the screen. The sums are those of `cwnd flows --by`. */
-import { groupKey, type Flow, type Grouping, type Limit } from '../../loader/watch/index.js';
-import type { Rates } from './gauge.js';
+import { type Grouping, type Limit } from '../../loader/watch/index.js';
+import { sumRates, type Rates } from './gauge.js';
+import { netnsOf } from './names.js';
 import {
   emptyTally,
   limitOf,
@@ -12,10 +13,37 @@ import {
 } from './row.js';
 import type { FlowSource } from './source.js';
 
+/** A way in which a group's flows can differ. */
+export type Facet = Grouping | 'netns';
+
+export interface Distinct {
+  /** The one or two with most traffic. */
+  busiest: string[];
+  count: number;
+}
+
+function valueOf(row: FlowRow, facet: Facet): string | null {
+  if (facet === 'netns') return netnsOf(row.flow);
+  return facet === 'workload' ? row.flow.workload : row.keyBy(facet);
+}
+
+function distinctIn(members: readonly FlowRow[], facet: Facet): Distinct {
+  const sums = new Map<string, { value: string; bps: number }>();
+  for (const member of members) {
+    const value = valueOf(member, facet);
+    if (!value) continue;
+    const sum = sums.get(value);
+    if (sum) sum.bps += member.rates.recentBps;
+    else sums.set(value, { value, bps: member.rates.recentBps });
+  }
+  const busiest = [...sums.values()].sort((a, b) => b.bps - a.bps).slice(0, 2);
+  return { busiest: busiest.map(({ value }) => value), count: sums.size };
+}
+
 export class GroupRow implements Row {
   rank: number | string | undefined;
   members: FlowRow[] = [];
-  rates: Rates = { sentBps: 0, receivedBps: 0, recentBps: 0, segments: 0, retransmits: 0 };
+  rates: Rates = sumRates([]);
   open = 0;
   newPerSecond = 0;
   rttUs = 0;
@@ -24,6 +52,7 @@ export class GroupRow implements Row {
   timedOut = false;
   /** Its rate at each look. */
   spark: number[] = [];
+  readonly #distinct = new Map<Facet, Distinct>();
 
   constructor(
     readonly id: string,
@@ -33,18 +62,13 @@ export class GroupRow implements Row {
   /** Works out its figures from its members. */
   sum(stepUs: number): this {
     const step = emptyTally();
-    const rates = { sentBps: 0, receivedBps: 0, recentBps: 0, segments: 0, retransmits: 0 };
     this.open = 0;
     for (const member of this.members) {
       step.merge(member.step);
       if (!member.closed) this.open++;
-      rates.sentBps += member.rates.sentBps;
-      rates.receivedBps += member.rates.receivedBps;
-      rates.recentBps += member.rates.recentBps;
-      rates.segments += member.rates.segments;
-      rates.retransmits += member.rates.retransmits;
     }
-    this.rates = rates;
+    const rates = (this.rates = sumRates(this.members));
+    this.#distinct.clear();
     this.newPerSecond = perSecond(step.opened, stepUs);
     this.rttUs = meanUs(step, step.rttSum);
     this.queueUs = meanUs(step, step.queueSum);
@@ -53,21 +77,17 @@ export class GroupRow implements Row {
     return this;
   }
 
-  /** The values that its members have, those with most traffic first. */
-  distinct(valueOf: (flow: Flow) => string | null): string[] {
-    const weights = new Map<string, number>();
-    for (const { flow, rates } of this.members) {
-      const value = valueOf(flow);
-      if (value) weights.set(value, (weights.get(value) ?? 0) + rates.recentBps);
-    }
-    return [...weights].sort(([, a], [, b]) => b - a).map(([value]) => value);
+  distinct(facet: Facet): Distinct {
+    const distinct = this.#distinct.get(facet) ?? distinctIn(this.members, facet);
+    this.#distinct.set(facet, distinct);
+    return distinct;
   }
 }
 
 /** Workloads of two kinds can have one name, and are two groups. */
-export function groupIdOf(by: Grouping, flow: Flow): string {
-  const key = groupKey(by, flow);
-  return by === 'workload' ? `${flow.workload_kind ?? ''} ${key}` : key;
+export function groupIdOf(by: Grouping, row: FlowRow): string {
+  const key = row.keyBy(by);
+  return by === 'workload' ? `${row.flow.workload_kind ?? ''} ${key}` : key;
 }
 
 /** The groups of one grouping, which keep their place and their past from look to look. */
@@ -81,9 +101,9 @@ export class GroupRows {
     const groups = this.#groups;
     for (const group of groups.values()) group.members = [];
     for (const member of members) {
-      const id = groupIdOf(this.by, member.flow);
+      const id = groupIdOf(this.by, member);
       let group = groups.get(id);
-      if (!group) groups.set(id, (group = new GroupRow(id, groupKey(this.by, member.flow))));
+      if (!group) groups.set(id, (group = new GroupRow(id, member.keyBy(this.by))));
       group.members.push(member);
     }
     for (const group of groups.values()) {

@@ -1,9 +1,9 @@
 /** The table of groups. */
-import { groupKey, type Grouping } from '../../loader/watch/index.js';
+import type { Grouping } from '../../loader/watch/index.js';
 import { LIMIT, LOSS, QUEUE, RECEIVED, RTT, SENT, shortCount } from './figures.js';
 import type { GridColumn, Layout } from './grid.js';
-import type { GroupRow } from './group-row.js';
-import { describeWorkload, netnsOf } from './names.js';
+import type { Distinct, GroupRow } from './group-row.js';
+import { describeWorkload } from './names.js';
 
 export const GROUP_NOUNS: Record<Grouping, string> = {
   peer: 'peer',
@@ -20,14 +20,9 @@ const FACETS: Record<Grouping, readonly Grouping[]> = {
   cc: ['workload', 'service', 'peer'],
 };
 
-function valuesOf(group: GroupRow, facet: Grouping): string[] {
-  return group.distinct((flow) => (facet === 'workload' ? flow.workload : groupKey(facet, flow)));
-}
-
 /** The first few, and a count of the rest. */
-function some(values: readonly string[], most: number): string {
-  const rest = values.length > most ? ` +${values.length - most}` : '';
-  return values.slice(0, most).join(', ') + rest || '-';
+function some({ busiest, count }: Distinct, most: number): string {
+  return busiest.slice(0, most).join(', ') + (count > most ? ` +${count - most}` : '') || '-';
 }
 
 const OPEN: GridColumn<GroupRow> = {
@@ -44,14 +39,14 @@ const RATE_SPARK: GridColumn<GroupRow> = { title: '' };
 
 const NETNS: GridColumn<GroupRow> = {
   title: 'NETNS',
-  cell: (group) => some(group.distinct(netnsOf), 1),
+  cell: (group) => some(group.distinct('netns'), 1),
 };
 
 export function groupLayout(by: Grouping, manyNamespaces: boolean): Layout<GroupRow> {
   const titleOf = (grouping: Grouping): string => GROUP_NOUNS[grouping].toUpperCase();
   const facets = FACETS[by].map((facet): GridColumn<GroupRow> => ({
     title: titleOf(facet),
-    cell: (group) => some(valuesOf(group, facet), 1),
+    cell: (group) => some(group.distinct(facet), 1),
   }));
   const [first, others] = [
     facets.slice(0, 1),
@@ -78,12 +73,7 @@ export function describeGroup(by: Grouping, { key, members }: GroupRow): string 
 
 /** What its flows have for the other groupings, and their namespaces. */
 export function describeMembers(by: Grouping, group: GroupRow): string[] {
-  const namespaces = group.distinct(netnsOf);
-  return [
-    ...FACETS[by].flatMap((facet) => {
-      const values = valuesOf(group, facet);
-      return values.length > 0 ? some(values, 2) : [];
-    }),
-    ...(namespaces.length > 0 ? [`netns ${some(namespaces, 2)}`] : []),
-  ];
+  return [...FACETS[by], 'netns' as const]
+    .filter((facet) => group.distinct(facet).count > 0)
+    .map((facet) => `${facet === 'netns' ? 'netns ' : ''}${some(group.distinct(facet), 2)}`);
 }

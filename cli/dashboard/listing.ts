@@ -2,7 +2,7 @@
 import { monotonicUs } from '../../loader/base/index.js';
 import { GROUPINGS, type Grouping } from '../../loader/watch/index.js';
 import { searchText } from './flow-table.js';
-import { groupIdOf, GroupRow, GroupRows } from './group-row.js';
+import { groupIdOf, GroupRows, type GroupRow } from './group-row.js';
 import { FLOW_SORTS, GROUP_SORTS, putInOrder, type Ranking, type Sort } from './order.js';
 import type { FlowRow, Row } from './row.js';
 import type { FlowSource } from './source.js';
@@ -14,8 +14,8 @@ const TELLING_GROUPINGS = ['peer', 'service', 'workload'] as const;
 
 export class Listing {
   rows: readonly FlowRow[] | readonly GroupRow[] = [];
-  /** Of the flows behind those rows. */
-  total = new GroupRow('', '');
+  /** The flows behind those rows. */
+  members: readonly FlowRow[] = [];
   /** How many would be open without the search. */
   openInAll = 0;
   /** The group whose flows are listed, and the search with which it was opened. */
@@ -68,8 +68,7 @@ export class Listing {
   #members(): FlowRow[] {
     const { source, within, by } = this;
     let members: FlowRow[] = [...source.flows.values(), ...source.ended];
-    if (within && by)
-      members = members.filter(({ flow }) => groupIdOf(by, flow) === within.group.id);
+    if (within && by) members = members.filter((row) => groupIdOf(by, row) === within.group.id);
     this.openInAll = members.reduce((sum, { closed }) => sum + Number(!closed), 0);
     if (this.search === '') return members;
     const words = this.search.toLowerCase().split(' ');
@@ -80,8 +79,7 @@ export class Listing {
   }
 
   arrange(): void {
-    const members = (this.total.members = this.#members());
-    this.total.sum(this.source.stepUs);
+    const members = (this.members = this.#members());
     const held = monotonicUs() < this.#holdUntilUs;
     const ranking: Ranking = this.#rankAnew ? 'anew' : held ? 'hold' : 'follow';
     this.#rankAnew = false;
@@ -131,7 +129,7 @@ export class Listing {
   /** Takes the first grouping that has no more than `room` rows, or else the one with fewest. */
   groupToFit(room: number): void {
     const rowsBy = (by: Grouping): number =>
-      Math.max(new Set(this.total.members.map(({ flow }) => groupIdOf(by, flow))).size, room);
+      Math.max(new Set(this.members.map((row) => groupIdOf(by, row))).size, room);
     const counts = TELLING_GROUPINGS.map(rowsBy);
     this.groupBy(TELLING_GROUPINGS[counts.indexOf(Math.min(...counts))]);
     this.arrange();

@@ -30,14 +30,12 @@ export class LiveSource implements FlowSource {
   readonly #startUs = monotonicUs();
   readonly #watch: FlowWatch;
   readonly #ended = new EndedRows();
-  /** Of `flows`, those that have ended since the last look. The screen may be paused. */
-  readonly #ending: TrackedFlow[] = [];
   readonly #followed = new Map<number, { trace: Trace; host: Host }>();
 
   constructor(readonly selection: WatchOptions) {
     this.manyNamespaces = spansNamespaces(selection);
     this.#watch = new FlowWatch(selection, (flow, before, ended) =>
-      ended ? this.#end(flow, before) : this.#step(flow, before),
+      ended ? this.#ended.take(flow, before) : this.#step(flow, before),
     );
   }
 
@@ -52,16 +50,10 @@ export class LiveSource implements FlowSource {
   #step(flow: Flow, before: Flow | undefined): void {
     let tracked = this.flows.get(flow.id);
     if (!tracked) this.flows.set(flow.id, (tracked = new TrackedFlow(flow)));
-    tracked.flow = flow;
-    tracked.closed = false;
-    tracked.add(flow, before, false);
-    tracked.look(before ? flow.time_us - before.time_us : this.stepUs);
-  }
-
-  #end(flow: Flow, before: Flow | undefined): void {
-    this.#ended.take(flow, before);
-    const tracked = this.flows.get(flow.id);
-    if (tracked) this.#ending.push(tracked);
+    tracked.seenAt = this.looks;
+    // One that this look could not read again keeps its figures.
+    if (flow !== before || tracked.stepUs === 0)
+      tracked.lookAt(flow, before, before ? flow.time_us - before.time_us : this.stepUs);
   }
 
   refresh(): void {
@@ -70,9 +62,11 @@ export class LiveSource implements FlowSource {
     this.nowUs = nowUs;
     this.#watch.look();
     this.#ended.look(this.stepUs);
-    for (const tracked of this.#ending.splice(0)) {
-      tracked.closed = true;
-      if (!this.#followed.has(tracked.flow.id)) this.flows.delete(tracked.flow.id);
+    // One can also leave the selection, by a switch of its algorithm.
+    for (const tracked of this.flows.values()) {
+      tracked.closed = tracked.seenAt !== this.looks;
+      if (tracked.closed && !this.#followed.has(tracked.flow.id))
+        this.flows.delete(tracked.flow.id);
     }
     for (const [id, { trace }] of this.#followed) this.#drain(id, trace);
   }

@@ -1,5 +1,12 @@
 /** What a line of the dashboard's tables stands for. */
-import { shownRttUs, Tally, type Flow, type Limit, type Step } from '../../loader/watch/index.js';
+import {
+  groupKey,
+  shownRttUs,
+  Tally,
+  type Flow,
+  type Grouping,
+  type Limit,
+} from '../../loader/watch/index.js';
 import { Gauge, type Rates } from './gauge.js';
 
 /** How many looks a sparkline shows. */
@@ -40,22 +47,41 @@ export abstract class FlowRow implements Row {
   stepUs = 0;
   abstract readonly closed: boolean;
   #next: Tally | undefined;
+  #service: string | undefined;
 
   constructor(
     readonly id: number | string,
     public flow: Flow,
   ) {}
 
+  /** Its group's key. That of a service takes making, and cannot change. */
+  keyBy(by: Grouping): string {
+    return by === 'service' ? (this.#service ??= groupKey(by, this.flow)) : groupKey(by, this.flow);
+  }
+
   /** What it has done since the last look counts at the next. */
-  add(...[flow, before, ended]: Parameters<Step>): void {
+  add(flow: Flow, before: Flow | undefined, ended: boolean): void {
     (this.#next ??= emptyTally()).add(flow, before, ended);
   }
 
   look(stepUs: number): void {
-    this.step = this.#next ?? emptyTally();
-    // It still has its RTT.
-    if (!this.#next) this.step.add(this.flow, this.flow, false);
+    const next = this.#next;
     this.#next = undefined;
+    if (next) {
+      this.step = next;
+      this.measure(stepUs);
+    } else this.lookAt(this.flow, this.flow, stepUs);
+  }
+
+  /** add() and look() at once, for one that has a single step between looks. */
+  lookAt(flow: Flow, before: Flow | undefined, stepUs: number): void {
+    this.flow = flow;
+    this.step.clear();
+    this.step.add(flow, before, false);
+    this.measure(stepUs);
+  }
+
+  protected measure(stepUs: number): void {
     this.stepUs = stepUs;
     if (stepUs > 0) this.rates.add(this.step, stepUs, this.closed ? 0 : this.rttUs);
   }

@@ -5,13 +5,13 @@ import { describeEnded } from './ended-detail.js';
 import { EndedFlows } from './ended-flows.js';
 import { shortCount, shortLoss } from './figures.js';
 import { algorithmLayout, flowLayout, linkLayout } from './flow-table.js';
-import { lossOf } from './gauge.js';
+import { lossOf, sumRates } from './gauge.js';
 import { Grid, type Layout } from './grid.js';
 import { GroupRow } from './group-row.js';
 import { describeGroup, describeMembers, groupLayout } from './group-table.js';
 import type { Listing } from './listing.js';
 import { describeOrigin, localOf, remoteOf } from './names.js';
-import type { FlowRow, Row } from './row.js';
+import { perSecond, type FlowRow, type Row } from './row.js';
 import type { Size } from './screen.js';
 import type { Theme } from './theme.js';
 import { phaseOf, TrackedFlow } from './tracked-flow.js';
@@ -77,8 +77,13 @@ export class TableView {
   }
 
   #totals(): string {
-    const { total, search, openInAll } = this.listing;
-    const { open, newPerSecond, rates } = total;
+    const { members, search, openInAll, source } = this.listing;
+    let [open, opened] = [0, 0];
+    for (const { closed, step } of members) {
+      open += Number(!closed);
+      opened += step.opened;
+    }
+    const [newPerSecond, rates] = [perSecond(opened, source.stepUs), sumRates(members)];
     const flows = search ? `${open} of ${openInAll} match "${search}"` : plural(open, 'flow');
     return [
       newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,

@@ -25,6 +25,8 @@ export interface Decision {
 /** A flow and its recent past. Thousands may be tracked, so only a followed one keeps much. */
 export class TrackedFlow extends FlowRow {
   closed = false;
+  /** The number of the last look that found it open. */
+  seenAt = 0;
   /** What a trace last said of its algorithm. */
   described: FlowRecord | undefined;
   points: Point[] = [];
@@ -36,8 +38,8 @@ export class TrackedFlow extends FlowRow {
     super(flow.id, flow);
   }
 
-  override look(stepUs: number): void {
-    super.look(stepUs);
+  protected override measure(stepUs: number): void {
+    super.measure(stepUs);
     if (this.spark.push(this.flow.cwnd) > SPARK_POINTS) this.spark.shift();
   }
 
