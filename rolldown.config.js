@@ -15,7 +15,7 @@ export default {
       groups: [
         {
           name: 'core',
-          test: /dist\/(loader\/(base|native|btf|system|registry)\/|loader\/input\/(units|user-file)|loader\/algorithm\/(?!prepare|table)|loader\/watch\/(filter|flow|snapshot|iterator)|cli\/(terminal|flags\/common))/,
+          test: /dist\/(loader\/(base|native|btf|system|registry)\/|loader\/input\/(units|user-file)|loader\/algorithm\/(?!prepare|table)|loader\/watch\/(filter|flow|held|iterator|pids|scope|selection|snapshot)|cli\/(terminal|flags\/common))/,
         },
       ],
     },

@@ -14,6 +14,7 @@ export {
   type Identity,
   type Limit,
   type Metrics,
+  type Origin,
 } from './watch/flow-records.js';
 export { FlowReader, flows, type Flow, type WatchOptions } from './watch/flows.js';
 export type { Settings } from './algorithm/params.js';

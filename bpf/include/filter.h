@@ -104,12 +104,15 @@ INLINE bool matches(const volatile struct filter *filter, const struct tcp_sock 
 	return matches_endpoints(filter, ends) && matches_cc(filter, cc);
 }
 
+INLINE bool is_connection(const struct sock_common *sk)
+{
+	return sk->skc_state != TCP_LISTEN && sk->skc_state != TCP_CLOSE;
+}
+
 /* The socket that an iterator is at, unless it is a listener or not a full connection. */
 INLINE struct tcp_sock *iterated_connection(const struct bpf_iter__tcp *ctx)
 {
 	struct sock_common *sk = ctx->sk_common;
 
-	if (!sk || sk->skc_state == TCP_LISTEN || sk->skc_state == TCP_CLOSE)
-		return NULL;
-	return bpf_skc_to_tcp_sock(sk);
+	return sk && is_connection(sk) ? bpf_skc_to_tcp_sock(sk) : NULL;
 }

@@ -140,6 +140,7 @@ struct netns_ipv4 {
 };
 
 struct net {
+	u64 net_cookie;
 	struct ns_common ns;
 	struct netns_ipv4 ipv4;
 };
@@ -171,6 +172,8 @@ struct sock_common {
 	atomic64_t skc_cookie;
 };
 
+struct sock;
+
 struct inode {
 	unsigned long i_ino;
 };
@@ -180,12 +183,14 @@ struct file {
 };
 
 struct socket {
+	struct sock *sk;
 	struct file *file;
 };
 
 struct sock {
 	struct sock_common __sk_common;
 	struct socket *sk_socket;
+	u16 sk_type;
 	u16 sk_protocol;
 	u8 sk_kern_sock : 1;
 	u8 sk_userlocks : 4;
@@ -243,6 +248,8 @@ struct tcp_sock {
 	u64 delivered_mstamp;
 	u64 bytes_received;
 	u64 bytes_acked;
+	u64 bytes_sent;
+	u64 bytes_retrans;
 	u32 rcv_nxt;
 	u32 snd_una;
 	u32 snd_nxt;
@@ -258,6 +265,9 @@ struct tcp_sock {
 	u32 rttvar_us;
 	struct minmax rtt_min;
 	struct tcp_rack rack;
+	struct {
+		u32 rtt_us; /* times 8 */
+	} rcv_rtt_est;
 	struct tcp_options_received rx_opt;
 	u32 packets_out;
 	u32 max_packets_out;

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* An iterator that writes out every flow of a namespace, each followed by its algorithm's state. */
-#include "filter.h"
-#include "log.h"
-#include "metrics.h"
+/* Writes out every flow of a namespace, each followed by its algorithm's state; and whose they are.
+ */
+#include "flow.h"
+#include "task.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-const volatile struct filter filter;
+/* Whether `holders` is a roll's. */
+const volatile bool has_holders;
 
 /*
  * The loader puts the state map of an attached algorithm in each slot that it needs. The rest
@@ -25,21 +26,6 @@ struct slot {
 	const volatile struct slot slot_##name; \
 	FLOW_STORAGE(u64) states_##name SEC(".maps");
 SLOTS(DECLARE_SLOT)
-
-struct flow_record {
-	u64 id;
-	u64 time_us; /* a pass over many flows takes long, so each has its own */
-	u64 inode; /* 0 once no process has it open */
-	u64 bytes_received;
-	struct metrics metrics;
-	struct cc_name cc;
-	struct endpoints ends;
-	u32 owner; /* the id of its state map; 0 unless the algorithm is built on cwnd.h */
-	u32 state_size; /* bytes that follow the record */
-};
-
-/* Never used: it brings the type into BTF. */
-const struct flow_record record_type;
 
 #define WRITE_IF_OWNER(name)                                                         \
 	if (slot_##name.owner && slot_##name.owner == flow.owner) {                  \
@@ -62,17 +48,37 @@ int list_flows(struct bpf_iter__tcp *ctx)
 {
 	struct tcp_sock *tp = iterated_connection(ctx);
 	struct seq_file *seq = ctx->meta->seq;
+	const struct holder *holder;
 	struct flow_record flow = {};
 
-	if (!tp || !matches(&filter, tp, &flow.ends, &flow.cc))
+	if (!tp)
+		return 0;
+	holder = has_holders ? holder_of(tp) : NULL;
+	if ((chosen_pid && !(holder && holder->chosen)) || !read_flow(tp, holder, &flow))
 		return 0;
 	flow.id = bpf_get_socket_cookie(tp);
-	flow.time_us = bpf_ktime_get_ns() / 1000;
-	flow.inode = tcp_sk(tp)->sk_socket->file->f_inode->i_ino; /* BPF reads 0 through NULL */
-	flow.bytes_received = tp->bytes_received;
-	flow.owner = flow_owner(tp);
-	read_metrics(tp, &flow.metrics);
 	SLOTS(WRITE_IF_OWNER)
 	write_flow(seq, &flow, NULL, 0);
+	return 0;
+}
+
+struct held_record {
+	u64 inode;
+	struct holder holder;
+};
+
+/* Never used: it brings the type into BTF. */
+const struct held_record held_type;
+
+SEC("iter/task_file")
+int list_held(struct bpf_iter__task_file *ctx)
+{
+	struct task_struct *task = ctx->task;
+	struct held_record held = {};
+
+	if (!task || !iterated_socket(ctx, &held.inode))
+		return 0;
+	note_process(&held.holder, task);
+	bpf_seq_write(ctx->meta->seq, &held, sizeof(held));
 	return 0;
 }

@@ -5,16 +5,21 @@
  * Each watcher loads its own copy, with its own filter and buffer. So watchers cannot disturb one
  * another, the kernel's algorithms are sampled like ours, and the cost ends with the process.
  */
+#include "cast.h"
 #include "filter.h"
 #include "log.h"
 #include "metrics.h"
+#include "origin.h"
+#include "ring.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 const volatile struct filter filter;
-/* Set by the loader if the kernel has this kfunc, which came with stricter rules for pointers. */
-const volatile bool has_rdonly_cast;
-extern void *bpf_rdonly_cast(const void *object, u32 type_id) __ksym __weak;
+const volatile bool all_netns;
+/* Whether `holders` is a roll's, and whether only the flows of its chosen process are wanted. */
+const volatile bool has_holders;
+const volatile bool by_pid;
+const volatile bool by_cgroup;
 
 struct settings {
 	u64 since_us; /* events from before this are not sent */
@@ -22,10 +27,8 @@ struct settings {
 	u32 full_bytes; /* past this, the buffer takes only the ends of flows */
 	u32 netns;
 	bool note_closing;
+	bool keep_holders; /* for on_transmit() */
 } settings SEC(".data.settings");
-
-/* What to ask bpf_ringbuf_query() for the bytes that have not been read. */
-#define RING_WAITING 0
 
 u64 dropped SEC(".data.dropped");
 
@@ -44,6 +47,7 @@ struct head {
 
 struct flow_record {
 	struct head head;
+	struct origin origin;
 	struct cc_name cc;
 	struct endpoints ends;
 	u32 owner;
@@ -74,6 +78,7 @@ struct cursor {
 	u64 next_sample_us;
 	u32 progress;
 	u32 events;
+	struct holder holder;
 	bool wanted;
 	bool described;
 };
@@ -97,14 +102,30 @@ struct {
 	__type(value, bool);
 } closing SEC(".maps");
 
+/*
+ * By id, as the reader has met them. Only it can tell whose a cgroup is, so it gets the flows of
+ * any that it has not yet refused, and a workload that starts again is not missed for a moment.
+ */
 struct {
-	__uint(type, BPF_MAP_TYPE_RINGBUF);
-	__uint(max_entries, 4096); /* the loader sets the size */
-} records SEC(".maps");
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1 << 12);
+	__type(key, u64);
+	__type(value, bool);
+} refused_cgroups SEC(".maps");
 
-INLINE u64 cookie_of(const struct tcp_sock *tp)
+RING records SEC(".maps");
+
+INLINE bool in_namespace(const struct tcp_sock *tp)
 {
-	return tcp_sk(tp)->__sk_common.skc_cookie.counter;
+	return all_netns || tcp_net(tp)->ns.inum == settings.netns;
+}
+
+INLINE bool is_refused(const struct tcp_sock *tp)
+{
+	u64 id = socket_cgroup_id(tp);
+
+	return bpf_map_lookup_elem(&refused_cgroups, &id);
 }
 
 /* A reader that missed the end of a flow would have to remember it for ever. */
@@ -112,7 +133,7 @@ INLINE void *reserve(struct tcp_sock *tp, u64 size, enum record_type type, u64 t
 {
 	struct head *head = NULL;
 
-	if (type == RECORD_END || bpf_ringbuf_query(&records, RING_WAITING) < settings.full_bytes)
+	if (type == RECORD_END || ring_waiting(&records) < settings.full_bytes)
 		head = bpf_ringbuf_reserve(&records, size, 0);
 	if (!head) {
 		__sync_fetch_and_add(&dropped, 1);
@@ -124,7 +145,6 @@ INLINE void *reserve(struct tcp_sock *tp, u64 size, enum record_type type, u64 t
 	return head;
 }
 
-/* The reader polls, so that no ACK ever pays for a wake-up. */
 INLINE void submit(void *record)
 {
 	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
@@ -156,13 +176,15 @@ INLINE void describe(struct tcp_sock *tp, struct cursor *cursor, u64 ops)
 	struct cc_name cc;
 
 	cursor->wanted = false;
-	if (!matches(&filter, tp, &ends, &cc)) {
+	if (!matches(&filter, tp, &ends, &cc) || (by_pid && !cursor->holder.chosen)) {
 		cursor->ops = ops;
 		return;
 	}
 	record = reserve(tp, sizeof(*record), RECORD_FLOW, tp->tcp_mstamp);
 	if (!record)
 		return; /* and try again next time: nothing may precede its flow's description */
+	if (has_holders)
+		read_origin(tp, &cursor->holder, &record->origin);
 	record->cc = cc;
 	record->ends = ends;
 	record->owner = flow_owner(tp);
@@ -238,7 +260,16 @@ INLINE struct cursor *cursor_of(u64 cookie)
 	return bpf_map_lookup_elem(&cursors, &cookie);
 }
 
-INLINE void observe(struct tcp_sock *tp, bool last)
+INLINE void copy_holder(struct tcp_sock *tp, struct cursor *cursor)
+{
+	const struct holder *holder = holder_of(tp);
+
+	if (holder && cursor)
+		cursor->holder = *holder;
+}
+
+/* `passed` is whether the kernel passed us the socket itself, which socket storage demands. */
+INLINE void observe(struct tcp_sock *tp, bool passed, bool last)
 {
 	u64 ops = tcp_ops_address(tp);
 	u64 cookie = cookie_of(tp);
@@ -246,8 +277,11 @@ INLINE void observe(struct tcp_sock *tp, bool last)
 	struct head *end;
 
 	/* A socket that has only received has no congestion control to watch. */
-	if (!cookie || !tp->data_segs_out || tcp_net(tp)->ns.inum != settings.netns)
+	if (!cookie || !tp->data_segs_out || !in_namespace(tp) || (by_cgroup && is_refused(tp))) {
+		if (last && has_holders)
+			bpf_map_delete_elem(&cursors, &cookie);
 		return;
+	}
 	cursor = cursor_of(cookie);
 	if (!cursor)
 		return;
@@ -255,6 +289,8 @@ INLINE void observe(struct tcp_sock *tp, bool last)
 		/* What it has sent since its last sample was the work of the algorithm before. */
 		if (cursor->wanted)
 			send_sample(tp, cursor, true);
+		if (has_holders && passed)
+			copy_holder(tp, cursor);
 		describe(tp, cursor, ops);
 	}
 	if (cursor->wanted) {
@@ -279,14 +315,8 @@ INLINE int observe_argument(u64 *ctx, bool last)
 	/* A socket has no cookie until someone asks for it. */
 	if (!cookie_of(tp))
 		bpf_get_socket_cookie(tp);
-	observe(tp, last);
+	observe(tp, true, last);
 	return 0;
-}
-
-/* Only with has_rdonly_cast. */
-INLINE struct tcp_sock *as_tcp_sock(const struct sock *sk)
-{
-	return bpf_rdonly_cast(sk, bpf_core_type_id_kernel(struct tcp_sock));
 }
 
 /* Fires as a segment arrives, before TCP acts on it: we see what the last ACK left behind. */
@@ -315,7 +345,7 @@ INLINE void note_closing(struct tcp_sock *tp, int state)
 	struct endpoints ends = {};
 	u64 cookie;
 
-	if (tcp_net(tp)->ns.inum != settings.netns)
+	if (!in_namespace(tp))
 		return;
 	read_endpoints(tp, &ends);
 	cookie = bpf_get_socket_cookie(tp);
@@ -325,13 +355,23 @@ INLINE void note_closing(struct tcp_sock *tp, int state)
 		bpf_map_delete_elem(&closing, &cookie);
 }
 
+/* A flow may send its first data only once it is closing, and on_transmit() then describes it. */
+INLINE void keep_holder(struct tcp_sock *tp)
+{
+	if (has_holders && settings.keep_holders && in_namespace(tp))
+		copy_holder(tp, cursor_of(bpf_get_socket_cookie(tp)));
+}
+
 /* For those that were closing before the trace began. */
 SEC("iter/tcp")
 int find_closing(struct bpf_iter__tcp *ctx)
 {
 	struct tcp_sock *tp = iterated_connection(ctx);
 
-	if (tp && tcp_sk(tp)->__sk_common.skc_state != TCP_ESTABLISHED)
+	if (!tp || tcp_sk(tp)->__sk_common.skc_state == TCP_ESTABLISHED)
+		return 0;
+	keep_holder(tp);
+	if (settings.note_closing)
 		note_closing(tp, tcp_sk(tp)->__sk_common.skc_state);
 	return 0;
 }
@@ -350,6 +390,8 @@ int on_state(u64 *ctx)
 		note_closing(tp, next);
 	if (next != TCP_CLOSE && before != TCP_ESTABLISHED)
 		return 0;
+	if (tp && !tp->data_segs_out && next != TCP_CLOSE)
+		keep_holder(tp);
 	return observe_argument(ctx, next == TCP_CLOSE);
 }
 
@@ -381,8 +423,8 @@ int on_transmit(u64 *ctx)
 
 	if (!sk || !closing_with_data(sk))
 		return 0;
-	tp = has_rdonly_cast ? as_tcp_sock(sk) : bpf_skc_to_tcp_sock(sk);
+	tp = as_tcp_sock(sk);
 	if (tp)
-		observe(tp, false);
+		observe(tp, false, false);
 	return 0;
 }

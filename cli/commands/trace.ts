@@ -5,6 +5,7 @@ import { durationFlag, forFlag, watchOptions, type FilterOptions } from '../flag
 import { csvEncoder } from '../formats/csv.js';
 import { jsonLine } from '../formats/jsonl.js';
 import { Sink } from '../formats/sink.js';
+import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
 import { note } from '../terminal/output.js';
 import { plural } from '../terminal/text.js';
@@ -35,6 +36,7 @@ export async function run(options: Options): Promise<void> {
   const write = (records: readonly TraceRecord[]): Promise<void> =>
     sink.write(records.map(encode).join(''));
 
+  hintAtOtherNamespaces(options);
   interrupt.after(durationUs);
   await write([trace.header]);
   for await (const batch of trace.batches(interrupt.signal))

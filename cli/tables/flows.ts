@@ -2,17 +2,19 @@
 import { setTimeout } from 'node:timers/promises';
 import { monotonicUs } from '../../loader/base/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
-import { socketHolders } from '../../loader/system/index.js';
 import {
   addTimeSpent,
   deliveredBytes,
   INFINITE_SSTHRESH,
   LIMITS,
   noTimeSpent,
+  shownRttUs,
+  spansNamespaces,
   type Flow,
   type FlowReader,
   type Limit,
   type TimeSpent,
+  type WatchOptions,
 } from '../../loader/watch/index.js';
 import { describeLimit, formatEndpoint, formatPercent, formatSettings } from '../terminal/text.js';
 import { formatTable, type Column } from './table.js';
@@ -21,6 +23,9 @@ const WATCH_US = 500_000;
 /** A flow may deliver only once in a round trip, so a long path lengthens the watch up to this. */
 const LONGEST_WATCH_US = 2e6;
 const LOOK_MS = 50;
+/** A longer watch takes its looks further apart. */
+const MOST_LOOKS = 40;
+const LONGEST_GAP_MS = 1000;
 
 interface Row extends Flow {
   rateBps: number;
@@ -38,7 +43,7 @@ const COLUMNS: Column<Row>[] = [
     cell: ({ ssthresh }) => (ssthresh < INFINITE_SSTHRESH ? ssthresh : null),
     right: true,
   },
-  { title: 'RTT', cell: (flow) => formatDuration(flow.srtt_us), right: true },
+  { title: 'RTT', cell: (flow) => formatDuration(shownRttUs(flow)), right: true },
   { title: 'MIN RTT', cell: (flow) => formatDuration(flow.min_rtt_us), right: true },
   { title: 'RETRANS', cell: (flow) => flow.retransmits, right: true },
   {
@@ -54,8 +59,10 @@ const COLUMNS: Column<Row>[] = [
       limit === 'receiving' ? `${describeLimit(limit)} (receiving)` : describeLimit(limit),
   },
   { title: 'PROCESS', cell: (flow) => flow.process },
-  { title: 'STATE', cell: (flow) => formatSettings(flow.state) },
 ];
+const WORKLOAD: Column<Row> = { title: 'WORKLOAD', cell: (flow) => flow.workload };
+const NETNS: Column<Row> = { title: 'NETNS', cell: (flow) => flow.netns };
+const STATE: Column<Row> = { title: 'STATE', cell: (flow) => formatSettings(flow.state) };
 
 interface Watched {
   first: Flow;
@@ -64,7 +71,7 @@ interface Watched {
 }
 
 /** One that began late has its rate over all of `watchUs`, so that the column adds up. */
-function rowOf({ first, last, spent }: Watched, watchUs: number): Omit<Row, 'process'> {
+function rowOf({ first, last, spent }: Watched, watchUs: number): Row {
   const durationUs = last.time_us - first.time_us;
   const bytes = Math.max(deliveredBytes(last) - deliveredBytes(first), 0);
   const most =
@@ -92,21 +99,29 @@ function watchUsFor(watched: Iterable<Watched>): number {
   return Math.min(us, LONGEST_WATCH_US);
 }
 
-export async function flowLines(reader: FlowReader): Promise<string[]> {
+export async function flowLines(
+  reader: FlowReader,
+  selection: WatchOptions,
+  durationUs?: number,
+): Promise<string[]> {
   let watched = look(reader);
-  const watchUs = watchUsFor(watched.values());
+  const watchUs = durationUs ?? watchUsFor(watched.values());
   // From the end of the first look to the start of the last: on a busy host, either can take long.
   const endUs = monotonicUs() + watchUs;
   for (let done = watched.size === 0; !done;) {
-    await setTimeout(LOOK_MS);
+    await setTimeout(Math.min(Math.max(LOOK_MS, watchUs / MOST_LOOKS / 1e3), LONGEST_GAP_MS));
     done = monotonicUs() >= endUs;
     watched = look(reader, watched);
   }
-  const flows = [...watched.values()];
-  const holders = socketHolders(new Set(flows.map(({ last }) => last.inode).filter(Boolean)));
-  const rows = flows.map((each) => ({
-    ...rowOf(each, watchUs),
-    process: holders.get(each.last.inode) ?? null,
-  }));
-  return formatTable(COLUMNS, rows);
+  const rows = Array.from(watched.values(), (each) => rowOf(each, watchUs));
+  const named = rows.some(({ workload_kind }) => workload_kind && workload_kind !== 'process');
+  return formatTable(
+    [
+      ...COLUMNS,
+      ...(named ? [WORKLOAD] : []),
+      ...(spansNamespaces(selection) ? [NETNS] : []),
+      STATE,
+    ],
+    rows,
+  );
 }

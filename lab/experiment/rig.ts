@@ -21,7 +21,7 @@ export class Rig implements Equipment, Disposable {
     this.senders = cleanup.use(Netns.create('the senders'));
     this.programs = cleanup.use(new LinkPrograms());
     this.trace = cleanup.use(
-      new Trace({ netns: this.senders.path, filter: { dst: TRACED_PREFIX } }),
+      new Trace({ netns: this.senders.path, filter: { dst: TRACED_PREFIX }, origins: false }),
     );
     this.#cleanup = cleanup.move();
   }

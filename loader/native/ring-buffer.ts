@@ -8,6 +8,8 @@ const PROT_READ = 1;
 const PROT_WRITE = 2;
 const MAP_SHARED = 1;
 const HEADER_SIZE = 8;
+/** A whole number of pages of any size, and far more than any of our records. */
+const MOST_RECORD_BYTES = 1 << 16;
 const BUSY = 1 << 31;
 const DISCARDED = 1 << 30;
 
@@ -30,8 +32,13 @@ export class RingBuffer implements Disposable {
     };
     this.#size = map.info.maxEntries;
     this.#consumer = new BigUint64Array(mapped(page, PROT_READ | PROT_WRITE, 0), 0, 1);
-    // The kernel maps the data twice in a row, so that a record never wraps.
-    const memory = mapped(page + 2 * this.#size, PROT_READ, page);
+    // The kernel has the data twice in a row, so that a record never wraps. All that is mapped
+    // counts as our memory, so of the second copy we take only what a record can reach.
+    const memory = mapped(
+      page + this.#size + Math.min(this.#size, MOST_RECORD_BYTES),
+      PROT_READ,
+      page,
+    );
     this.#producer = new BigUint64Array(memory, 0, 1);
     this.#headers = new Int32Array(memory, page);
     this.#data = new DataView(memory, page);

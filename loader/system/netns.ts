@@ -5,6 +5,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  readlinkSync,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -39,17 +40,19 @@ function processIds(): string[] {
 const inodeOf = (path: string): number | undefined =>
   unless(OUT_OF_REACH, () => statSync(path).ino);
 
+export const inodeOfNamed = (name: string): number | undefined => inodeOf(`${NAMED}/${name}`);
+
 export class Netns extends Descriptor {
   /** Identifies the namespace while it lives. A later one may reuse it. */
   readonly inode: number;
 
   private constructor(
-    path: string,
+    readonly openedAt: string,
     /** What to call it in messages. */
     readonly label: string,
   ) {
     // Non-blocking, so that a path that turns out to be a FIFO cannot hang us.
-    super(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+    super(openSync(openedAt, constants.O_RDONLY | constants.O_NONBLOCK));
     this.inode = fstatSync(this.fd).ino;
   }
 
@@ -85,10 +88,27 @@ export class Netns extends Descriptor {
 
   static #withInode(inode: number): Netns {
     for (const each of Netns.all())
-      if (each.inode === inode) return new Netns(`/proc/self/fd/${each.fd}`, each.label);
+      if (each.inode === inode) return new Netns(each.openedAt, each.label);
+    for (const pid of processIds()) {
+      const held = Netns.heldBy(Number(pid), inode);
+      if (held) return held;
+    }
     throw new CwndError('not_found', `no network namespace "net:[${inode}]" can be reached`, {
       cure: 'It may have gone. "lsns -t net" lists those that are left.',
     });
+  }
+
+  /** One that only a thread or a descriptor of this process leads to. */
+  static heldBy(pid: number, inode: number): Netns | undefined {
+    const within = (folder: string): string[] =>
+      (unless(OUT_OF_REACH, () => readdirSync(`/proc/${pid}/${folder}`)) ?? []).map(
+        (name) => `/proc/${pid}/${folder}/${name}`,
+      );
+    // By its link, since to look at the file itself could hang on a remote filesystem.
+    const path = [...within('task').map((task) => `${task}/ns/net`), ...within('fd')].find(
+      (each) => unless(OUT_OF_REACH, () => readlinkSync(each)) === `net:[${inode}]`,
+    );
+    return path === undefined ? undefined : unless(OUT_OF_REACH, () => new Netns(path, path));
   }
 
   /** A new one with no name. It goes when its last descriptor and socket do, however we exit. */

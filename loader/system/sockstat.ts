@@ -1,6 +1,6 @@
 /** How many TCP sockets a namespace has, from counters that cost no walk of the kernel's table. */
 import { readFileSync } from 'node:fs';
-import { CwndError } from '../base/errors.js';
+import { CwndError, unless } from '../base/errors.js';
 import { Netns } from './netns.js';
 
 function established(netns: Netns): number {
@@ -9,6 +9,20 @@ function established(netns: Netns): number {
     line.split(' '),
   );
   return Number(values[names.indexOf('CurrEstab')] ?? 0);
+}
+
+/** Its listeners and connections, without those in TIME_WAIT. */
+export function socketsInUse(netns: Netns): number {
+  const count = (file: string): number => {
+    const text = unless(['ENOENT'], () => readFileSync(`/proc/thread-self/net/${file}`, 'latin1'));
+    return Number(/^TCP6?: inuse (\d+)/m.exec(text ?? '')?.[1] ?? 0);
+  };
+  return netns.run(() => count('sockstat') + count('sockstat6'));
+}
+
+/** Those of every namespace, in whatever state. */
+export function socketsOfHost(): number {
+  return Number(/ alloc (\d+)/.exec(readFileSync('/proc/net/sockstat', 'latin1'))?.[1] ?? 0);
 }
 
 /** False too if we may not look into them. */

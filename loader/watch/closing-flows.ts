@@ -6,12 +6,23 @@ import { monotonicUs } from '../base/clock.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import type { BpfObject } from '../native/bpf-object.js';
 import type { BpfProgram } from '../native/bpf-program.js';
-import type { Netns } from '../system/netns.js';
+import { Netns } from '../system/netns.js';
+import { socketsInUse } from '../system/sockstat.js';
 
 /** How late a flow's closing may be noticed. */
 export const NOTICE_US = 10_000;
 /** Attaching patches the kernel's code on every processor, so it is not undone at once. */
 const LINGER_US = 1e6;
+
+/**
+ * Tells the tracer of those that were closing before it began, in `only` or in every namespace. Its
+ * other programs must be attached already, or a flow could close unseen.
+ */
+export function findClosing(object: BpfObject, only: Netns | undefined): void {
+  using iterator = object.program('find_closing').iterator();
+  for (const netns of only ? [only] : Netns.all())
+    if (only || socketsInUse(netns) > 0) netns.run(() => iterator.run(1));
+}
 
 export class ClosingFlows implements Disposable {
   readonly #program: BpfProgram;
@@ -21,12 +32,9 @@ export class ClosingFlows implements Disposable {
   #neededUs = 0;
   #disposed = false;
 
-  /** The tracer's other programs must be attached already, or a flow could close unseen. */
-  constructor(object: BpfObject, netns: Netns) {
+  constructor(object: BpfObject) {
     this.#program = object.program('on_transmit');
     this.#closing = object.map('closing');
-    using iterator = object.program('find_closing').iterator();
-    netns.run(() => iterator.run(1));
     this.update();
     this.#timer = setInterval(() => {
       try {

@@ -135,7 +135,34 @@ function cached(decode: (data: DataView, at: number) => string): typeof decode {
 
 function decodeName(data: DataView, at: number): string {
   const bytes = new Uint8Array(data.buffer, data.byteOffset + at, NAME_SIZE);
-  return String.fromCharCode(...bytes).replace(/\0.*/s, '');
+  return Buffer.from(bytes).toString().replace(/\0.*/s, '');
+}
+
+export interface Holder {
+  pid: number;
+  name: string;
+  /** "name/pid", or only the name for one outside our pid namespace. */
+  process: string;
+}
+
+/** Reads the `struct process` at `path`. Undefined if none is known. */
+export function processReader(
+  layout: Layout,
+  path: string,
+): (data: DataView, base: number) => Holder | undefined {
+  const [nameAt, pidAt] = [layout.offset(`${path}.name`), layout.offset(`${path}.pid`)];
+  const nameOf = cached(decodeName);
+  const recent = new Map<number, Holder>();
+  return (data, base) => {
+    const pid = data.getUint32(base + pidAt, true);
+    if (pid === 0 && data.getUint8(base + nameAt) === 0) return undefined;
+    const name = nameOf(data, base + nameAt);
+    let holder = recent.get(pid);
+    if (holder?.name === name) return holder;
+    if (recent.size >= 1 << 12) recent.clear();
+    recent.set(pid, (holder = { pid, name, process: pid === 0 ? name : `${name}/${pid}` }));
+    return holder;
+  };
 }
 
 /** Fills in the fields of a record that is being built. */

@@ -1,6 +1,12 @@
 /** Follows the selected flows from look to look, with those that begin and end in between. */
 import type { Declared } from '../algorithm/fields.js';
-import { FlowReader, type Flow } from './flows.js';
+import { Cleanup } from '../base/cleanup.js';
+import { monotonicUs } from '../base/clock.js';
+import { encodeFilter, filterMatcher } from './filter.js';
+import { FlowLister, type Flow } from './flow-lister.js';
+import { HostLister } from './host-lister.js';
+import { Roll } from './roll.js';
+import { Scope } from './scope.js';
 import type { WatchOptions } from './selection.js';
 
 /**
@@ -9,32 +15,117 @@ import type { WatchOptions } from './selection.js';
  */
 export type Step = (flow: Flow, before: Flow | undefined, ended: boolean) => void;
 
+const POLL_MS = 100;
+/** How much of the time may go to finding the process that has taken an accepted connection. */
+const WALK_SHARE = 0.003;
+const MOST_GIVEN_UP = 1 << 14;
+
 export class FlowWatch implements Disposable {
-  /** Ends of flows that were lost because this process fell behind. */
-  readonly dropped: number = 0;
-  readonly #reader: FlowReader;
-  #last: Map<number, Flow> | undefined;
+  /** Among many namespaces, a look leaves most flows' `state` as it was. These get theirs anew. */
+  followed: ReadonlySet<number> = new Set();
+  readonly #roll: Roll;
+  readonly #host: HostLister;
+  readonly #wanted: (flow: Flow) => boolean;
+  /** Each open flow at its last step, whatever its algorithm. */
+  readonly #last = new Map<number, Flow>();
+  /** Of those, how many looks in a row have not found each that is missing. */
+  #missing = new Map<number, number>();
+  /** Those that had their last step without their end, which may yet come. */
+  readonly #givenUp = new Set<number>();
+  readonly #cleanup: Cleanup;
+  #looked = false;
 
   constructor(
     selection: WatchOptions,
     readonly step: Step,
   ) {
-    this.#reader = new FlowReader(selection);
+    using cleanup = new Cleanup();
+    const scope = cleanup.use(new Scope(selection, 'watch flows'));
+    scope.followWorkloads();
+    // Flows on other algorithms are followed too, or a switch would bring all their past with it.
+    const { cc, ...endpoints } = selection.filter ?? {};
+    const filter = encodeFilter(endpoints);
+    this.#wanted = cc === undefined ? () => true : filterMatcher({ cc });
+    this.#roll = cleanup.use(new Roll({ netns: scope.netns, pid: scope.pid, filter }, true));
+    this.#host = new HostLister(
+      cleanup.use(new FlowLister(scope, this.#roll, filter)),
+      scope.netns,
+    );
+    const timer = setInterval(() => this.#takeEnds(), POLL_MS).unref();
+    cleanup.defer(() => clearInterval(timer));
+    this.#cleanup = cleanup.move();
   }
 
-  /** A step for each flow that has ended and not had its last, and then for each that is open. */
-  look(): void {
-    const now = new Map(this.#reader.read().map((flow) => [flow.id, flow]));
-    for (const [id, flow] of this.#last ?? []) if (!now.has(id)) this.step(flow, flow, true);
-    for (const [id, flow] of now) this.step(flow, this.#last ? this.#last.get(id) : flow, false);
-    this.#last = now;
+  /** Flows that were missed because this process fell behind, or the kernel had no memory. */
+  get dropped(): number {
+    return this.#roll.dropped;
+  }
+
+  #step(flow: Flow, born: boolean, ended: boolean): void {
+    const known = this.#last.get(flow.id);
+    const givenUp = !known && this.#givenUp.delete(flow.id);
+    if (ended) this.#last.delete(flow.id);
+    else this.#last.set(flow.id, flow);
+    if (this.#wanted(flow) && !(givenUp && ended))
+      this.step(flow, known ?? (born && !givenUp ? undefined : flow), ended);
+  }
+
+  #takeEnds(): void {
+    const { layout, decode } = this.#host.lister;
+    const bornAt = layout.offset('born');
+    this.#roll.ends?.consume((data, base) => {
+      const flow = decode(data, base);
+      if (flow) this.#step(flow, data.getUint8(base + bornAt) !== 0, true);
+    });
+  }
+
+  /**
+   * A step for each flow that has ended and not had its last, and then for each that is open.
+   * Returns when the kernel began to read them, on its clock.
+   */
+  look(): number {
+    const { lister } = this.#host;
+    this.#takeEnds();
+    lister.held.expire(WALK_SHARE);
+    const beganUs = monotonicUs();
+    let open = 0;
+    // The first look finds every flow, so that one which turns up later is new.
+    const { owners, lag } = this.#host.pass(
+      (flow, born = true) => {
+        open++;
+        this.#step(flow, born, false);
+      },
+      { passes: this.#looked ? 'few' : 'all', first: this.followed },
+    );
+    this.#looked = true;
+    lister.load(owners);
+    this.#missing =
+      this.#last.size > open ? this.#stepMissing(beganUs, lag) : new Map<number, number>();
+    return beganUs;
+  }
+
+  /**
+   * One that a look has not found may have just ended, or wait for its namespace's turn. If it stays
+   * away, its end was dropped, or its namespace can no longer be entered.
+   */
+  #stepMissing(beganUs: number, lag: number): Map<number, number> {
+    const missing = new Map<number, number>();
+    for (const flow of this.#last.values()) {
+      if (flow.time_us >= beganUs) continue;
+      const looks = (this.#missing.get(flow.id) ?? 0) + 1;
+      const ended = looks > lag + 2;
+      this.#step(flow, false, ended);
+      if (!ended) missing.set(flow.id, looks);
+      else if (this.#givenUp.add(flow.id).size > MOST_GIVEN_UP) this.#givenUp.clear();
+    }
+    return missing;
   }
 
   stateFields(cc: string): readonly Declared[] {
-    return this.#reader.stateFields(cc);
+    return this.#host.lister.stateFields(cc);
   }
 
   [Symbol.dispose](): void {
-    this.#reader[Symbol.dispose]();
+    this.#cleanup[Symbol.dispose]();
   }
 }

@@ -11,8 +11,9 @@ export {
   type Metrics,
   type Origin,
 } from './flow-records.js';
+export { blankFlow, type Flow } from './flow-lister.js';
 export { FlowWatch, type Step } from './flow-watch.js';
-export { blankFlow, FlowReader, type Flow } from './flows.js';
+export { FlowReader } from './flows.js';
 export {
   GROUPINGS,
   groupKey,
@@ -44,3 +45,4 @@ export {
   type TraceRecord,
 } from './trace-records.js';
 export { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from './time-spent.js';
+export { watchGroups } from './watch-groups.js';

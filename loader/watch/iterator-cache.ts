@@ -1,10 +1,10 @@
 /**
- * Fitting the flow iterator to the kernel means reading all of the kernel's BTF, which takes longer
+ * Fitting the flow iterators to the kernel means reading all of the kernel's BTF, which takes longer
  * than listing 10,000 flows. So the result is kept until the next boot. The verifier still checks
- * it at each load, and a cache that is missing, damaged or cannot be written costs only that time.
+ * each at each load, and a cache that is missing, damaged or cannot be written costs only that time.
  */
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { errnoOf } from '../base/errors.js';
+import { errnoOf, required } from '../base/errors.js';
 import type { Image } from '../btf/image.js';
 import { BpfObject } from '../native/bpf-object.js';
 import type { Relocated } from '../native/relocated.js';
@@ -15,7 +15,9 @@ const CACHE = '/run/cwnd.iterator';
 const keyOf = ({ bytes }: Image): Buffer =>
   Buffer.concat([readFileSync('/proc/sys/kernel/random/boot_id'), bytes]);
 
-function store(image: Image, relocated: Relocated): void {
+type Programs = Record<string, Relocated>;
+
+function store(image: Image, relocated: Programs): void {
   const partial = `${CACHE}.${process.pid}`;
   try {
     try {
@@ -38,13 +40,17 @@ export function withRelocated<T>(
 ): T {
   try {
     const [key, kept] = [keyOf(image), readFileSync(CACHE)];
-    if (key.equals(kept.subarray(0, key.length)))
-      return load(JSON.parse(kept.toString('utf8', key.length)) as Relocated);
+    if (key.equals(kept.subarray(0, key.length))) {
+      const programs = JSON.parse(kept.toString('utf8', key.length)) as Programs;
+      return load(required(programs[program], program));
+    }
   } catch {
     // If the fault is not the cache's, it comes again below, with libbpf's account of it.
   }
   using object = new BpfObject(image.bytes, { label: image.label });
-  const relocated = object.relocated(program);
-  store(image, relocated);
-  return load(relocated);
+  const programs = Object.fromEntries(
+    object.programNames().map((name) => [name, object.relocated(name)]),
+  );
+  store(image, programs);
+  return load(required(programs[program], program));
 }

@@ -1,4 +1,4 @@
-/** Runs the iterator of bpf/watch/snapshot.bpf.c. */
+/** Loads the iterators of bpf/watch/snapshot.bpf.c, and runs the one that lists flows. */
 import { Cleanup } from '../base/cleanup.js';
 import { Image } from '../btf/image.js';
 import { Layout, viewOf } from '../btf/layout.js';
@@ -8,19 +8,29 @@ import { loadRelocated } from '../native/relocated.js';
 import { tickUs } from '../system/kernel.js';
 import type { Netns } from '../system/netns.js';
 import type { EncodedFilter } from './filter.js';
-import {
-  identityFiller,
-  metricsFiller,
-  type Filler,
-  type Identity,
-  type Metrics,
-} from './flow-records.js';
 import { withRelocated } from './iterator-cache.js';
+import type { Roll } from './roll.js';
+
+/** For a flow_record. `stateAt` is where in `data` the flow's state is, if it could be read. */
+export type Visit = (data: DataView, base: number, stateAt: number | undefined) => void;
+
+export class SnapshotObject {
+  readonly #built = Image.builtIn('watch/snapshot', 'the flow iterator');
+  /** A copy, whose variables may be set. */
+  readonly image = new Image(Buffer.from(this.#built.bytes), this.#built.label);
+
+  iterator(program: string, maps: Record<string, BpfMap> = {}): BpfIterator {
+    using constants = BpfMap.constant('.rodata', this.image.section('.rodata'));
+    // The verifier drops the code of an empty slot, so any map will do there.
+    using loaded = withRelocated(this.#built, program, (relocated) =>
+      loadRelocated(relocated, (name = '') => maps[name] ?? constants),
+    );
+    return loaded.iterator();
+  }
+}
 
 export class Snapshot implements Disposable {
   readonly layout: Layout;
-  readonly identify: Filler<Identity>;
-  readonly measure: Filler<Metrics>;
   readonly #owners: readonly number[];
   /** How many algorithms it can read the state of. */
   readonly slots: number;
@@ -29,35 +39,31 @@ export class Snapshot implements Disposable {
   /** It reads the state of flows that belong to `owners`, as many of them as it has slots for. */
   constructor(
     filter: EncodedFilter,
-    owners: readonly number[],
+    owners: readonly number[] = [],
     stateBytes: (owner: number) => number = () => 0,
+    roll?: Roll,
   ) {
     using cleanup = new Cleanup();
-    const built = Image.builtIn('watch/snapshot', 'the flow iterator');
-    const image = new Image(Buffer.from(built.bytes), built.label);
+    const object = new SnapshotObject();
+    const { image } = object;
     image.set('filter', filter);
     image.variable('tick_us').writeUInt32LE(tickUs());
     const slots = image.variables.flatMap(({ name }) => /^slot_(\w+)$/.exec(name)?.[1] ?? []);
-    const maps = new Map<string | undefined, BpfMap>();
+    image.variable('has_holders').writeUInt8(Number(roll !== undefined));
+    image.variable('chosen_pid').writeUInt32LE(roll?.pid ?? 0);
+    const maps: Record<string, BpfMap> = roll ? { holders: roll.holders } : {};
     for (const [index, slot] of slots.entries()) {
       const owner = owners[index];
       const map = owner === undefined ? undefined : BpfMap.open(owner);
       if (!map) continue;
-      maps.set(`states_${slot}`, cleanup.use(map));
+      maps[`states_${slot}`] = cleanup.use(map);
       const size = Math.min(stateBytes(map.info.id) || 1, map.info.valueSize);
       image.set(`slot_${slot}`, { owner: map.info.id, size });
     }
-    const constants = cleanup.use(BpfMap.constant('.rodata', image.section('.rodata')));
-    // The verifier drops the code of an empty slot, so any map will do there.
-    using program = withRelocated(built, 'list_flows', (relocated) =>
-      loadRelocated(relocated, (name) => maps.get(name) ?? constants),
-    );
     this.layout = Layout.named(image.btf, 'flow_record');
-    this.identify = identityFiller(this.layout);
-    this.measure = metricsFiller(this.layout);
     this.slots = slots.length;
     this.#owners = owners.slice(0, slots.length);
-    this.#iterator = program.iterator();
+    this.#iterator = object.iterator('list_flows', maps);
   }
 
   /** True unless loading it again would give the state of more of `owners`. */
@@ -66,16 +72,15 @@ export class Snapshot implements Disposable {
     return covered === Math.min(owners.length, this.slots);
   }
 
-  /** Visits the flow_record of each matching connection. Its state, if any, follows the record. */
-  forEach(netns: Netns, visit: (data: DataView, base: number, hasState: boolean) => void): void {
+  forEach(netns: Netns, visit: Visit): void {
     using pass = netns.run(() => this.#iterator.pass());
-    const stateSizeAt = this.layout.offset('state_size');
+    const [stateSizeAt, { size }] = [this.layout.offset('state_size'), this.layout];
     for (const chunk of pass) {
       const data = viewOf(chunk);
       for (let base = 0; base < chunk.length;) {
         const stateSize = data.getUint32(base + stateSizeAt, true);
-        visit(data, base, stateSize > 0);
-        base += this.layout.size + stateSize;
+        visit(data, base, stateSize > 0 ? base + size : undefined);
+        base += size + stateSize;
       }
     }
   }

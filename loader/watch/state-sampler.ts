@@ -1,5 +1,6 @@
 /** Adds algorithms' own state to a trace, which the tracepoints cannot read. */
-import { FlowReader, type WatchOptions } from './flows.js';
+import { FlowReader } from './flows.js';
+import type { WatchOptions } from './selection.js';
 import type { StateRecord, StreamRecord } from './trace-records.js';
 
 const INTERVAL_US = 1e6;

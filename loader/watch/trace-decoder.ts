@@ -4,6 +4,7 @@ import type { Btf } from '../btf/btf.js';
 import { enumValue, Layout } from '../btf/layout.js';
 import type { Owners } from '../registry/owners.js';
 import { identityFiller, metricsFiller } from './flow-records.js';
+import type { Scope } from './scope.js';
 import type { EventRecord, StreamRecord } from './trace-records.js';
 
 export type TraceDecoder = (data: DataView, base: number) => StreamRecord;
@@ -27,6 +28,7 @@ export function traceDecoder(
   owners: Owners,
   startUs: number,
   allowEarlier: boolean,
+  scope: Scope | undefined,
 ): TraceDecoder {
   // A flow's first sample can date from its last packet before the trace began.
   const earliestUs = allowEarlier ? -Infinity : 0;
@@ -38,6 +40,7 @@ export function traceDecoder(
     head.reader('time_us'),
   ];
   const identify = identityFiller(Layout.named(btf, 'flow_record'));
+  const place = scope?.originFiller(Layout.named(btf, 'flow_record'));
   const measure = metricsFiller(Layout.named(btf, 'sample_record'));
   const decodeEvent = eventDecoder(btf, owners);
   const [SAMPLE, EVENT, FLOW] = ['SAMPLE', 'EVENT', 'FLOW'].map((name) =>
@@ -54,6 +57,7 @@ export function traceDecoder(
       case FLOW: {
         const owner = owners.get(ownerOf(data, base));
         const record = identify({ type: 'flow' as const, flow, time_us }, data, base);
+        place?.(record, data, base);
         return Object.assign(
           record,
           owner ? { algorithm: owner.algorithm, params: owner.params } : { params: {} },

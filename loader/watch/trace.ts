@@ -8,12 +8,14 @@ import type { BpfMap } from '../native/bpf-map.js';
 import { BpfObject } from '../native/bpf-object.js';
 import { RingBuffer } from '../native/ring-buffer.js';
 import { Owners } from '../registry/owners.js';
-import { hasFunction, requireBpf, tickUs } from '../system/kernel.js';
+import { hasFunction, tickUs } from '../system/kernel.js';
 import { Netns } from '../system/netns.js';
-import { ClosingFlows, NOTICE_US } from './closing-flows.js';
-import { encodeFilter } from './filter.js';
-import type { WatchOptions } from './flows.js';
+import { ClosingFlows, findClosing, NOTICE_US } from './closing-flows.js';
+import { Roll } from './roll.js';
+import { Scope } from './scope.js';
+import { hasWorkload, type WatchOptions } from './selection.js';
 import { traceDecoder, type TraceDecoder } from './trace-decoder.js';
+import { WorkloadSieve } from './workload-sieve.js';
 import {
   TRACE_FORMAT,
   type HeaderRecord,
@@ -37,18 +39,21 @@ export interface TraceOptions extends WatchOptions {
   earlierEvents?: boolean | undefined;
   /** The size of the kernel's buffer: a power of two, of at least a page. */
   bufferBytes?: number | undefined;
+  /** False leaves out where each flow is and whose, and the cost of noting that for every socket. */
+  origins?: boolean | undefined;
 }
 
 /** Unknown until it has been tried. */
 let tracesFunctions: boolean | undefined;
 
 /** With the cheaper way to follow closing flows, if this kernel allows it. */
-function loadTracer({ bytes, label }: Image, bufferBytes: number): BpfObject {
+function loadTracer({ bytes, label }: Image, bufferBytes: number, roll?: Roll): BpfObject {
   const load = (...closing: string[]): BpfObject =>
     new BpfObject(bytes, {
       label,
       programs: ['on_segment', 'on_retransmit', 'on_state', ...closing],
       mapSizes: { records: bufferBytes },
+      sharedMaps: roll ? { holders: roll.holders } : {},
     });
   if (tracesFunctions === false) return load('on_transmit', 'find_closing');
   try {
@@ -78,6 +83,7 @@ export class Trace implements Disposable {
   readonly #links = new Cleanup();
   readonly #cleanup: Cleanup;
   readonly #closing: ClosingFlows | undefined;
+  readonly #sieve: WorkloadSieve | undefined;
   #records = 0;
   #stopUs: number | undefined;
 
@@ -87,15 +93,27 @@ export class Trace implements Disposable {
     if (!Number.isSafeInteger(intervalUs) || intervalUs < 0) {
       throw usageError(`${intervalUs} is not an interval`, 'Give whole microseconds, or 0.');
     }
-    const filter = encodeFilter(options.filter ?? {});
-    const netns = cleanup.use(Netns.open(options.netns));
-    requireBpf('trace flows');
+    const scope = cleanup.use(new Scope(options, 'trace flows'));
+    const withOrigins = options.origins !== false || hasWorkload(options);
+    if (withOrigins) scope.followWorkloads();
+    // First, so that its programs have noted a socket's process when the tracer's run.
+    const roll = withOrigins ? this.#links.use(new Roll(scope)) : undefined;
+    cleanup.use(this.#links);
 
     const image = Image.builtIn('watch/trace', 'the tracer');
-    image.set('filter', filter);
+    image.set('filter', scope.filter);
     image.variable('tick_us').writeUInt32LE(tickUs());
-    image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
-    const object = cleanup.use(loadTracer(image, bufferBytes));
+    for (const [name, value] of Object.entries({
+      has_rdonly_cast: hasFunction('bpf_rdonly_cast'),
+      all_netns: !scope.netns,
+      has_holders: withOrigins,
+      by_pid: scope.pid !== undefined,
+      by_cgroup: scope.byCgroup,
+    }))
+      image.variable(name).writeUInt8(Number(value));
+    const object = cleanup.use(loadTracer(image, bufferBytes, roll));
+    if (scope.byCgroup)
+      this.#sieve = new WorkloadSieve(scope, image.btf, object.map('refused_cgroups'));
     this.refresh();
 
     this.#ring = cleanup.use(new RingBuffer(object.map('records')));
@@ -107,8 +125,9 @@ export class Trace implements Disposable {
       this.#owners,
       this.startUs,
       options.earlierEvents ?? false,
+      withOrigins ? scope : undefined,
     );
-    const netnsName = options.netns ?? Netns.currentName();
+    const netnsName = options.netns ?? (scope.netns && Netns.currentName());
     this.header = {
       type: 'header',
       format: TRACE_FORMAT,
@@ -121,18 +140,19 @@ export class Trace implements Disposable {
     const onDemand = !tracesFunctions && intervalUs >= NOTICE_US;
     const settings = {
       note_closing: Number(onDemand),
+      keep_holders: Number(!tracesFunctions),
       since_us: options.earlierEvents ? 0 : this.startUs,
       interval_us: intervalUs,
       full_bytes: bufferBytes * (1 - KEPT_FOR_ENDS),
-      netns: netns.inode,
+      netns: scope.netns?.inode ?? 0,
     };
     object.map('.data.settings').set(image.layoutOf('settings').build(settings));
-    cleanup.use(this.#links);
     for (const name of object.programNames()) {
       if (name === 'find_closing' || (name === 'on_transmit' && onDemand)) continue;
       this.#links.use(object.program(name).attachTracepoint());
     }
-    if (onDemand) this.#closing = this.#links.use(new ClosingFlows(object, netns));
+    if (onDemand || (!tracesFunctions && withOrigins)) findClosing(object, scope.netns);
+    if (onDemand) this.#closing = this.#links.use(new ClosingFlows(object));
     this.#cleanup = cleanup.move();
   }
 
@@ -145,7 +165,14 @@ export class Trace implements Disposable {
   poll(limit = Infinity): StreamRecord[] {
     this.#closing?.update();
     const records: StreamRecord[] = [];
-    this.#ring.consume((data, base) => records.push(this.#decode(data, base)), limit);
+    const sieve = this.#sieve;
+    sieve?.reconsider();
+    const take = (data: DataView, base: number): void => {
+      if (!sieve || sieve.passes(data, base)) records.push(this.#decode(data, base));
+    };
+    // What the sieve holds back does not count, or a caller would take a short batch for the last.
+    for (let asked = 0, read = 0; read === asked && records.length < limit;)
+      read = this.#ring.consume(take, (asked = limit - records.length));
     this.#records += records.length;
     return records;
   }
