@@ -17,6 +17,8 @@ export {
   type Origin,
 } from './watch/flow-records.js';
 export { FlowReader, flows, type Flow, type WatchOptions } from './watch/flows.js';
+export type { Group, Grouping } from './watch/groups.js';
+export { watchGroups, type GroupOptions } from './watch/watch-groups.js';
 export type { Settings } from './algorithm/params.js';
 export type { AttachOptions } from './algorithm/prepare.js';
 export { status, type AttachedStatus, type Status } from './host/status.js';

@@ -1,8 +1,10 @@
 /** One watch of a host, summed up by group. */
 import { setTimeout } from 'node:timers/promises';
 import { monotonicUs } from '../base/clock.js';
+import { usageError } from '../base/errors.js';
+import { suggest } from '../base/suggest.js';
 import { FlowWatch } from './flow-watch.js';
-import { Groups, type Group, type Grouping } from './groups.js';
+import { GROUPINGS, Groups, type Group, type Grouping } from './groups.js';
 import type { WatchOptions } from './selection.js';
 
 /** A timer cannot wait much longer. */
@@ -19,6 +21,10 @@ export async function watchGroups(
   by: Grouping,
   { durationUs, signal, ...selection }: GroupOptions,
 ): Promise<{ groups: Group[]; dropped: number }> {
+  if (!GROUPINGS.includes(by))
+    throw usageError(`"${by}" is not a grouping`, suggest(by, GROUPINGS));
+  if (!(durationUs > 0))
+    throw usageError(`${durationUs} is not a duration`, 'Give microseconds above zero.');
   const groups = new Groups(by);
   let counting = false;
   using watch = new FlowWatch(selection, (flow, before, ended) => {
