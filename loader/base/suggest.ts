@@ -1,16 +1,31 @@
 import { createRequire } from 'node:module';
 import type * as Levenshtein from 'fastest-levenshtein';
 
+const levenshtein = (): typeof Levenshtein =>
+  createRequire(import.meta.url)('fastest-levenshtein') as typeof Levenshtein;
+
 /** The cure for an unknown word: the nearest known one if it is close, or else all of them. */
 export function suggest(word: string, known: readonly string[], what = 'Choose from'): string {
   if (known.length === 0) return 'There are none.';
-  const { closest, distance } = createRequire(import.meta.url)(
-    'fastest-levenshtein',
-  ) as typeof Levenshtein;
+  const { closest, distance } = levenshtein();
   const nearest = closest(word.toLowerCase(), known);
   return distance(word.toLowerCase(), nearest) <= Math.max(2, nearest.length / 3)
     ? `Did you mean ${nearest}?`
     : `${what}: ${known.join(', ')}.`;
+}
+
+/** Those that have `word` in them, and then the rest, each by how little they differ from it. */
+export function nearestFirst(word: string, known: readonly string[]): string[] {
+  const { distance } = levenshtein();
+  const typed = word.toLowerCase();
+  return known
+    .toSorted()
+    .map((name) => {
+      const lower = name.toLowerCase();
+      return { name, lacks: Number(!lower.includes(typed)), away: distance(typed, lower) };
+    })
+    .sort((a, b) => a.lacks - b.lacks || a.away - b.away)
+    .map(({ name }) => name);
 }
 
 /** The known word that `word` is in any letter case, or else `word`. An exact match comes first. */

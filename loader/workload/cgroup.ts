@@ -20,9 +20,10 @@ import { mountsOf } from '../system/mounts.js';
 const CGROUP2_MAGIC = 0x63677270;
 /** Not /sys/fs/cgroup, where it would hide the controllers of a host that has cgroup v1. */
 const SPARE_MOUNT = '/run/cgroup2';
-const GONE_OR_CLOSED = ['ENOENT', 'EACCES'];
+const OUT_OF_REACH = ['ENOENT', 'ENODEV', 'EACCES', 'ENAMETOOLONG'];
+const LINKS_OF_A_LEAF = 2;
 
-interface Hierarchy {
+export interface Hierarchy {
   directory: string;
   /** The path that users know that place by. */
   mountedAt: string;
@@ -30,7 +31,7 @@ interface Hierarchy {
   whole: boolean;
 }
 
-function hierarchy(): Hierarchy | undefined {
+export function hierarchy(): Hierarchy | undefined {
   // `ip netns exec` hides the mount under a fresh /sys, but process 1 still has it.
   for (const [pid, base] of [
     ['self', '/'],
@@ -39,7 +40,7 @@ function hierarchy(): Hierarchy | undefined {
     const found = mountsOf(pid).flatMap(({ type, path }) => {
       const directory = join(base, path);
       return type === 'cgroup2' &&
-        unless(GONE_OR_CLOSED, () => statfsSync(directory).type) === CGROUP2_MAGIC
+        unless(OUT_OF_REACH, () => statfsSync(directory).type) === CGROUP2_MAGIC
         ? { directory, mountedAt: path, whole: !existsSync(join(directory, 'cgroup.type')) }
         : [];
     });
@@ -53,15 +54,17 @@ export function seesOnlyPart(): boolean {
   return hierarchy()?.whole === false;
 }
 
-/** The id and path of every cgroup that we can see. */
-export function* allCgroups(): Generator<{ id: number; path: string }> {
-  const found = hierarchy();
+/** The id and path of every cgroup that we can see, each before those below it. */
+export function* allCgroups(found = hierarchy()): Generator<{ id: number; path: string }> {
   if (!found) return;
   for (let paths = ['/'], path; (path = paths.pop()) !== undefined;) {
     const directory = join(found.directory, path);
-    const id = unless(GONE_OR_CLOSED, () => statSync(directory).ino);
-    if (id !== undefined) yield { id, path };
-    for (const entry of unless(GONE_OR_CLOSED, () =>
+    const status = unless(OUT_OF_REACH, () => statSync(directory));
+    if (!status) continue;
+    yield { id: status.ino, path };
+    // Most have none below them, which saves listing their dozens of files.
+    if (status.nlink === LINKS_OF_A_LEAF) continue;
+    for (const entry of unless(OUT_OF_REACH, () =>
       readdirSync(directory, { withFileTypes: true }),
     ) ?? [])
       if (entry.isDirectory()) paths.push(join(path, entry.name));
@@ -81,12 +84,16 @@ export class Cgroup extends Descriptor {
     this.id = fstatSync(this.fd).ino;
   }
 
-  /** `given` is a path as in /proc/PID/cgroup, or the directory itself. */
+  /** `given` is a path as in /proc/PID/cgroup, or the directory itself. It need not exist. */
+  static pathOf(given: string, found = hierarchy()): string {
+    const inside = found ? relative(found.mountedAt, resolve('/', given)) : given;
+    return resolve('/', inside.startsWith('..') ? given : inside);
+  }
+
   static #find(given: string): Cgroup | undefined {
     const found = hierarchy();
     if (!found) return undefined;
-    const inside = relative(found.mountedAt, resolve('/', given));
-    const path = resolve('/', inside.startsWith('..') ? given : inside);
+    const path = Cgroup.pathOf(given, found);
     const directory = join(found.directory, path);
     return existsSync(join(directory, 'cgroup.procs')) ? new Cgroup(directory, path) : undefined;
   }

@@ -1,5 +1,9 @@
 /** From the name that a user gives a workload to its cgroups. */
-import { Cgroup } from './cgroup.js';
+import { CwndError } from '../base/errors.js';
+import { nearestFirst } from '../base/suggest.js';
+import { Cgroup, seesOnlyPart } from './cgroup.js';
+import { containerSearch, podSearch, unitSearch, type Search } from './search.js';
+import { isWithin } from './layout.js';
 import type { Place } from './workloads.js';
 
 export const WORKLOAD_KEYS = ['container', 'pod', 'unit', 'cgroup'] as const;
@@ -16,18 +20,63 @@ export interface WorkloadChoice {
   cgroup?: string | undefined;
 }
 
+const SEARCHES = { container: containerSearch, pod: podSearch, unit: unitSearch };
+type NamedKind = keyof typeof SEARCHES;
+
+/** As many as fit on a line or two. */
+const MOST_LISTED = 10;
+
+function named(choice: WorkloadChoice): [NamedKind, string] | undefined {
+  for (const kind of ['container', 'pod', 'unit'] as const)
+    if (choice[kind] !== undefined) return [kind, choice[kind]];
+  return undefined;
+}
+
+/** The names that a flag could be given, of those that this user may see. */
+export function workloadNames(kind: NamedKind): string[] {
+  return [...new Set(SEARCHES[kind]().names())].sort();
+}
+
+function notFound(kind: NamedKind, name: string, search: Search): CwndError {
+  const names = nearestFirst(name, [...new Set(search.names())]);
+  const more = names.length > MOST_LISTED ? `, and ${names.length - MOST_LISTED} more` : '';
+  const none = seesOnlyPart()
+    ? "None can be seen from this container: give it the host's cgroup and PID namespaces."
+    : `This host has none${process.getuid?.() === 0 ? '' : ' that you may see: use sudo'}.`;
+  return new CwndError('not_found', `there is no ${kind} "${name}"`, {
+    cure:
+      names.length > 0 ? `Choose from: ${names.slice(0, MOST_LISTED).join(', ')}${more}.` : none,
+  });
+}
+
 /**
  * What tells the chosen workload's places from others, now and after a restart. Undefined if the
  * choice is empty. It throws if there is no such workload.
  */
 export function findWorkload(choice: WorkloadChoice): ((place: Place) => boolean) | undefined {
-  if (choice.cgroup === undefined) return undefined;
-  using found = Cgroup.open(choice.cgroup);
-  const below = found.path.replace(/\/?$/, '/');
-  return ({ cgroup }) => cgroup !== null && `${cgroup}/`.startsWith(below);
+  if (choice.cgroup !== undefined) {
+    using found = Cgroup.open(choice.cgroup);
+    return ({ cgroup }) => cgroup !== null && isWithin(cgroup, found.path);
+  }
+  const [kind, name] = named(choice) ?? [];
+  if (kind === undefined || name === undefined) return undefined;
+  const search = SEARCHES[kind]();
+  const { exists, matches } = search.find(name);
+  if (!exists) throw notFound(kind, name, search);
+  const verdicts = new WeakMap<Place, boolean>();
+  return (place) => {
+    let verdict = verdicts.get(place);
+    if (verdict === undefined)
+      verdicts.set(place, (verdict = place.cgroup !== null && matches(place.cgroup, place)));
+    return verdict;
+  };
 }
 
 /** The paths that its cgroup has, or may have once it starts. None if that cannot be known yet. */
 export function cgroupPathsOf(choice: WorkloadChoice): string[] {
-  return choice.cgroup === undefined ? [] : [choice.cgroup];
+  if (choice.cgroup !== undefined) return [Cgroup.pathOf(choice.cgroup)];
+  const [kind, name] = named(choice) ?? [];
+  if (kind === undefined || name === undefined) return [];
+  const paths = [...new Set(SEARCHES[kind]().find(name).paths())].sort();
+  return paths.filter((path) => !paths.some((other) => other !== path && isWithin(path, other)));
 }

@@ -1,4 +1,10 @@
 /** Whose a socket is: from a cgroup to a container, pod or unit, and back. */
-export { seesOnlyPart } from './cgroup.js';
-export { cgroupPathsOf, findWorkload, WORKLOAD_KEYS, type WorkloadChoice } from './choice.js';
+export { allCgroups, seesOnlyPart } from './cgroup.js';
+export {
+  cgroupPathsOf,
+  findWorkload,
+  WORKLOAD_KEYS,
+  workloadNames,
+  type WorkloadChoice,
+} from './choice.js';
 export { WORKLOAD_KINDS, Workloads, type Place, type WorkloadKind } from './workloads.js';

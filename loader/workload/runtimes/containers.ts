@@ -1,0 +1,105 @@
+/** The containers of every runtime on the host. No runtime is asked, so none need be answering. */
+import { entriesOf, hostRoots, identityOf } from '../host-files.js';
+import { isWithin, userOf } from '../layout.js';
+import {
+  ancestorsIn,
+  processIds,
+  storesAtHome,
+  storesOfProcess,
+  usualStores,
+  type Found,
+} from './discover.js';
+import type { Container } from './store.js';
+
+/** A look at every process takes milliseconds, so a container with no name must not repeat it. */
+const SURVEY_MS = 10_000;
+
+const mayName = ({ within }: Found, cgroup: string): boolean =>
+  within === undefined || `${cgroup}/`.includes(`/${within}/`);
+
+export class Containers {
+  readonly #roots = hostRoots();
+  readonly #stores = new Map<string, Found & { identity: string }>();
+  #surveyedAt = -Infinity;
+
+  /** `cgroups` is the directory of the top cgroup. */
+  constructor(readonly cgroups: string | undefined) {
+    this.#add(this.#roots.flatMap(usualStores));
+  }
+
+  /** The one with this id, which was found in the path `cgroup`. It looks no further than it must. */
+  withId(id: string, cgroup: string): Container | undefined {
+    const find = (): Container | undefined => {
+      for (const each of this.#stores.values()) {
+        const container = mayName(each, cgroup) ? each.store.find(id) : undefined;
+        if (container) return container;
+      }
+      return undefined;
+    };
+    let found = find();
+    if (!found && this.#learnFrom(cgroup)) found = find();
+    if (!found && this.survey()) found = find();
+    return found;
+  }
+
+  /** The one that `cgroup` belongs to, where its path has no id to go by. */
+  holding(cgroup: string): Container | undefined {
+    const find = (): Container | undefined =>
+      [...this.#stores.values()]
+        .flatMap((each) => (mayName(each, cgroup) ? (each.store.freelyNamed?.() ?? []) : []))
+        .find((container) => {
+          const top = container.cgroup();
+          return top !== undefined && isWithin(cgroup, top);
+        });
+    return find() ?? (this.#learnFrom(cgroup) ? find() : undefined);
+  }
+
+  /** Stopped ones too, where their runtime keeps a record that we can read. */
+  all(): Container[] {
+    this.survey();
+    return [...this.#stores.values()].flatMap(({ store }) => store.all());
+  }
+
+  /** Looks everywhere for stores, unless it has just done so. */
+  survey(): boolean {
+    if (performance.now() - this.#surveyedAt < SURVEY_MS) return false;
+    this.#surveyedAt = performance.now();
+    this.prune();
+    this.#add(this.#roots.flatMap(usualStores));
+    for (const slice of this.cgroups === undefined ? [] : entriesOf(`${this.cgroups}/user.slice`))
+      this.#add(this.#atHome(`/${slice}`));
+    for (const pid of processIds()) this.#add(storesOfProcess(pid, this.#roots));
+    return true;
+  }
+
+  /** Lets go of the stores that have been removed, or were reached through a process that ended. */
+  prune(): void {
+    for (const [key, { store, identity }] of this.#stores)
+      if (identityOf(store.directory) !== identity) this.#stores.delete(key);
+  }
+
+  #atHome(cgroup: string): Found[] {
+    const user = userOf(cgroup);
+    return user === undefined ? [] : this.#roots.flatMap((root) => storesAtHome(root, user));
+  }
+
+  /** Whether the processes in a cgroup lead to a store that is new to us. */
+  #learnFrom(cgroup: string): boolean {
+    const ancestors = this.cgroups === undefined ? [] : [...ancestorsIn(this.cgroups + cgroup)];
+    return this.#add(ancestors.flatMap((pid) => storesOfProcess(pid, this.#roots)));
+  }
+
+  #add(found: Found[]): boolean {
+    let added = false;
+    for (const each of found) {
+      const identity = identityOf(each.store.directory);
+      if (identity === undefined) continue;
+      const key = `${each.store.constructor.name} ${identity} ${each.within ?? ''}`;
+      const known = this.#stores.get(key);
+      if (known && !each.configured && identityOf(known.store.directory) === identity) continue;
+      this.#stores.set(key, { ...each, identity });
+      added = true;
+    }
+    return added;
+  }
+}
