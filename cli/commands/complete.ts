@@ -6,7 +6,7 @@ import { printLines } from '../terminal/output.js';
 import { asText } from '../terminal/text.js';
 
 /** A shell puts a choice on the command line as it is, and anyone may have named a namespace. */
-const PLAIN_WORD = /^[\w.+:=@-]+$/;
+const PLAIN_WORD = /^[\w.+:=@/-]+$/;
 
 export function run(words: string[], _: unknown, command: Command): void {
   const typed = words.at(-1) ?? '';

@@ -11,6 +11,7 @@ import {
   PREFIX,
 } from '../../loader/algorithm/index.js';
 import { namedNamespaces } from '../../loader/system/index.js';
+import { allCgroups, workloadNames } from '../../loader/workload/index.js';
 import { SHELLS } from './shells.js';
 
 export interface Choice {
@@ -68,6 +69,10 @@ export function optionValues({ long, flags, argChoices }: Option, place: Place):
   if (argChoices) return plain(argChoices);
   if (long === '--as') return [];
   if (long === '--netns') return plain(namedNamespaces());
+  if (long === '--container') return plain(workloadNames('container'));
+  if (long === '--pod') return plain(workloadNames('pod'));
+  if (long === '--unit') return plain(workloadNames('unit'));
+  if (long === '--cgroup') return plain(Array.from(allCgroups(), ({ path }) => path));
   if (long === '--path') return [...plain(pathNames()), FILES];
   if (long === '--kernel') return [...plain(SERIES), FILES];
   return argumentValues(/<(.*)>/.exec(flags)?.[1] ?? '', place);
