@@ -49,6 +49,13 @@ export function hierarchy(): Hierarchy | undefined {
   return undefined;
 }
 
+export function noCgroupsError(): CwndError {
+  const steps = [`mkdir -p ${SPARE_MOUNT}`, `mount -t cgroup2 none ${SPARE_MOUNT}`];
+  return new CwndError('unsupported', 'cgroup v2 is not mounted', {
+    cure: `Mount it: ${steps.map(privileged).join(' && ')}`,
+  });
+}
+
 /** Whether the top of what we can see is a container's cgroup, and not the host's. */
 export function seesOnlyPart(): boolean {
   return hierarchy()?.whole === false;
@@ -110,12 +117,7 @@ export class Cgroup extends Descriptor {
   static open(given: string): Cgroup {
     const cgroup = given === '' ? undefined : Cgroup.#find(given);
     if (cgroup) return cgroup;
-    if (!hierarchy()) {
-      const steps = [`mkdir -p ${SPARE_MOUNT}`, `mount -t cgroup2 none ${SPARE_MOUNT}`];
-      throw new CwndError('unsupported', 'cgroup v2 is not mounted', {
-        cure: `Mount it: ${steps.map(privileged).join(' && ')}`,
-      });
-    }
+    if (!hierarchy()) throw noCgroupsError();
     throw new CwndError('not_found', `there is no cgroup "${given}"`, {
       cure: 'Give a cgroup v2 path such as /system.slice/rsync.service; /proc/PID/cgroup has it.',
     });

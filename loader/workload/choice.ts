@@ -1,8 +1,9 @@
 /** From the name that a user gives a workload to its cgroups. */
 import { CwndError } from '../base/errors.js';
 import { nearestFirst } from '../base/suggest.js';
-import { Cgroup, seesOnlyPart } from './cgroup.js';
+import { Cgroup, noCgroupsError } from './cgroup.js';
 import { containerSearch, podSearch, unitSearch, type Search } from './search.js';
+import { thisHost, type Host } from './host.js';
 import { isWithin } from './layout.js';
 import type { Place } from './workloads.js';
 
@@ -33,36 +34,41 @@ function named(choice: WorkloadChoice): [NamedKind, string] | undefined {
 }
 
 /** The names that a flag could be given, of those that this user may see. */
-export function workloadNames(kind: NamedKind): string[] {
-  return [...new Set(SEARCHES[kind]().names())].sort();
+export function workloadNames(kind: NamedKind, host = thisHost()): string[] {
+  return [...new Set(SEARCHES[kind](host).names())].sort();
 }
 
-function notFound(kind: NamedKind, name: string, search: Search): CwndError {
+function notFound(kind: NamedKind, name: string, search: Search, host: Host): CwndError {
   const names = nearestFirst(name, [...new Set(search.names())]);
   const more = names.length > MOST_LISTED ? `, and ${names.length - MOST_LISTED} more` : '';
-  const none = seesOnlyPart()
-    ? "None can be seen from this container: give it the host's cgroup and PID namespaces."
-    : `This host has none${process.getuid?.() === 0 ? '' : ' that you may see: use sudo'}.`;
-  return new CwndError('not_found', `there is no ${kind} "${name}"`, {
-    cure:
-      names.length > 0 ? `Choose from: ${names.slice(0, MOST_LISTED).join(', ')}${more}.` : none,
-  });
+  const listed = `Choose from: ${names.slice(0, MOST_LISTED).join(', ')}${more}.`;
+  const none = `This host has none${process.getuid?.() === 0 ? '' : ' that you may see: use sudo'}.`;
+  const inside =
+    "To see the host's from this container, give it the host's cgroup and PID namespaces.";
+  const cure = host.cgroups?.whole
+    ? [names.length > 0 ? listed : none]
+    : [...(names.length > 0 ? [listed] : []), inside];
+  return new CwndError('not_found', `there is no ${kind} "${name}"`, { cure: cure.join(' ') });
 }
 
 /**
  * What tells the chosen workload's places from others, now and after a restart. Undefined if the
  * choice is empty. It throws if there is no such workload.
  */
-export function findWorkload(choice: WorkloadChoice): ((place: Place) => boolean) | undefined {
+export function findWorkload(
+  choice: WorkloadChoice,
+  host = thisHost(),
+): ((place: Place) => boolean) | undefined {
   if (choice.cgroup !== undefined) {
     using found = Cgroup.open(choice.cgroup);
     return ({ cgroup }) => cgroup !== null && isWithin(cgroup, found.path);
   }
   const [kind, name] = named(choice) ?? [];
   if (kind === undefined || name === undefined) return undefined;
-  const search = SEARCHES[kind]();
+  if (!host.cgroups) throw noCgroupsError();
+  const search = SEARCHES[kind](host);
   const { exists, matches } = search.find(name);
-  if (!exists) throw notFound(kind, name, search);
+  if (!exists) throw notFound(kind, name, search, host);
   const verdicts = new WeakMap<Place, boolean>();
   return (place) => {
     let verdict = verdicts.get(place);
@@ -73,10 +79,10 @@ export function findWorkload(choice: WorkloadChoice): ((place: Place) => boolean
 }
 
 /** The paths that its cgroup has, or may have once it starts. None if that cannot be known yet. */
-export function cgroupPathsOf(choice: WorkloadChoice): string[] {
-  if (choice.cgroup !== undefined) return [Cgroup.pathOf(choice.cgroup)];
+export function cgroupPathsOf(choice: WorkloadChoice, host = thisHost()): string[] {
+  if (choice.cgroup !== undefined) return [Cgroup.pathOf(choice.cgroup, host.cgroups)];
   const [kind, name] = named(choice) ?? [];
   if (kind === undefined || name === undefined) return [];
-  const paths = [...new Set(SEARCHES[kind]().find(name).paths())].sort();
+  const paths = [...new Set(SEARCHES[kind](host).find(name).paths())].sort();
   return paths.filter((path) => !paths.some((other) => other !== path && isWithin(path, other)));
 }

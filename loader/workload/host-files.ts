@@ -117,15 +117,6 @@ export function tomlString(path: string, key: string): string | undefined {
   )?.[1];
 }
 
-/**
- * Where the host's files may be: in our own root, which is "", and in that of process 1, where
- * that is another because we are in a container.
- */
-export function hostRoots(): string[] {
-  const first = identityOf('/proc/1/root/');
-  return first === undefined || first === identityOf('/') ? [''] : ['', '/proc/1/root'];
-}
-
 /** Our path to `path` of another root. The kernel would follow an absolute link in ours. */
 export function inRoot(root: string, path: string): string {
   if (root === '') return join('/', path);

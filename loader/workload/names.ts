@@ -1,6 +1,6 @@
 /** From the path of a cgroup to the workload that it belongs to. */
-import { hierarchy } from './cgroup.js';
-import { entriesOf, hostRoots, inRoot } from './host-files.js';
+import { entriesOf, inRoot } from './host-files.js';
+import type { Host } from './host.js';
 import { containersIn, namingUnit, podIn, unitsIn } from './layout.js';
 import { Containers } from './runtimes/containers.js';
 import type { Container } from './runtimes/store.js';
@@ -21,8 +21,8 @@ export class Names {
   readonly containers: Containers;
   #pods = new Map<string, string>();
 
-  constructor(readonly cgroups = hierarchy()) {
-    this.containers = new Containers(cgroups?.directory);
+  constructor(readonly host: Host) {
+    this.containers = new Containers(host);
   }
 
   /**
@@ -62,7 +62,7 @@ export class Names {
   }
 
   #podName(uid: string, cgroup: string): string | undefined {
-    if (!this.#pods.has(uid)) this.#pods = podsWithLogs();
+    if (!this.#pods.has(uid)) this.#pods = podsWithLogs(this.host);
     const logged = this.#pods.get(uid);
     if (logged !== undefined) return logged;
     for (const { pod } of this.containersOf(cgroup)) if (pod !== undefined) return pod;
@@ -78,9 +78,9 @@ function mayBeContainer(cgroup: string): boolean {
 }
 
 /** Their names, by UID. Neither a namespace nor a name can have an underscore. */
-function podsWithLogs(): Map<string, string> {
+function podsWithLogs({ roots }: Host): Map<string, string> {
   const pods = new Map<string, string>();
-  for (const entry of hostRoots().flatMap((root) => entriesOf(inRoot(root, POD_LOGS)))) {
+  for (const entry of roots.flatMap((root) => entriesOf(inRoot(root, POD_LOGS)))) {
     const [namespace, name, uid] = entry.split('_');
     if (namespace && name && uid) pods.set(uid, `${namespace}/${name}`);
   }

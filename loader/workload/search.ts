@@ -1,6 +1,7 @@
 /** For each kind of workload, the names that there are and what one of them stands for. */
 import { usageError } from '../base/errors.js';
 import { allCgroups } from './cgroup.js';
+import type { Host } from './host.js';
 import { containersIn, podIn, unitsIn, type Level } from './layout.js';
 import { Names, shortId } from './names.js';
 import { isUnit, UnitFiles } from './units.js';
@@ -19,21 +20,24 @@ export interface Search {
 }
 
 /** The cgroups that exist and that `levelsIn` finds to be a workload's own. */
-function existing(levelsIn: (path: string) => Level[]): Level[] {
-  return [...allCgroups()].flatMap(({ path }) =>
+function existing(host: Host, levelsIn: (path: string) => Level[]): Level[] {
+  return [...allCgroups(host.cgroups)].flatMap(({ path }) =>
     levelsIn(path).filter((each) => each.path === path),
   );
 }
 
-export function containerSearch(): Search {
-  const names = new Names();
-  const running = existing(containersIn);
-  const recorded = names.containers.all();
+export function containerSearch(host: Host): Search {
+  const names = new Names(host);
+  const running = existing(host, containersIn);
+  // From inside a container, the records may be in sight though the cgroups are not.
+  const recorded = names.containers
+    .all()
+    .filter(({ id }) => host.cgroups?.whole !== false || running.some(({ name }) => name === id));
   const pathsOf = (ids: string[]): string[] =>
     ids.flatMap((id) => {
       const now = running.filter(({ name }) => name === id).map(({ path }) => path);
       if (now.length > 0) return now;
-      return recorded.flatMap((each) => (each.id === id ? (each.cgroup() ?? []) : []));
+      return recorded.flatMap((each) => (each.id === id ? (each.cgroup(host) ?? []) : []));
     });
 
   const byName = (name: string, ids: string[]): Match => ({
@@ -76,10 +80,10 @@ export function containerSearch(): Search {
   };
 }
 
-export function podSearch(): Search {
-  const names = new Names();
+export function podSearch(host: Host): Search {
+  const names = new Names(host);
   // A pod with no logs that we can see is named only by its containers, which are below it.
-  const pods = [...allCgroups()].flatMap(({ path }) => {
+  const pods = [...allCgroups(host.cgroups)].flatMap(({ path }) => {
     const pod = podIn(path);
     return pod ? { uid: pod.name, path: pod.path, name: names.of(path).name ?? pod.name } : [];
   });
@@ -100,9 +104,9 @@ export function podSearch(): Search {
   };
 }
 
-export function unitSearch(): Search {
-  const files = new UnitFiles();
-  const running = existing(unitsIn);
+export function unitSearch(host: Host): Search {
+  const files = new UnitFiles(host);
+  const running = existing(host, unitsIn);
   return {
     // Mounts have no flows to speak of, and a container has a better name than its scope's.
     names: () =>

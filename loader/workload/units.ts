@@ -1,6 +1,7 @@
 /** systemd's units by their names and files, which say where one that has not started will run. */
 import { basename } from 'node:path';
-import { entriesOf, hostRoots, inRoot, linkOf, statusOf, textOf } from './host-files.js';
+import { entriesOf, inRoot, linkOf, statusOf, textOf } from './host-files.js';
+import type { Host } from './host.js';
 import { cgroupName, slicePath, UNIT_SUFFIX } from './layout.js';
 
 /** Where the system's manager looks, in its order. */
@@ -53,9 +54,14 @@ export function isUnit(unit: string, chosen: string): boolean {
 }
 
 export class UnitFiles {
-  /** A container's own units are not the host's. */
-  readonly #root = hostRoots().at(-1) ?? '';
-  readonly #directories = DIRECTORIES.map((directory) => inRoot(this.#root, directory));
+  readonly #root: string;
+  readonly #directories: string[];
+
+  constructor({ roots }: Host) {
+    // A container's own units are not the host's.
+    this.#root = roots.at(-1) ?? '';
+    this.#directories = DIRECTORIES.map((directory) => inRoot(this.#root, directory));
+  }
 
   /** The name that its cgroup has: with its suffix, escaped, and not an alias. */
   properName(given: string): string {

@@ -3,6 +3,7 @@ import { Cleanup } from '../base/cleanup.js';
 import { Births } from './births.js';
 import { CgroupPaths } from './cgroup-paths.js';
 import { allCgroups } from './cgroup.js';
+import { thisHost } from './host.js';
 import { Names, type Name } from './names.js';
 
 export const WORKLOAD_KINDS = ['container', 'pod', 'unit', 'process'] as const;
@@ -39,14 +40,19 @@ export class Workloads implements Disposable {
   readonly #entries = new Map<number, Entry>();
   /** New cgroups with no name yet, which cannot wait until they are asked about. */
   readonly #unnamed = new Set<Entry>();
-  readonly #names = new Names();
-  readonly #paths = this.#names.cgroups && new CgroupPaths(this.#names.cgroups);
+  readonly #names: Names;
+  readonly #paths: CgroupPaths | undefined;
   #births: Births | undefined;
   readonly #cleanup: Cleanup;
   #sweptAt = performance.now();
 
   /** With `follow`, it also knows the cgroups that come and go before it is asked. */
-  constructor(readonly follow = false) {
+  constructor(
+    readonly follow = false,
+    host = thisHost(),
+  ) {
+    this.#names = new Names(host);
+    this.#paths = host.cgroups && new CgroupPaths(host.cgroups);
     using cleanup = new Cleanup();
     if (follow && this.#paths) {
       this.#births = cleanup.use(Births.watch());

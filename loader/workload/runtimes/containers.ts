@@ -1,14 +1,8 @@
 /** The containers of every runtime on the host. No runtime is asked, so none need be answering. */
-import { entriesOf, hostRoots, identityOf } from '../host-files.js';
+import { entriesOf, identityOf } from '../host-files.js';
+import type { Host } from '../host.js';
 import { isWithin, userOf } from '../layout.js';
-import {
-  ancestorsIn,
-  processIds,
-  storesAtHome,
-  storesOfProcess,
-  usualStores,
-  type Found,
-} from './discover.js';
+import { ancestorsIn, storesAtHome, storesOfProcess, usualStores, type Found } from './discover.js';
 import type { Container } from './store.js';
 
 /** A look at every process takes milliseconds, so a container with no name must not repeat it. */
@@ -18,13 +12,11 @@ const mayName = ({ within }: Found, cgroup: string): boolean =>
   within === undefined || `${cgroup}/`.includes(`/${within}/`);
 
 export class Containers {
-  readonly #roots = hostRoots();
   readonly #stores = new Map<string, Found & { identity: string }>();
   #surveyedAt = -Infinity;
 
-  /** `cgroups` is the directory of the top cgroup. */
-  constructor(readonly cgroups: string | undefined) {
-    this.#add(this.#roots.flatMap(usualStores));
+  constructor(readonly host: Host) {
+    this.#add(this.host.roots.flatMap(usualStores));
   }
 
   /** The one with this id, which was found in the path `cgroup`. It looks no further than it must. */
@@ -48,7 +40,7 @@ export class Containers {
       [...this.#stores.values()]
         .flatMap((each) => (mayName(each, cgroup) ? (each.store.freelyNamed?.() ?? []) : []))
         .find((container) => {
-          const top = container.cgroup();
+          const top = container.cgroup(this.host);
           return top !== undefined && isWithin(cgroup, top);
         });
     return find() ?? (this.#learnFrom(cgroup) ? find() : undefined);
@@ -65,10 +57,11 @@ export class Containers {
     if (performance.now() - this.#surveyedAt < SURVEY_MS) return false;
     this.#surveyedAt = performance.now();
     this.prune();
-    this.#add(this.#roots.flatMap(usualStores));
-    for (const slice of this.cgroups === undefined ? [] : entriesOf(`${this.cgroups}/user.slice`))
+    this.#add(this.host.roots.flatMap(usualStores));
+    const { cgroups } = this.host;
+    for (const slice of cgroups ? entriesOf(`${cgroups.directory}/user.slice`) : [])
       this.#add(this.#atHome(`/${slice}`));
-    for (const pid of processIds()) this.#add(storesOfProcess(pid, this.#roots));
+    for (const pid of this.host.processes()) this.#add(storesOfProcess(pid, this.host.roots));
     return true;
   }
 
@@ -80,13 +73,14 @@ export class Containers {
 
   #atHome(cgroup: string): Found[] {
     const user = userOf(cgroup);
-    return user === undefined ? [] : this.#roots.flatMap((root) => storesAtHome(root, user));
+    return user === undefined ? [] : this.host.roots.flatMap((root) => storesAtHome(root, user));
   }
 
   /** Whether the processes in a cgroup lead to a store that is new to us. */
   #learnFrom(cgroup: string): boolean {
-    const ancestors = this.cgroups === undefined ? [] : [...ancestorsIn(this.cgroups + cgroup)];
-    return this.#add(ancestors.flatMap((pid) => storesOfProcess(pid, this.#roots)));
+    const { cgroups } = this.host;
+    const ancestors = cgroups ? [...ancestorsIn(cgroups.directory + cgroup)] : [];
+    return this.#add(ancestors.flatMap((pid) => storesOfProcess(pid, this.host.roots)));
   }
 
   #add(found: Found[]): boolean {

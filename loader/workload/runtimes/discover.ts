@@ -1,6 +1,6 @@
 /** Where the stores are: in the usual places, or where a runtime's own processes show them to be. */
 import { basename, dirname, resolve } from 'node:path';
-import { entriesOf, identityOf, inRoot, linkOf, textOf, tomlString } from '../host-files.js';
+import { identityOf, inRoot, linkOf, textOf, tomlString } from '../host-files.js';
 import { containersIn, unitsIn, userOf } from '../layout.js';
 import { ContainerdStore, isDockers, TASKS } from './containerd.js';
 import { DockerStore, readDaemonJson, type DockerSettings } from './docker.js';
@@ -183,10 +183,6 @@ export function storesOfProcess(pid: string, roots: readonly string[]): Found[] 
     directory,
     flag: (...names) => flagValues((words ??= textOf(`/proc/${pid}/cmdline`).split('\0')), names),
   }).map((store) => ({ store, within, configured: runtime === ofDockerd }));
-}
-
-export function processIds(): string[] {
-  return entriesOf('/proc').filter((entry) => /^\d+$/.test(entry));
 }
 
 /** Those of a process in a cgroup, nearest first. Its runtime's shim is among them. */

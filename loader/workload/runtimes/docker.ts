@@ -1,15 +1,6 @@
 /** Docker keeps each container in DATA-ROOT/containers/ID, whether it runs or not. */
-import { hierarchy } from '../cgroup.js';
-import {
-  at,
-  entriesOf,
-  hostRoots,
-  jsonOf,
-  jsonReader,
-  listAt,
-  statusOf,
-  stringAt,
-} from '../host-files.js';
+import { at, entriesOf, jsonOf, jsonReader, listAt, statusOf, stringAt } from '../host-files.js';
+import type { Host } from '../host.js';
 import { isContainerId, specifiedPath } from '../layout.js';
 import { podOf, type Container, type Store } from './store.js';
 
@@ -35,12 +26,12 @@ const readConfig = jsonReader((json) => ({
 }));
 
 /** Unless told otherwise, Docker uses systemd's driver where systemd runs on cgroup v2 alone. */
-function usesSystemd({ execOptions = [] }: DockerSettings): boolean {
+function usesSystemd({ execOptions = [] }: DockerSettings, { cgroups, roots }: Host): boolean {
   const chosen = /native\.cgroupdriver=(\w+)/.exec(execOptions.join(' '))?.[1];
   if (chosen !== undefined) return chosen === 'systemd';
   return (
-    hierarchy()?.mountedAt === '/sys/fs/cgroup' &&
-    hostRoots().some((root) => statusOf(`${root}/run/systemd/system`))
+    cgroups?.mountedAt === '/sys/fs/cgroup' &&
+    roots.some((root) => statusOf(`${root}/run/systemd/system`))
   );
 }
 
@@ -59,7 +50,7 @@ export class DockerStore implements Store {
 
   find(id: string): Container | undefined {
     const config = readConfig(`${this.directory}/${id}/config.v2.json`);
-    return config && { id, ...config, cgroup: () => this.#cgroupOf(id) };
+    return config && { id, ...config, cgroup: (host) => this.#cgroupOf(id, host) };
   }
 
   all(): Container[] {
@@ -68,12 +59,12 @@ export class DockerStore implements Store {
       .flatMap((id) => this.find(id) ?? []);
   }
 
-  #cgroupOf(id: string): string | undefined {
+  #cgroupOf(id: string, host: Host): string | undefined {
     const parent =
       stringAt(jsonOf(`${this.directory}/${id}/hostconfig.json`), 'CgroupParent') ??
       this.settings.cgroupParent;
     const isSlice =
-      parent === undefined ? usesSystemd(this.settings) : /^[^/]+\.slice$/.test(parent);
+      parent === undefined ? usesSystemd(this.settings, host) : /^[^/]+\.slice$/.test(parent);
     return specifiedPath(
       isSlice ? `${parent ?? ''}:docker:${id}` : `/${parent ?? 'docker'}/${id}`,
       this.user,

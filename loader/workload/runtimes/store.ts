@@ -1,5 +1,6 @@
 /** A store is a directory in which a runtime keeps its containers. */
 import { at, jsonReader, listAt, stringAt } from '../host-files.js';
+import type { Host } from '../host.js';
 
 export interface Container {
   id: string;
@@ -7,7 +8,7 @@ export interface Container {
   /** As NAMESPACE/NAME. */
   pod: string | undefined;
   /** The cgroup that it has, or will have when it starts. */
-  cgroup: () => string | undefined;
+  cgroup: (host: Host) => string | undefined;
 }
 
 export interface Store {
