@@ -14,7 +14,7 @@ export function suggest(word: string, known: readonly string[], what = 'Choose f
     : `${what}: ${known.join(', ')}.`;
 }
 
-/** Those that have `word` in them, and then the rest, each by how little they differ from it. */
+/** Those that have `word` in them, and then the rest, by how they begin: people leave off the end. */
 export function nearestFirst(word: string, known: readonly string[]): string[] {
   const { distance } = levenshtein();
   const typed = word.toLowerCase();
@@ -22,9 +22,10 @@ export function nearestFirst(word: string, known: readonly string[]): string[] {
     .toSorted()
     .map((name) => {
       const lower = name.toLowerCase();
-      return { name, lacks: Number(!lower.includes(typed)), away: distance(typed, lower) };
+      const away = lower.includes(typed) ? 0 : distance(typed, lower.slice(0, typed.length));
+      return { name, away };
     })
-    .sort((a, b) => a.lacks - b.lacks || a.away - b.away)
+    .sort((a, b) => a.away - b.away || a.name.length - b.name.length)
     .map(({ name }) => name);
 }
 

@@ -75,11 +75,6 @@ export class Workloads implements Disposable {
     return entry.place;
   }
 
-  /** How many cgroups it remembers. */
-  get size(): number {
-    return this.#entries.size;
-  }
-
   #add(id: number, path: string | undefined): Entry {
     const place = path === undefined ? NOWHERE : { ...NOWHERE, cgroup: path };
     const seenAt = performance.now();
