@@ -1,8 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { FlowReader, flows, switchFlows } from 'cwnd';
+import { explain, FlowReader, flows, switchFlows } from 'cwnd';
 import { Exporter } from '#dist/cli/formats/prometheus.js';
 import { flowLines } from '#dist/cli/tables/flows.js';
+import { setns } from '#dist/loader/native/libc.js';
 import { cwnd, eventually, fixture, json, run, scratch } from '../support/cli.js';
 import { farLink } from '../support/far-link.js';
 import {
@@ -19,6 +22,7 @@ import {
 } from '../support/host.js';
 
 const here = isolated();
+const WMEM = '/proc/sys/net/ipv4/tcp_wmem';
 
 test('flows to one place with one cause are one paragraph, and idle ones a count', async () => {
   slowLoopback();
@@ -108,6 +112,52 @@ test.each([
     expect(pasteOver(32 << 20)).toEqual([8000, 20_000, 32 << 20]);
   }
   expect(limitIn(shell)).toEqual(before);
+});
+
+/** A namespace with only a process to find it by, whose tcp_wmem holds back a flow. */
+async function nameless(limit) {
+  const holder = spawn('unshare', ['--net', 'sh', '-c', 'ip link set lo up; echo; exec cat']);
+  onTestFinished(() => void holder.kill('SIGKILL'));
+  await once(holder.stdout, 'data');
+  const path = `/proc/${holder.pid}/ns/net`;
+  const fd = openSync(path, 'r');
+  setns(fd, 0);
+  closeSync(fd);
+  writeFileSync(WMEM, `8000 20000 ${limit}`);
+  const { port } = keepBusy(await farConnection(100));
+  await eventually(() => flows({ filter: { sport: port } })[0].bytes_acked).toBeGreaterThan(3e5);
+  enter(here.netns);
+  const limitNow = () => Number(run('nsenter', `--net=${path}`, 'cat', WMEM).split('\t')[2]);
+  return { holder, port, name: readlinkSync(path), limitNow };
+}
+
+test("with every namespace, advice goes by the flow's own, and leads there while it can", async () => {
+  const [stays, goes] = [await nameless(60_000), await nameless(60_000)];
+  const ownLimit = readFileSync(WMEM, 'latin1');
+  const watching = explain({ allNetns: true, filter: { src: '10.9.0.1' }, durationUs: 2e6 });
+  goes.holder.kill();
+  const found = await watching;
+  const [kept, lost] = [stays, goes].map(({ name, port }) =>
+    found.find(({ netns, sport }) => netns === name && sport === port),
+  );
+  expect(lost).toMatchObject({ cause: 'send_buffer', advice: [{ command: null }] });
+  expect(kept).toMatchObject({ cause: 'send_buffer', workload: expect.any(String) });
+  run('sh', '-c', kept.advice[0].command.replace(/^sudo /, ''));
+  expect(stays.limitNow()).toBeGreaterThanOrEqual(240_000);
+  expect(readFileSync(WMEM, 'latin1')).toBe(ownLimit);
+  expect((await cwnd(['explain', '--duration', '10ms'])).stderr).toContain('--all-netns');
+});
+
+test("a download's RTT is that of its data, not of its handshake", async () => {
+  const link = await connection({ cc: 'cubic' });
+  slowLoopback('5mbit');
+  keepBusy(link);
+  const filter = { dport: link.port };
+  await eventually(() => flows({ filter })[0].rcv_rtt_us).toBeGreaterThan(20_000);
+  const [download] = await explain({ filter, durationUs: 1e6 });
+  expect(download.cause).toBe('receiving');
+  expect(download.rtt_us).toBeGreaterThan(flows({ filter })[0].srtt_us);
+  expect(download.queue_us).toBeGreaterThan(0);
 });
 
 test('in a time namespace, a trace and a finding are timed as in any other', async () => {

@@ -1,35 +1,8 @@
 // What is said of many flows together, from made-up traces.
 import { expect, test } from 'vitest';
-import { cwnd, expectRefusal, json, scratch } from '../support/cli.js';
-
-const HEADER = { type: 'header', format: 1, start: '', kernel: '', interval_us: 10_000 };
-
-const described = (flow, time_us, dst = '10.0.0.2') => ({
-  ...{ type: 'flow', flow, time_us, params: {} },
-  ...{ src: '10.0.0.1', sport: 80, dst, dport: 5000, cc: 'cubic' },
-});
-
-/** Each burst crosses a link of 40 Mbit/s. */
-const sample = (flow, time_us, bytes_acked, rtt_us = 2000) => ({
-  ...{ type: 'sample', flow, time_us, bytes_acked, cwnd: 40, ssthresh: 30, in_flight: 5 },
-  ...{ rtt_us, srtt_us: rtt_us, min_rtt_us: rtt_us, sacked: 0, retransmits: 0, mss: 1448 },
-  ...{ delivery_rate_bps: 40e6, ca_state: 'open', limited_by: 'application' },
-});
-
-const transfer = (flow, startUs, bytes, dst?) => [
-  described(flow, startUs, dst),
-  sample(flow, startUs, 0),
-  sample(flow, startUs + 20_000, bytes),
-  { type: 'end', flow, time_us: startUs + 20_000 },
-];
-
-const times = (count, each) => Array.from({ length: count }, (_, i) => each(i)).flat();
-
-function traceOf(records, duration_us, header = {}) {
-  const summary = { type: 'summary', duration_us, records: records.length, dropped: 0 };
-  const lines = [{ ...HEADER, ...header }, ...records, summary].map((each) => JSON.stringify(each));
-  return scratch()('t.jsonl', lines.join('\n'));
-}
+import { explainTrace, TraceFile } from 'cwnd';
+import { cwnd, expectRefusal, json } from '../support/cli.js';
+import { described, sample, times, traceOf, transfer } from '../support/made-up-trace.js';
 
 test('transfers that follow one another have the rate of their bytes over the watch', async () => {
   const records = [
@@ -71,4 +44,68 @@ test('explain takes more ended connections than its heap could hold', async () =
 test('a namespace in a trace must be text', async () => {
   const result = await cwnd(['explain', '--replay', traceOf([], 1, { netns: [] })]);
   expectRefusal(result, 1, /is not a trace/);
+});
+
+test.each([
+  ['netns', null],
+  ['netns', 5],
+  ['cgroup', {}],
+  ['workload', ['web']],
+  ['workload_kind', true],
+  ['process', 7],
+  ['accepted', 'yes'],
+])("a flow's %s cannot be %j", (field, value) => {
+  using file = new TraceFile(traceOf([{ ...described(1, 0), [field]: value }], 1));
+  expect(() => [...file.records()]).toThrow(`:2: "${field}" is missing or has the wrong type`);
+});
+
+/** A second in which the send buffer holds it back, or else random loss. */
+function heldBack(flow, origin, by = 'send_buffer') {
+  const limit = (i) =>
+    by === 'loss'
+      ? { limited_by: 'cwnd', retransmits: Math.floor(i / 10), delivery_rate_bps: 80e6 }
+      : { limited_by: by, sndbuf_limited_us: i * 1e4, sndbuf_bytes: 1e5 };
+  return [
+    { ...described(flow, 0), ...origin },
+    ...times(100, (i) => ({ ...sample(flow, i * 1e4, i * 1e4), busy_us: i * 1e4, ...limit(i) })),
+  ];
+}
+
+const WEB = { netns: 'net:[5]', workload: 'web', workload_kind: 'container', process: 'nginx/77' };
+const CURL = { netns: 'blue', workload: 'curl', workload_kind: 'process', process: 'curl/78' };
+
+test('a replay selects by workload or namespace, and tells equal addresses apart', async () => {
+  const path = traceOf([...heldBack(1, WEB), ...heldBack(2, CURL)], 1e6);
+  const found = async (...flags) =>
+    (await json(['explain', '--replay', path, ...flags])).map(({ id }) => id);
+  const { stdout } = await cwnd(['explain', '--replay', path]);
+  expect(stdout.match(/ of \w+ \w+ in \S+,/g)).toEqual([
+    ' of container web in net:[5],',
+    ' of process curl in blue,',
+  ]);
+  expect(await Promise.all([found('--container', 'web'), found('--netns', 'blue')])).toEqual([
+    [1],
+    [2],
+  ]);
+  const old = traceOf(heldBack(1, {}), 1e6, { netns: 'red' });
+  expect(await json(['explain', '--replay', old, '--netns', 'red'])).toMatchObject([
+    { netns: 'red', cgroup: null, workload: null, workload_kind: null },
+  ]);
+});
+
+test.each([
+  [WEB, 'loss', 'cwnd try blast --dst 10.0.0.2 --container web'],
+  [
+    { ...WEB, workload: "a'b", workload_kind: 'unit' },
+    'loss',
+    `cwnd try blast --dst 10.0.0.2 --unit 'a'\\''b'`,
+  ],
+  [CURL, 'loss', 'cwnd try blast --dst 10.0.0.2 --netns blue'],
+  [CURL, 'send_buffer', 'ip netns exec blue'],
+  [WEB, 'send_buffer', 'nsenter --net=/proc/77/ns/net'],
+  [{ ...WEB, process: null }, 'send_buffer', undefined],
+])('the command for a recorded flow of %j, held back by %s', (origin, by, expected) => {
+  const [{ advice }] = explainTrace(heldBack(1, origin, by));
+  expect(advice[0].command?.replace(/^sudo | awk .*/g, '')).toBe(expected);
+  expect(advice[0].text.includes('No command is given')).toBe(expected === undefined);
 });
