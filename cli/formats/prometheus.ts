@@ -218,7 +218,8 @@ export class Exporter implements Disposable {
 
   /** Keeps count until `signal` aborts. */
   async follow(signal: AbortSignal): Promise<void> {
-    for (let reviewedMs = performance.now(); !signal.aborted; await setTimeout(POLL_MS)) {
+    for (let reviewedMs = performance.now(); !signal.aborted; ) {
+      await setTimeout(POLL_MS);
       const nowMs = performance.now();
       if (nowMs - this.#lookedMs >= LOOK_MS) this.#look();
       else this.#catchUp();
