@@ -103,6 +103,7 @@ export class LiveSource implements FlowSource {
   }
 
   follow(ids: readonly number[]): void {
+    this.#watch.followed = new Set(ids);
     for (const [id, { trace }] of this.#followed) {
       if (ids.includes(id)) continue;
       trace[Symbol.dispose]();

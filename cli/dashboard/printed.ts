@@ -60,8 +60,9 @@ export class Printer {
     using watch = new FlowWatch(selection, (flow, before, ended) =>
       groups.add(flow, before, ended),
     );
-    let lookedUs = monotonicUs();
+    // The first look can take long, and the two ends of a table's time should be alike.
     watch.look();
+    let lookedUs = watch.look();
     const [startUs, endUs] = [lookedUs, durationUs ?? this.intervalUs];
     for (let [dueUs, more] = [0, true]; more;) {
       groups = new Groups(by);
@@ -71,8 +72,7 @@ export class Printer {
         endUs,
       );
       more = (await this.#wait(Math.max(startUs + dueUs - monotonicUs(), 0))) && dueUs < endUs;
-      const nowUs = monotonicUs();
-      watch.look();
+      const nowUs = watch.look();
       this.#printGroups(groups, nowUs - lookedUs);
       lookedUs = nowUs;
     }
