@@ -9,7 +9,7 @@ import {
   type Limit,
   type Origin,
 } from './flow-records.js';
-import { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from './time-spent.js';
+import { addTimeSpent, noTimeSpent, type Reading } from './time-spent.js';
 
 export const GROUPINGS = ['peer', 'service', 'workload', 'cc'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
@@ -90,8 +90,8 @@ export class Tally {
   rttSum = 0;
   queueSum = 0;
   busyUs = 0;
-  /** The bytes that were sent under each limit, as far as the looks tell. */
-  votes: TimeSpent | undefined;
+  /** The bytes that were sent under each of LIMITS, as far as the looks tell. */
+  readonly votes = LIMITS.map(() => 0);
 
   constructor(
     readonly key: string,
@@ -139,11 +139,16 @@ export class Tally {
     const spent = noTimeSpent();
     addTimeSpent(spent, before, flow);
     spent.idle = spent.receiving = 0;
-    const busyUs = LIMITS.reduce((sum, limit) => sum + spent[limit], 0);
+    const times = Object.values(spent);
+    const busyUs = times.reduce((sum, us) => sum + us);
     if (busyUs <= 0) return;
     this.busyUs += busyUs;
-    const votes = (this.votes ??= noTimeSpent());
-    for (const limit of LIMITS) votes[limit] += (Math.max(sent, 1) * spent[limit]) / busyUs;
+    this.#addVotes(times, Math.max(sent, 1) / busyUs);
+  }
+
+  #addVotes(more: readonly number[], weight: number): void {
+    const { votes } = this;
+    for (let i = 0; i < votes.length; i++) votes[i] = (votes[i] ?? 0) + weight * (more[i] ?? 0);
   }
 
   /** For a new stretch. With one for each of many flows, this spares the garbage collector. */
@@ -151,7 +156,7 @@ export class Tally {
     this.flows = this.opened = this.ended = this.sent = this.received = 0;
     this.segments = this.retransmits = this.rttWeight = this.rttSum = this.queueSum = 0;
     this.busyUs = 0;
-    this.votes = undefined;
+    this.votes.fill(0);
   }
 
   /** Takes in the figures of other flows over the same stretch, but not their names. */
@@ -167,17 +172,15 @@ export class Tally {
     this.rttSum += other.rttSum;
     this.queueSum += other.queueSum;
     this.busyUs += other.busyUs;
-    if (!other.votes) return;
-    const votes = (this.votes ??= noTimeSpent());
-    for (const limit of LIMITS) votes[limit] += other.votes[limit];
+    if (other.busyUs > 0) this.#addVotes(other.votes, 1);
   }
 
   limit(durationUs: number): Limit {
     const { sent, received, votes } = this;
     if (received > 2 * Math.max(sent, 0)) return 'receiving';
     // If none of its flows had data to send for most of the time, TCP is not what holds it back.
-    if (votes && this.busyUs >= durationUs / 2)
-      return LIMITS.reduce((a, b) => (votes[b] > votes[a] ? b : a));
+    const most = Math.max(...votes);
+    if (most > 0 && this.busyUs >= durationUs / 2) return LIMITS[votes.indexOf(most)] ?? 'idle';
     return sent > 0 || this.busyUs > 0 ? 'application' : 'idle';
   }
 }
