@@ -13,6 +13,8 @@ import {
 } from './row.js';
 import type { FlowSource } from './source.js';
 
+const NAMES_A_LOOK = 1000;
+
 /** A way in which a group's flows can differ. */
 export type Facet = Grouping | 'netns';
 
@@ -53,6 +55,7 @@ export class GroupRow implements Row {
   /** Its rate at each look. */
   spark: number[] = [];
   readonly #distinct = new Map<Facet, Distinct>();
+  #namesAge = 0;
 
   constructor(
     readonly id: string,
@@ -68,13 +71,20 @@ export class GroupRow implements Row {
       if (!member.closed) this.open++;
     }
     const rates = (this.rates = sumRates(this.members));
-    this.#distinct.clear();
     this.newPerSecond = perSecond(step.opened, stepUs);
     this.rttUs = meanUs(step, step.rttSum);
     this.queueUs = meanUs(step, step.queueSum);
     this.limit = limitOf(step, stepUs, rates);
     this.timedOut = rates.sentBps === 0 && this.members.some((member) => member.timedOut);
     return this;
+  }
+
+  /** Going through many members for their names takes long, and those seldom change. */
+  ageNames(looks: number): void {
+    this.#namesAge += looks;
+    if (this.#namesAge * NAMES_A_LOOK < this.members.length) return;
+    this.#namesAge = 0;
+    this.#distinct.clear();
   }
 
   distinct(facet: Facet): Distinct {
@@ -109,6 +119,7 @@ export class GroupRows {
     for (const group of groups.values()) {
       if (group.members.length === 0) groups.delete(group.id);
       const { sentBps, receivedBps } = group.sum(stepUs).rates;
+      group.ageNames(looks === this.#looks ? Infinity : looks - this.#looks);
       if (looks === this.#looks) continue;
       // A replay has jumped.
       if (looks > this.#looks + 1) group.spark = [];

@@ -14,9 +14,7 @@ const TELLING_GROUPINGS = ['peer', 'service', 'workload'] as const;
 
 export class Listing {
   rows: readonly FlowRow[] | readonly GroupRow[] = [];
-  /** The flows behind those rows. */
-  members: readonly FlowRow[] = [];
-  /** How many would be open without the search. */
+  /** During a search, how many would be open without it. */
   openInAll = 0;
   /** The group whose flows are listed, and the search with which it was opened. */
   within: { group: GroupRow; search: string } | undefined;
@@ -69,8 +67,8 @@ export class Listing {
     const { source, within, by } = this;
     let members: FlowRow[] = [...source.flows.values(), ...source.ended];
     if (within && by) members = members.filter((row) => groupIdOf(by, row) === within.group.id);
-    this.openInAll = members.reduce((sum, { closed }) => sum + Number(!closed), 0);
     if (this.search === '') return members;
+    this.openInAll = members.reduce((sum, { open }) => sum + open, 0);
     const words = this.search.toLowerCase().split(' ');
     return members.filter((row) => {
       const text = searchText(row).toLowerCase();
@@ -79,7 +77,7 @@ export class Listing {
   }
 
   arrange(): void {
-    const members = (this.members = this.#members());
+    const members = this.#members();
     const held = monotonicUs() < this.#holdUntilUs;
     const ranking: Ranking = this.#rankAnew ? 'anew' : held ? 'hold' : 'follow';
     this.#rankAnew = false;
@@ -128,8 +126,9 @@ export class Listing {
 
   /** Takes the first grouping that has no more than `room` rows, or else the one with fewest. */
   groupToFit(room: number): void {
+    const members = this.#members();
     const rowsBy = (by: Grouping): number =>
-      Math.max(new Set(this.members.map((row) => groupIdOf(by, row))).size, room);
+      Math.max(new Set(members.map((row) => groupIdOf(by, row))).size, room);
     const counts = TELLING_GROUPINGS.map(rowsBy);
     this.groupBy(TELLING_GROUPINGS[counts.indexOf(Math.min(...counts))]);
     this.arrange();

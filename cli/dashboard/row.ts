@@ -18,6 +18,9 @@ export interface Row {
   /** What it was last sorted by. */
   rank: number | string | undefined;
   readonly rates: Rates;
+  /** Its connections that are open, and how many begin each second. */
+  readonly open: number;
+  readonly newPerSecond: number;
   /** 0 if there is none yet. */
   readonly rttUs: number;
   readonly queueUs: number;
@@ -84,6 +87,14 @@ export abstract class FlowRow implements Row {
   protected measure(stepUs: number): void {
     this.stepUs = stepUs;
     if (stepUs > 0) this.rates.add(this.step, stepUs, this.closed ? 0 : this.rttUs);
+  }
+
+  get open(): number {
+    return Number(!this.closed);
+  }
+
+  get newPerSecond(): number {
+    return perSecond(this.step.opened, this.stepUs);
   }
 
   get rttUs(): number {

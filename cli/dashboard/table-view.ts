@@ -11,7 +11,7 @@ import { GroupRow } from './group-row.js';
 import { describeGroup, describeMembers, groupLayout } from './group-table.js';
 import type { Listing } from './listing.js';
 import { describeOrigin, localOf, remoteOf } from './names.js';
-import { perSecond, type FlowRow, type Row } from './row.js';
+import type { FlowRow, Row } from './row.js';
 import type { Size } from './screen.js';
 import type { Theme } from './theme.js';
 import { phaseOf, TrackedFlow } from './tracked-flow.js';
@@ -77,13 +77,13 @@ export class TableView {
   }
 
   #totals(): string {
-    const { members, search, openInAll, source } = this.listing;
-    let [open, opened] = [0, 0];
-    for (const { closed, step } of members) {
-      open += Number(!closed);
-      opened += step.opened;
+    const { rows, search, openInAll } = this.listing;
+    let [open, newPerSecond] = [0, 0];
+    for (const row of rows) {
+      open += row.open;
+      newPerSecond += row.newPerSecond;
     }
-    const [newPerSecond, rates] = [perSecond(opened, source.stepUs), sumRates(members)];
+    const rates = sumRates(rows);
     const flows = search ? `${open} of ${openInAll} match "${search}"` : plural(open, 'flow');
     return [
       newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
