@@ -1,7 +1,8 @@
 /** One flow up close, or two on the same charts. */
 import { describeValue } from '../../loader/algorithm/index.js';
-import type { Finding } from '../../loader/explain/index.js';
+import type { Host } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
+import { shellWord } from '../../loader/system/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
 import { wrap } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
@@ -43,11 +44,13 @@ function summary(
 /** Always as many lines, so that the charts do not jump. */
 function findingLines(
   theme: Theme,
-  finding: Finding | undefined,
+  tracked: TrackedFlow,
+  host: Host,
   width: number,
   count: number,
 ): string[] {
-  const { text = 'Watching what holds it back.', advice = [] } = finding ?? {};
+  const { text = 'Watching what holds it back.', advice = [] } = tracked.finding(host) ?? {};
+  const explain = `cwnd explain${host.netns ? ` --netns ${shellWord(host.netns)}` : ''}`;
   const commands = advice.flatMap(({ command }) => command ?? []);
   // A command has a line to itself, since a part of one would be worse than none.
   const whole = commands.every((command) => theme.fit(command, width).trimEnd() === command);
@@ -55,7 +58,7 @@ function findingLines(
     ...(whole
       ? [[...wrap([text, ...advice.map((each) => each.text)].join(' '), width), ...commands]]
       : []),
-    wrap(`${text} See cwnd explain.`, width),
+    wrap(`${text} See ${explain}`, width),
   ];
   const lines = choices.find(({ length }) => length <= count) ?? wrap(text, width);
   return Array.from({ length: count }, (_, i) =>
@@ -181,9 +184,10 @@ export function drawDetail(
     head.push(
       ...findingLines(
         theme,
-        flows[0].finding(source.host(flows[0].flow)),
+        flows[0],
+        source.host(flows[0].flow),
         columns,
-        rows > 26 ? 3 : 2,
+        Math.max(Math.floor(rows / 9), 2),
       ),
     );
   const state =

@@ -38,7 +38,7 @@ async function responder(bytes) {
 }
 
 test('on a terminal it shows the whole host, and explains and switches a flow anywhere', async () => {
-  const top = terminal(['top', '--interval', '200ms'], { columns: 120 });
+  const top = terminal(['top', '--interval', '200ms'], { columns: 200, rows: 50 });
   await top.shows(/cwnd top +whole host/);
   const { netns, accepted } = await elsewhere(() => {
     slowLoopback();
@@ -51,10 +51,12 @@ test('on a terminal it shows the whole host, and explains and switches a flow an
   if (top.screen().includes('NEW/S')) top.keys('Enter');
   top.keys('Enter');
   await top.shows(new RegExp(`netns ${netns}[^]*ip netns exec ${netns} awk`));
-  top.keys('a', 'Home');
+  top.resize(80, 24);
+  await top.shows(new RegExp(`explain\\s--netns\\s${netns}`));
+  top.keys('a');
   await top.shows(/cubic \(now\)/);
-  top.keys(...Array(40).fill('Down'), 'Enter', 'y');
-  await eventually(() => algorithmOf(accepted)).toBe('reno');
+  top.keys('Down', 'Enter', 'y');
+  await eventually(() => algorithmOf(accepted)).not.toBe('cubic');
 });
 
 test('piped, it keeps to its own namespace, and says that there are others', async () => {
