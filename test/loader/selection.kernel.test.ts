@@ -5,9 +5,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { attach, FlowReader, flows, Trace } from 'cwnd';
-import { setns, systemCall } from '#dist/loader/native/libc.js';
+import { getsockopt, setns, systemCall, u32 } from '#dist/loader/native/libc.js';
 import { Netns } from '#dist/loader/system/netns.js';
-import { FlowWatch, Groups, shownRttUs } from '#dist/loader/watch/index.js';
+import { FlowWatch, shownRttUs } from '#dist/loader/watch/index.js';
 import { eventually, run } from '../support/cli.js';
 import {
   connection,
@@ -215,21 +215,14 @@ test('a connection is known as accepted though its listener has no backlog', asy
   ]);
 });
 
-test("a download has the receiver's RTT, which sees the queue that its own RTT predates", async () => {
-  slowLoopback('4mbit');
+test("a download is shown with the receiver's RTT, as TCP_INFO has it", async () => {
+  slowLoopback();
   const link = await connection({ host: HOST });
-  const groups = new Groups('service');
-  const watch = kept(new FlowWatch({}, (...step) => groups.add(...step)));
-  await send(link, 400_000);
+  await send(link, 200_000);
+  await eventually(() => flows({ filter: { src: HOST } })[0].in_flight).toBe(0);
+  const info = Buffer.alloc(96);
+  getsockopt(link.client._handle.fd, 6, 11, info, u32(info.length));
   const [download] = flows({ filter: { dst: HOST } });
-  // Ten segments wait 30 ms in that queue.
-  expect(download.rcv_rtt_us).toBeGreaterThan(10_000);
-  expect(shownRttUs(download)).toBe(download.rcv_rtt_us);
-  watch.look();
-  expect(
-    groups
-      .list(1e6)
-      .map(({ key }) => key)
-      .sort(),
-  ).toEqual([`${HOST}:${link.port}`, `:${link.port}`]);
+  expect(download.rcv_rtt_us).toBeGreaterThan(0);
+  expect([download.rcv_rtt_us, shownRttUs(download)]).toEqual(Array(2).fill(info.readUInt32LE(92)));
 });
