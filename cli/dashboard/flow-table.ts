@@ -15,7 +15,7 @@ const { SENT, RECEIVED, LOSS, RTT, QUEUE, limitText, shortCount, shortRate } = f
 function stateOf(row: FlowRow): string {
   if (!(row instanceof EndedFlows)) return row.closed ? 'closed' : limitText(row);
   const each = perSecond(row.step.ended, row.stepUs);
-  return each > 0 ? `${shortCount(each)}/s end` : 'ended';
+  return each > 0 ? `${shortCount(each)} end/s` : 'ended';
 }
 
 type FlowColumn = GridColumn<FlowRow> & { cell: (row: FlowRow) => string };
@@ -52,7 +52,7 @@ const CWND: FlowColumn = {
   cell: ofOne(({ flow }) => shortCount(flow.cwnd)),
   width: 5,
 };
-const CWND_SPARK: GridColumn<FlowRow> = { title: '' };
+const CWND_SPARK: GridColumn<FlowRow> = { title: 'HISTORY' };
 const LIMIT: FlowColumn = { ...figures.LIMIT, cell: stateOf };
 
 function rateColumn({ glyphs }: Theme): FlowColumn {
@@ -103,7 +103,7 @@ export function algorithmLayout(theme: Theme): Layout<FlowRow> {
 
 /** Under that table: each algorithm's link, and what its window has been doing. */
 export function linkLayout(links: ReadonlyMap<string, string>): Layout<FlowRow> {
-  const spark = { title: 'CWND' };
+  const spark = { title: 'WINDOW' };
   return {
     columns: [CC, { title: 'LINK', cell: ({ flow }) => links.get(flow.cc) ?? '-' }, spark],
     extras: [{ columns: [spark], names: 'usual' }],

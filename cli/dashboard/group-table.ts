@@ -35,7 +35,7 @@ const NEW: GridColumn<GroupRow> = {
   cell: ({ newPerSecond }) => (newPerSecond > 0 ? shortCount(newPerSecond) : '-'),
   width: 5,
 };
-const RATE_SPARK: GridColumn<GroupRow> = { title: '' };
+const RATE_SPARK: GridColumn<GroupRow> = { title: 'HISTORY' };
 
 const NETNS: GridColumn<GroupRow> = {
   title: 'NETNS',

@@ -83,18 +83,20 @@ export class LiveSource implements FlowSource {
   #drain(id: number, trace: Trace): void {
     const tracked = this.flows.get(id);
     if (!tracked) return;
+    // Its samples would have the RTT and the rate of its request.
+    const downloads = tracked.limit === 'receiving' && tracked.rttUs !== tracked.flow.srtt_us;
     for (const record of trace.poll()) {
       const timeUs = record.time_us + trace.startUs - this.#startUs;
       if (record.flow !== id) continue;
       if (record.type === 'flow') tracked.described = record;
-      if (record.type === 'sample') tracked.addPoint(timeUs, record);
+      if (record.type === 'sample' && !downloads) tracked.addPoint(timeUs, record);
       if (record.type === 'event')
         tracked.addDecision({ timeUs, name: record.name, text: record.text });
     }
     if (tracked.closed) return tracked.look(this.stepUs);
     // A flow that is not sending gives the trace nothing, but it still has figures to draw.
     const silentUs = this.nowUs - (tracked.points.at(-1)?.timeUs ?? -Infinity);
-    if (silentUs > 1e6 || tracked.limit === 'receiving')
+    if (silentUs > 1e6 || downloads)
       tracked.addPoint(this.nowUs, {
         ...tracked.flow,
         rtt_us: tracked.rttUs,

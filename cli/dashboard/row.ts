@@ -106,7 +106,12 @@ export abstract class FlowRow implements Row {
   }
 
   get limit(): Limit {
-    return this.stepUs > 0 ? limitOf(this.step, this.stepUs, this.rates) : this.flow.limited_by;
+    const { step, stepUs, flow } = this;
+    const limit = stepUs > 0 ? limitOf(step, stepUs, this.rates) : flow.limited_by;
+    // A download that waits for a lost segment gets nothing for a while.
+    return limit === 'idle' && !this.closed && flow.limited_by === 'receiving'
+      ? 'receiving'
+      : limit;
   }
 
   get timedOut(): boolean {

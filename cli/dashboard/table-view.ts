@@ -3,7 +3,7 @@ import { formatRate } from '../../loader/input/index.js';
 import { plural } from '../terminal/text.js';
 import { describeEnded } from './ended-detail.js';
 import { EndedFlows } from './ended-flows.js';
-import { shortCount, shortLoss } from './figures.js';
+import { shortCount, shortLoss, shortRate } from './figures.js';
 import { algorithmLayout, flowLayout, linkLayout } from './flow-table.js';
 import { lossOf, sumRates } from './gauge.js';
 import { Grid, type Layout } from './grid.js';
@@ -47,7 +47,7 @@ export class TableView {
   draw({ columns, rows: height }: Size, marked: number | undefined): string[] {
     const { theme, listing } = this;
     const { rows, index, selected } = listing;
-    const totals = theme.fit(` ${this.#totals()}`, columns);
+    const totals = theme.fit(` ${this.#totals(columns - 1)}`, columns);
     if (!selected) return [totals, '', theme.fit(`  ${this.#whyEmpty()}`, columns)];
     const room = this.roomIn(height);
     this.#scroll = Math.max(Math.min(this.#scroll, index, rows.length - room), index - room + 1, 0);
@@ -76,7 +76,7 @@ export class TableView {
     return this.#grid.grid;
   }
 
-  #totals(): string {
+  #totals(width: number): string {
     const { rows, search, openInAll } = this.listing;
     let [open, newPerSecond] = [0, 0];
     for (const row of rows) {
@@ -85,12 +85,15 @@ export class TableView {
     }
     const rates = sumRates(rows);
     const flows = search ? `${open} of ${openInAll} match "${search}"` : plural(open, 'flow');
-    return [
-      newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
-      ...(rates.sentBps > 0 ? [`sent ${formatRate(rates.sentBps)}`] : []),
-      ...(rates.receivedBps > 0 ? [`received ${formatRate(rates.receivedBps)}`] : []),
-      ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
-    ].join('   ');
+    const line = (rate: typeof formatRate, received: string, gap: string): string =>
+      [
+        newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
+        ...(rates.sentBps > 0 ? [`sent ${rate(rates.sentBps)}`] : []),
+        ...(rates.receivedBps > 0 ? [`${received} ${rate(rates.receivedBps)}`] : []),
+        ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
+      ].join(gap);
+    const whole = line(formatRate, 'received', '   ');
+    return this.theme.widthOf(whole) <= width ? whole : line(shortRate, 'recv', '  ');
   }
 
   #whyEmpty(): string {

@@ -3,7 +3,8 @@ import { widthOf } from '../tables/table.js';
 import { asText, colorsFor, supportsUnicode, type Colors } from '../terminal/text.js';
 
 const UNICODE = {
-  sparks: '▁▂▃▄▅▆▇█',
+  // With no full block, which would join the lines of steady rows into a wall.
+  sparks: '▁▂▃▄▅▆▇',
   ellipsis: '…',
   to: '→',
   sent: '↑',
@@ -95,14 +96,16 @@ export class Theme {
     return this.fit(raw, width, false, width >> 1);
   }
 
-  /** The last `width` values, from zero to their largest. */
+  /** The last `width` values, from zero to their largest. Zero is blank. */
   sparkline(values: readonly number[], width: number): string {
     const shown = values.slice(-width);
     const { sparks } = this.glyphs;
     const top = Math.max(...shown, 1);
     return shown
       .map((value) =>
-        sparks.charAt(Math.min(Math.floor((value / top) * sparks.length), sparks.length - 1)),
+        value === 0
+          ? ' '
+          : sparks.charAt(Math.min(Math.floor((value / top) * sparks.length), sparks.length - 1)),
       )
       .join('')
       .padEnd(width);

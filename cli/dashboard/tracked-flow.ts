@@ -40,7 +40,10 @@ export class TrackedFlow extends FlowRow {
 
   protected override measure(stepUs: number): void {
     super.measure(stepUs);
-    if (this.spark.push(this.flow.cwnd) > SPARK_POINTS) this.spark.shift();
+    // The window of a flow that sends nothing tells nothing.
+    const { sentBps, receivedBps, segments } = this.rates;
+    const sends = segments > 0 && sentBps >= receivedBps / 2;
+    if (this.spark.push(sends ? this.flow.cwnd : 0) > SPARK_POINTS) this.spark.shift();
   }
 
   /** What holds it back, once it has been followed for long enough. */

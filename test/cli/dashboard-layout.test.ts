@@ -97,7 +97,7 @@ test('a name that is cut keeps its end, and a wide terminal goes to names before
   expect(top.screen()).toMatch(/ \[2001:\S*…\S*\]:40001 [^]* prod\S*…\S*x7k2p /);
   expect(top.screen()).toMatch(/:370:1\]:443 +container web.*\n → \[[^…]*:7348\]:40001/);
   expect(top.screen(200, 50)).not.toContain('…');
-  expect(top.screen(400, 50)).toMatch(/ █{20} /);
+  expect(top.screen(400, 50)).toMatch(/ ▇{20} /);
 });
 
 test.each([
@@ -218,7 +218,7 @@ test('connections that ended are one row, in their group and in the totals', () 
     /0 flows, 50 new\/s +sent 4\.1 Mbit[^]*:443 +web +0 +50 +4\.1Mb +40kb/,
   );
   top.press('return');
-  expect(top.screen()).toMatch(/10\.0\.0\.2:\* .*50\/s end[^]*10 KiB sent and 100 B received each/);
+  expect(top.screen()).toMatch(/10\.0\.0\.2:\* .*50 end\/s[^]*10 KiB sent and 100 B received each/);
   top.press('return');
   expect(top.screen()).toContain('cwnd explain --dst 10.0.0.2 --sport 443 --container web');
   top.press('escape');

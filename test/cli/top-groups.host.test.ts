@@ -95,8 +95,8 @@ test('a service with only short connections is a group, which says how large the
   })();
   onTestFinished(() => ((asking = false), asked));
   await top.shows(new RegExp(`▶ :${port} .* [01] +[\\d.]+ +[\\d.]+[kM]b`));
-  top.keys('Enter', '/', 'end', 'Enter');
-  await top.shows(/▶ .*127\.0\.0\.1:\* .*\/s end[^]*20 KiB sent/);
+  top.keys('Enter', '/', '*', 'Enter');
+  await top.shows(/▶ .*127\.0\.0\.1:\* .*end\/s[^]*20 KiB sent/);
   top.keys('Enter');
   await top.shows(new RegExp(`cwnd explain --dst 127\\.0\\.0\\.1 --sport ${port}`));
 });
