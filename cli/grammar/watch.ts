@@ -21,13 +21,22 @@ export function addWatchCommands(program: Command): void {
     .option('--duration <TIME>', 'how long to watch for rates (default: 0.5s, or 1s with --by)');
   define(program, 'top', {
     summary: 'show a live dashboard of flows',
-    examples: ['sudo cwnd top', 'sudo cwnd top --dport 5201', 'cwnd top --replay blast.jsonl'],
+    examples: [
+      'sudo cwnd top',
+      'sudo cwnd top --by workload',
+      'sudo cwnd top --container web --dport 5201',
+      'cwnd top --replay blast.jsonl',
+    ],
     takes: ['selection', 'json'],
     load: () => import('../commands/top.js'),
   })
     .addOption(choice('--by <GROUP>', 'start with the flows summed up', GROUPINGS))
     .option('--replay <FILE>', 'play a trace; needs no root')
-    .option('--interval <TIME>', 'time between refreshes', '1s')
+    .option(
+      '--interval <TIME>',
+      'time between refreshes; the default lengthens on a large host',
+      '1s',
+    )
     .option('--duration <TIME>', 'stop after this long; when piped, the default is one table');
   define(program, 'trace', {
     summary: 'stream cwnd and RTT samples, and decisions',
