@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import type { Command } from 'commander';
 import { usageError } from '../../loader/base/index.js';
 import {
   hasWorkload,
@@ -27,6 +28,7 @@ interface Options extends FilterOptions {
 
 interface Times {
   intervalUs: number;
+  mayLengthen: boolean;
   durationUs: number | undefined;
 }
 
@@ -74,7 +76,7 @@ async function show(chosen: WatchOptions, options: Options, times: Times): Promi
   const scope = describeScope(selection, options.replay);
   await runDashboard(
     source,
-    { title: 'cwnd top', scope, intervalUs: times.intervalUs, by: options.by },
+    { title: 'cwnd top', scope, ...times, by: options.by },
     interrupt.signal,
   );
   noteWarnings(source);
@@ -104,13 +106,18 @@ async function printGroups(
   await new Printer(json, intervalUs, interrupt?.signal).liveGroups(selection, by, durationUs);
 }
 
-export async function run(options: Options): Promise<void> {
+export async function run(options: Options, command: Command): Promise<void> {
   const intervalUs = durationFlag('--interval', options.interval);
   if (intervalUs < LEAST_INTERVAL_US || intervalUs > 3600e6)
     throw usageError(`--interval: ${options.interval} is out of range`, 'Give 50ms to 1h.');
   if (options.replay === '-')
     throw usageError('a replay seeks, so it cannot read standard input', 'Give it a file.');
-  const times = { intervalUs, durationUs: durationFlag('--duration', options.duration) };
+  const mayLengthen = command.getOptionValueSource('interval') === 'default' && !options.replay;
+  const times = {
+    intervalUs,
+    mayLengthen,
+    durationUs: durationFlag('--duration', options.duration),
+  };
   const selection = watchOptions(options);
   if (isInteractive() && !options.json) return show(selection, options, times);
   if (options.by) await printGroups(selection, options.by, options, times);

@@ -2,6 +2,7 @@ import { Cleanup } from '../../loader/base/index.js';
 import type { Grouping } from '../../loader/watch/index.js';
 import { Listing } from './listing.js';
 import { Model } from './model.js';
+import { Pace } from './pace.js';
 import { Screen } from './screen.js';
 import type { FlowSource } from './source.js';
 import { View, type ViewOptions } from './view.js';
@@ -13,6 +14,8 @@ const SMOOTH_FLOWS = 1000;
 
 export interface DashboardOptions extends ViewOptions {
   intervalUs: number;
+  /** Whether that may lengthen, to keep the cost down. */
+  mayLengthen?: boolean;
   sort?: string;
   by?: Grouping | undefined;
 }
@@ -25,6 +28,7 @@ export async function runDashboard(
 ): Promise<void> {
   const model = new Model(new Listing(source, options.by, options.sort));
   const view = new View(model, options);
+  const pace = new Pace(options.intervalUs, !options.mayLengthen);
   model.refresh();
   using cleanup = new Cleanup();
   await new Promise<void>((resolve, reject) => {
@@ -47,12 +51,16 @@ export async function runDashboard(
     const schedule = (): void => {
       const smooth =
         (model.opened.length > 0 || source.playback) && source.flows.size <= SMOOTH_FLOWS;
+      view.slowedToUs = !smooth && pace.intervalUs > pace.usualUs ? pace.intervalUs : undefined;
       timer = setTimeout(
         () => {
+          const before = process.cpuUsage();
           update(() => model.refresh());
+          const { user, system } = process.cpuUsage(before);
+          pace.spent(user + system);
           schedule();
         },
-        Math.min(options.intervalUs, smooth ? SMOOTH_US : Infinity) / 1e3,
+        Math.min(pace.intervalUs, smooth ? SMOOTH_US : Infinity) / 1e3,
       );
     };
     cleanup.defer(() => clearTimeout(timer));

@@ -1,4 +1,5 @@
 /** Lays out a whole frame. */
+import { formatDuration } from '../../loader/input/index.js';
 import { drawEnded } from './ended-detail.js';
 import { drawDetail } from './flow-detail.js';
 import { describeOrigin, localOf, remoteOf } from './names.js';
@@ -25,6 +26,8 @@ function clock(us: number): string {
 }
 
 export class View {
+  /** The time between refreshes, while that is longer than usual. */
+  slowedToUs: number | undefined;
   readonly #table: TableView;
 
   constructor(
@@ -58,7 +61,7 @@ export class View {
     const left = [
       ` ${title}`,
       playback && `replay ${clock(source.nowUs)} / ${clock(playback.durationUs)}`,
-      paused && 'PAUSED',
+      paused ? 'PAUSED' : this.slowedToUs && `every ${formatDuration(this.slowedToUs)}`,
       scope,
       by && (within ? describeGroup(by, within.group) : `by ${GROUP_NOUNS[by]}`),
     ]

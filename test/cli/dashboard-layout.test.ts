@@ -7,6 +7,7 @@ import { EndedRows } from '#dist/cli/dashboard/ended-flows.js';
 import { shortCount, shortLoss, shortRate, shortTime } from '#dist/cli/dashboard/figures.js';
 import { Listing } from '#dist/cli/dashboard/listing.js';
 import { Model } from '#dist/cli/dashboard/model.js';
+import { Pace } from '#dist/cli/dashboard/pace.js';
 import { Theme } from '#dist/cli/dashboard/theme.js';
 import { TrackedFlow } from '#dist/cli/dashboard/tracked-flow.js';
 import { View } from '#dist/cli/dashboard/view.js';
@@ -233,4 +234,13 @@ test('a flood of peers and ports takes a bounded number of rows, and is all coun
   top.second();
   expect(top.ended.rows.length).toBeLessThanOrEqual(2001);
   expect(top.selected()).toMatch(/cubic .* 0 +20000 /);
+});
+
+test('refreshes come less often only while they are costly, and not if the user set the interval', () => {
+  const seconds = (pace) =>
+    [500, 500, 50, 50, 50, 900, 900, 900, 5].map(
+      (ms) => (pace.spent(ms * 1e3), pace.intervalUs / 1e6),
+    );
+  expect(seconds(new Pace(1e6, false))).toEqual([1, 1, 2, 2, 2, 2, 2, 10, 1]);
+  expect(seconds(new Pace(1e6, true))).toEqual(Array(9).fill(1));
 });
