@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { usageError } from '../../loader/base/index.js';
 import {
@@ -68,8 +69,10 @@ function noteWarnings(source: FlowSource): void {
 }
 
 async function show(chosen: WatchOptions, options: Options, times: Times): Promise<void> {
-  const isOpen = chosen.netns === undefined && !hasWorkload(chosen);
-  const selection = isOpen ? { ...chosen, allNetns: true } : chosen;
+  // Each look leaves the last one's flows as garbage, which V8 would let grow to three times the rest.
+  setFlagsFromString('--heap-growing-percent=25');
+  const takesAll = chosen.netns === undefined && !hasWorkload(chosen);
+  const selection = takesAll ? { ...chosen, allNetns: true } : chosen;
   using source = openSource(selection, options, times);
   await lookFirst(source, times);
   using interrupt = interruptAfter(times.durationUs);

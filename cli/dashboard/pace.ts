@@ -1,7 +1,7 @@
 /** How often to refresh a host so large that doing so each second would weigh on it. */
 
 /** Of a core. Collecting garbage comes on top, between refreshes. */
-const MOST_SHARE = 0.03;
+const MOST_SHARE = 0.025;
 const LONGEST_US = 10e6;
 /** It goes by the cheapest of this many refreshes, since the first ones run code that is still cold. */
 const REMEMBERED = 3;

@@ -238,7 +238,7 @@ test('a flood of peers and ports takes a bounded number of rows, and is all coun
 
 test('refreshes come less often only while they are costly, and not if the user set the interval', () => {
   const seconds = (pace) =>
-    [500, 500, 50, 50, 50, 900, 900, 900, 5].map(
+    [500, 500, 40, 40, 40, 900, 900, 900, 5].map(
       (ms) => (pace.spent(ms * 1e3), pace.intervalUs / 1e6),
     );
   expect(seconds(new Pace(1e6, false))).toEqual([1, 1, 2, 2, 2, 2, 2, 10, 1]);
