@@ -3,11 +3,12 @@
 /** Of a core. Collecting garbage comes on top, between refreshes. */
 const MOST_SHARE = 0.025;
 const LONGEST_US = 10e6;
-/** It goes by the cheapest of this many refreshes, since the first ones run code that is still cold. */
-const REMEMBERED = 3;
+/** The first few refreshes run code that is still cold. After those, it goes by the mean of some. */
+const [COLD, REMEMBERED] = [3, 5];
 
 export class Pace {
   readonly #costsUs = Array<number>(REMEMBERED).fill(0);
+  #refreshes = 0;
 
   /** An interval that is `fixed` never lengthens. */
   constructor(
@@ -17,14 +18,14 @@ export class Pace {
 
   /** Takes note of the processor time that a refresh took. */
   spent(us: number): void {
-    this.#costsUs.shift();
-    this.#costsUs.push(us);
+    if (++this.#refreshes > COLD) this.#costsUs[this.#refreshes % REMEMBERED] = us;
   }
 
   /** A whole number of the usual ones. */
   get intervalUs(): number {
     if (this.fixed) return this.usualUs;
-    const wantedUs = Math.min(Math.min(...this.#costsUs) / MOST_SHARE, LONGEST_US);
+    const meanUs = this.#costsUs.reduce((sum, us) => sum + us) / REMEMBERED;
+    const wantedUs = Math.min(meanUs / MOST_SHARE, LONGEST_US);
     return this.usualUs * Math.max(Math.ceil(wantedUs / this.usualUs), 1);
   }
 }

@@ -237,10 +237,10 @@ test('a flood of peers and ports takes a bounded number of rows, and is all coun
 });
 
 test('refreshes come less often only while they are costly, and not if the user set the interval', () => {
-  const seconds = (pace) =>
-    [500, 500, 40, 40, 40, 900, 900, 900, 5].map(
-      (ms) => (pace.spent(ms * 1e3), pace.intervalUs / 1e6),
-    );
-  expect(seconds(new Pace(1e6, false))).toEqual([1, 1, 2, 2, 2, 2, 2, 10, 1]);
-  expect(seconds(new Pace(1e6, true))).toEqual(Array(9).fill(1));
+  const after = (pace, count, ms) => (times(count, () => pace.spent(ms * 1e3)), pace.intervalUs);
+  const pace = new Pace(1e6, false);
+  expect([after(pace, 3, 500), after(pace, 5, 40), after(pace, 5, 900), after(pace, 5, 5)]).toEqual(
+    [1e6, 2e6, 10e6, 1e6],
+  );
+  expect(after(new Pace(1e6, true), 10, 900)).toBe(1e6);
 });
