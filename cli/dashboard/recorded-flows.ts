@@ -14,9 +14,16 @@ import {
 
 /** TCP's initial window, in segments. */
 const FIRST_FLIGHT = 10;
+/** The kernel counts busy time in ticks. */
+const LONGEST_TICK_US = 10_000;
 
-/** A trace does not say whether a flow is older than itself, but a new one is sampled at once. */
-const isNew = ({ bytes_acked, mss }: Flow): boolean => bytes_acked <= FIRST_FLIGHT * mss + 1;
+/**
+ * A trace does not say whether a flow is older than itself. But a new one is sampled at its first
+ * ACK, and cannot have been busy for longer than the trace has run.
+ */
+function isNew({ bytes_acked, mss, busy_us = 0, time_us }: Flow): boolean {
+  return bytes_acked <= FIRST_FLIGHT * mss + 1 && busy_us <= time_us + LONGEST_TICK_US;
+}
 
 /** Older traces have no chronographs, which is not the same as having them at zero. */
 const { busy_us, rwnd_limited_us, sndbuf_limited_us, ...BLANK } = blankFlow();

@@ -41,6 +41,20 @@ test('groups cover the whole of a trace, and leave out what a flow sent before i
   ]);
 });
 
+test('a flow that was stuck before the trace began is not new, however little it has sent', async () => {
+  const records = [
+    { type: 'header', format: 1, start: '', kernel: '', interval_us: 10_000 },
+    ...[3e6, 2000].flatMap((busy_us, i) => [
+      described(i, 1e6, {}),
+      { ...sample(i, 1e6, 2000), busy_us },
+    ]),
+  ];
+  const path = scratch()('t.jsonl', records.map((each) => `${JSON.stringify(each)}\n`).join(''));
+  expect(await json(['top', '--replay', path, '--by', 'peer'])).toMatchObject([
+    { flows: 2, opened: 1 },
+  ]);
+});
+
 test('with --duration there is a table for each interval', async () => {
   const flags = '--by peer --json --interval 2s --duration 6s'.split(' ');
   const { stdout } = await cwnd(['top', '--replay', trace(), ...flags]);
