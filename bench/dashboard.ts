@@ -1,29 +1,21 @@
 /** The dashboard on 10,000 flows that all send, in a terminal of 200 by 60. */
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
-import { requireProgram } from '../loader/system/index.js';
 import { quantile } from '../loader/base/index.js';
 import { attached } from './attached.js';
 import { Crowd } from './crowd.js';
 import type { Figure } from './figure.js';
-import { CWND, PLAIN_ENVIRONMENT, processorSeconds, residentMegabytes } from './processes.js';
+import { interactiveTop } from './interactive-top.js';
+import { processorSeconds, residentMegabytes } from './processes.js';
 
 const SECONDS = Number(process.env.CWND_BENCH_TOP_SECONDS) || 600;
-const COMMAND = 'stty cols 200 rows 60; echo $$; exec "$NODE" "$MAIN" top';
 
 export async function* dashboard(signal: AbortSignal): AsyncGenerator<Figure, void> {
   using cubic = attached('cubic');
   await using crowd = new Crowd();
   await crowd.grow(10_000, cubic.name);
   crowd.stir();
-  const env = { ...PLAIN_ENVIRONMENT, NODE: CWND[0], MAIN: CWND[1] };
-  const terminal = crowd.netns.run(() =>
-    spawn(requireProgram('script'), ['-qc', COMMAND, '/dev/null'], { env, signal }),
-  );
-  terminal.on('error', () => undefined);
-  const pid = parseInt(String((await once(terminal.stdout, 'data'))[0]));
-  terminal.stdout.resume();
+  await using top = await interactiveTop();
+  const { pid } = top;
   const resident: number[] = [];
   const start = performance.now();
   while (resident.length < SECONDS) {
@@ -31,8 +23,6 @@ export async function* dashboard(signal: AbortSignal): AsyncGenerator<Figure, vo
     resident.push(residentMegabytes(pid));
   }
   const share = (1e3 * processorSeconds(pid)) / (performance.now() - start);
-  terminal.stdin.write('q');
-  await once(terminal, 'close');
 
   yield {
     what: 'cwnd top, 10,000 flows',

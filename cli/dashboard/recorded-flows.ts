@@ -26,17 +26,21 @@ function isNew({ bytes_acked, mss, busy_us = 0, time_us }: Flow): boolean {
 }
 
 /** Older traces have no chronographs, which is not the same as having them at zero. */
-const { busy_us, rwnd_limited_us, sndbuf_limited_us, ...BLANK } = blankFlow();
+const NO_TIMES: Record<string, undefined> = {
+  busy_us: undefined,
+  rwnd_limited_us: undefined,
+  sndbuf_limited_us: undefined,
+};
 
 /** All that stays the same from one sample to the next. */
-function baseOf({ type, flow: id, params, algorithm, ...identity }: FlowRecord): Flow {
+function baseOf({ type, flow: id, params, algorithm, ...identity }: FlowRecord): Partial<Flow> {
   // Older traces do not say, and a listener's port is nearly always the lower.
-  return { ...BLANK, accepted: identity.sport < identity.dport, ...identity, id };
+  return { ...NO_TIMES, accepted: identity.sport < identity.dport, ...identity, id };
 }
 
 interface OpenFlow {
   described: FlowRecord;
-  base: Flow;
+  base: Partial<Flow>;
   last: Flow | undefined;
 }
 
@@ -64,7 +68,7 @@ export class RecordedFlows {
     const { described, base, last } = open;
     if (record.type === 'sample') {
       const { type, flow: id, ...metrics } = record;
-      const flow = (open.last = { ...base, ...metrics });
+      const flow = (open.last = Object.assign(blankFlow(), base, metrics));
       this.step(flow, last ?? (isNew(flow) ? undefined : flow), false);
     } else if (record.type === 'state') {
       base.state = (last ?? base).state = record.state;
