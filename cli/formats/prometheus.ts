@@ -101,7 +101,12 @@ export class Exporter implements Disposable {
     const options = { ...selection, filter: { ...selection.filter, cc: undefined } };
     this.#wanted = filterMatcher({ cc: selection.filter?.cc });
     this.#trace = cleanup.use(
-      new Trace({ ...options, intervalUs: SAMPLE_US, bufferBytes: TRACE_BYTES }),
+      new Trace({
+        ...options,
+        intervalUs: SAMPLE_US,
+        bufferBytes: TRACE_BYTES,
+        origins: by.length > 0,
+      }),
     );
     this.#watch = cleanup.use(new FlowWatch(options, (...step) => this.#steps.push(step)));
     // Before any of the trace, which would take an old flow's whole past for new.
@@ -218,7 +223,7 @@ export class Exporter implements Disposable {
 
   /** Keeps count until `signal` aborts. */
   async follow(signal: AbortSignal): Promise<void> {
-    for (let reviewedMs = performance.now(); !signal.aborted; ) {
+    for (let reviewedMs = performance.now(); !signal.aborted;) {
       await setTimeout(POLL_MS);
       const nowMs = performance.now();
       if (nowMs - this.#lookedMs >= LOOK_MS) this.#look();

@@ -28,10 +28,14 @@ function rates({ samples }: Line, endUs: number): { t: number; value: number }[]
   }));
 }
 
-function timeCharts({ lines = [], queues = [] }: Section): Chart[] {
-  if (lines.length === 0) return [];
-  const endUs = Math.max(...lines.map(({ samples }) => samples.time_us.at(-1) ?? 0));
+function timeCharts({ lines = [], queues = [], stacks = [] }: Section): Chart[] {
+  const endUs = Math.max(
+    ...lines.map(({ samples }) => samples.time_us.at(-1) ?? 0),
+    ...stacks.map(({ edgesUs }) => edgesUs.at(-1) ?? 0),
+  );
   const x = { ...quantity('t', 'time (s)'), scale: { domain: [0, endUs / 1e6], nice: false } };
+  const sums = stacks.map((stack) => stackChart(stack, x));
+  if (lines.length === 0) return sums;
   const labels = lines.map(({ label }) => label);
   const rows = (of: (line: Line) => object[]): Chart => ({
     values: lines.flatMap((line) => of(line).map((row) => ({ ...row, label: asText(line.label) }))),
@@ -51,6 +55,7 @@ function timeCharts({ lines = [], queues = [] }: Section): Chart[] {
   });
   const size = { width: WIDTH, height: 190 };
   const charts: Chart[] = [
+    ...sums,
     {
       ...size,
       title: 'Congestion window, with ssthresh dashed',
@@ -124,7 +129,7 @@ function queueChart(queues: NonNullable<Section['queues']>, x: Chart): Chart {
   };
 }
 
-function stackChart({ title, edgesUs, layers }: Stack): Chart {
+function stackChart({ title, edgesUs, layers }: Stack, x: Chart): Chart {
   // A step lasts until the next point, so the last rate is given again at the last edge.
   const values = layers.flatMap(({ label, ratesBps }, order) =>
     edgesUs.map((us, i) => ({
@@ -141,7 +146,7 @@ function stackChart({ title, edgesUs, layers }: Stack): Chart {
     data: { values },
     mark: { type: 'area', interpolate: 'step-after' },
     encoding: {
-      x: { ...quantity('t', 'time (s)'), scale: { nice: false } },
+      x,
       y: { ...quantity('value', 'Mbit/s'), stack: 'zero' },
       order: { field: 'order' },
       color: colorBy(layers.map(({ label }) => label)),
@@ -212,12 +217,11 @@ function sweepChart({ metric, title, setting, points }: Sweep): Chart {
 }
 
 export function chartsOf(section: Section): Chart[] {
-  const { sweeps = [], marks = [], heat, periods = [], stacks = [] } = section;
+  const { sweeps = [], marks = [], heat, periods = [] } = section;
   return [
     ...(heat ? [heatMap(heat)] : []),
     ...sweeps.filter(({ points }) => points.length > 0).map(sweepChart),
     ...periodCharts(periods),
-    ...stacks.map(stackChart),
     ...timeCharts(section),
     ...(marks.length > 0 ? [scatter(marks)] : []),
   ];

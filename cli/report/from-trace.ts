@@ -9,7 +9,7 @@ import { findingsTable } from './findings.js';
 import { MOST_LINES, shortened, type Section } from './section.js';
 import type { TraceDigest } from './trace-digest.js';
 import { chooseGrouping, groupStacks, groupTable } from './trace-groups.js';
-import type { Example, TwinSet } from './twins.js';
+import { SLIGHT, type Example, type TwinSet } from './twins.js';
 
 /** Of what the busiest flow sent. */
 const NEXT_TO_NOTHING = 0.01;
@@ -22,14 +22,15 @@ interface Choice {
   bytes: number;
 }
 
-type Drawn = Choice & { label: string; finding: Finding };
+type Drawn = Choice & { label: string; legend: string; finding: Finding };
 
-/** A flow that the path has starved is the very one to see. */
+/** A flow that the path has starved is the very one to see. Any short one waits for its window. */
 function isWorthDrawing({ bytes, examples: [example] }: TwinSet, mostBytes: number): boolean {
   if (!example || example.digest.bytes <= 0) return false;
   const { cause, shares } = findingOf(example.digest.seen, { cc: '', netns: null });
   if (cause === 'idle') return false;
-  return bytes >= NEXT_TO_NOTHING * mostBytes || shares.cwnd + shares.pacing > 0.5;
+  const starved = shares.cwnd + shares.pacing > 0.5 && example.work.durationUs > SLIGHT.durationUs;
+  return starved || bytes >= NEXT_TO_NOTHING * mostBytes;
 }
 
 /** One of each family comes before the second of any. With room left, a few twins are all drawn. */
@@ -64,10 +65,11 @@ function drawnOf(traces: readonly TraceDigest[]): Drawn[] {
     const { trace, example, flows } = choice;
     const { began, identity, then, digest } = example;
     const name = `${describeFlow(began)}${then}${shortened(describeOrigin(began, withNetns))}`;
-    const twins = flows > 1 ? `, for ${flows} flows` : '';
+    const label = `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}`;
     return {
       ...choice,
-      label: `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}${twins}`,
+      label,
+      legend: flows > 1 ? `${label}, for ${flows} flows` : label,
       finding: findingOf(digest.seen, identity, () => recordedHosts(trace.header)(identity)),
     };
   });
@@ -148,13 +150,13 @@ export function traceSection(traces: readonly TraceDigest[], by = chooseGrouping
       ...findingsTable(drawn),
     ],
     stacks: groupStacks(traces, by),
-    lines: drawn.map(({ example: { digest }, label }) => ({
-      label,
+    lines: drawn.map(({ example: { digest }, legend }) => ({
+      label: legend,
       samples: digest.samples,
       events: [...digest.events.values()].flatMap(({ kept }) => kept),
     })),
-    marks: drawn.map(({ example: { digest }, label }) => ({
-      label,
+    marks: drawn.map(({ example: { digest }, legend }) => ({
+      label: legend,
       rateBps: digest.rateBps,
       rttUs: digest.rttUs,
     })),

@@ -13,7 +13,7 @@ const KEPT_SETS = 256;
 /** So few are all kept, since how they share a link is worth seeing. */
 const FEW = 3;
 /** Differences below these are chance, and are blurred by adding them to each figure. */
-const SLIGHT = { bytes: 15_000, durationUs: 100_000, rttUs: 1000, loss: 0.01 };
+export const SLIGHT = { bytes: 15_000, segments: 100, durationUs: 1e5, rttUs: 5000, loss: 0.01 };
 
 /** A flow of a trace, as far as that has been read. */
 export interface Course {
@@ -53,7 +53,7 @@ function profileOf(work: Work): number[] {
   return [
     inFactors(3, (Math.max(bytes, 0) + SLIGHT.bytes) / durationUs),
     inFactors(2, (bytes > 0 ? work.rttBytes / bytes : 0) + SLIGHT.rttUs),
-    inFactors(3, work.loss + SLIGHT.loss),
+    inFactors(3, work.retransmits / (work.segments + SLIGHT.segments) + SLIGHT.loss),
     inHalves(spent.cwnd + spent.pacing + spent.local_queue),
     inHalves(spent.receiver),
     inHalves(spent.send_buffer),

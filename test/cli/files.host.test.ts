@@ -159,6 +159,37 @@ test('the Chrome trace has named processes, numeric counters and instant events'
   );
 });
 
+test("each export names a flow's workload and namespace, as text, after what 0.2.0 had", async () => {
+  const text = readFileSync(fixture('trace-workloads.jsonl'), 'utf8').replaceAll(
+    '"workload":"shop-web.service"',
+    '"workload":"=web,\\n"',
+  );
+  const [csv, qlog, perfetto] = await Promise.all(
+    ['csv', 'qlog', 'perfetto'].map(async (format) => (await exported(format, text)).stdout),
+  );
+  expect(csv.slice(0, csv.indexOf('\r'))).toBe(
+    'type,time_us,flow,src,sport,dst,dport,cc,cwnd,ssthresh,rtt_us,srtt_us,min_rtt_us,in_flight,' +
+      'sacked,retransmits,delivery_rate_bps,bytes_acked,mss,ca_state,limited_by,event,detail,' +
+      'netns,cgroup,workload,workload_kind,process',
+  );
+  expect(csv).toMatch(/^sample,.*,,,shop,\/shop-web.service,"'=web,\\x0a",unit,nginx\/\d+\r$/m);
+  const named = expect.stringMatching(/:80 > \S+ of unit =web,\n in shop$/);
+  const { title, events } = JSON.parse(qlog).traces.find(({ title }) => title.includes('=web'));
+  expect([title, events[0].data]).toMatchObject([named, { netns: 'shop', workload: '=web,\n' }]);
+  expect(JSON.parse(perfetto).traceEvents.map(({ args }) => args?.name)).toContainEqual(named);
+});
+
+test('a report of real mixed traffic has a row for each workload, and one line for iperf3 -P 8', async () => {
+  const file = scratch();
+  await cwnd(['report', fixture('trace-workloads.jsonl'), '-o', file('r.html')]);
+  const page = readFileSync(file('r.html'), 'utf8');
+  expect(page).toMatch(/<th>WORKLOAD<[^]*<td>shop-backup.service<\/td><td>unit<\/td><td[^>]*>9</);
+  expect(page).toContain('Throughput of all flows, by workload');
+  expect(new Set(page.match(/>\d+\. cubic [^<]*<\/text/g))).toEqual(
+    new Set([expect.stringContaining('of unit shop-backup.service in shop, for 8 flows')]),
+  );
+});
+
 test('a trace that was cut short opens up to its last whole record', async () => {
   const whole = TRACE.slice(0, TRACE.indexOf('\n', 5000) + 1);
   const { stdout } = await exported('csv', whole);

@@ -107,9 +107,9 @@ function holdAs(cgroup, name, port) {
   const place = `"${top}/cwnd-test-${process.pid}-$(printf "$0")"`;
   run('bash', '-c', `mkdir ${place}`, cgroup);
   removeAfterwards(() => run('bash', '-c', `rmdir ${place}`, cgroup));
-  const script = `echo 0 >${place}/cgroup.procs; printf "$1" >/proc/$$/comm
-    exec 3<>/dev/tcp/${ADDRESS}/${port}; echo hello >&3; read`;
-  const child = spawn('bash', ['-c', script, cgroup, name]);
+  const script = `echo 0 >${place}/cgroup.procs; self="$2/$(printf "$1")"; ln -s $BASH "$self"
+    exec "$self" -c 'exec 3<>/dev/tcp/${ADDRESS}/${port}; echo hello >&3; read'`;
+  const child = spawn('bash', ['-c', script, cgroup, name, scratch()()]);
   onTestFinished(() => void child.kill('SIGKILL'));
 }
 
