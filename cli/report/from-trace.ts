@@ -24,16 +24,18 @@ interface Choice {
 
 type Drawn = Choice & { label: string; legend: string; finding: Finding };
 
+const isLong = ({ work }: Example): boolean => work.durationUs > SLIGHT.durationUs;
+
 /** A flow that the path has starved is the very one to see. Any short one waits for its window. */
 function isWorthDrawing({ bytes, examples: [example] }: TwinSet, mostBytes: number): boolean {
   if (!example || example.digest.bytes <= 0) return false;
   const { cause, shares } = findingOf(example.digest.seen, { cc: '', netns: null });
   if (cause === 'idle') return false;
-  const starved = shares.cwnd + shares.pacing > 0.5 && example.work.durationUs > SLIGHT.durationUs;
+  const starved = shares.cwnd + shares.pacing > 0.5 && isLong(example);
   return starved || bytes >= NEXT_TO_NOTHING * mostBytes;
 }
 
-/** One of each family comes before the second of any. With room left, a few twins are all drawn. */
+/** One of each family comes before the second of any. With room left, a few long twins are all drawn. */
 function choose(traces: readonly TraceDigest[]): Choice[] {
   const all = traces.flatMap((trace) => trace.twins.list().map((set) => ({ trace, set })));
   const mostBytes = Math.max(0, ...all.map(({ set }) => set.examples[0]?.work.bytes ?? 0));
@@ -50,7 +52,7 @@ function choose(traces: readonly TraceDigest[]): Choice[] {
   let room = MOST_LINES - chosen.length;
   return chosen
     .flatMap(({ trace, set: { examples, flows, bytes } }): Choice[] => {
-      if (examples.length < flows || flows - 1 > room)
+      if (examples.filter(isLong).length < flows || flows - 1 > room)
         return examples.slice(0, 1).map((example) => ({ trace, example, flows, bytes }));
       room -= flows - 1;
       return examples.map((example) => ({ trace, example, flows: 1, bytes: example.work.bytes }));
@@ -64,7 +66,7 @@ function drawnOf(traces: readonly TraceDigest[]): Drawn[] {
   return choices.map((choice, i) => {
     const { trace, example, flows } = choice;
     const { began, identity, then, digest } = example;
-    const name = `${describeFlow(began)}${then}${shortened(describeOrigin(began, withNetns))}`;
+    const name = `${describeFlow(began)}${shortened(describeOrigin(began, withNetns))}${then}`;
     const label = `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}`;
     return {
       ...choice,
@@ -119,7 +121,7 @@ function noteOnChoice(drawn: readonly Drawn[], total: number): string[] {
       `${of} ${length === 1 ? 'the one that sent most is' : `the ${length} that sent most are`} drawn.`,
     ];
   return [
-    `${of} ${length === 1 ? 'one is drawn, and stands' : `${length} that differ are drawn, and stand`} for ${covered}. Each stands for those of its workload, algorithm and port that fared alike.`,
+    `${of} ${length === 1 ? 'one is drawn, and stands' : `${length} are drawn, and stand`} for ${covered}. Each stands for those of its workload, algorithm and port that fared alike.`,
   ];
 }
 

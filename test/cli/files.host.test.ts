@@ -185,8 +185,10 @@ test('a report of real mixed traffic has a row for each workload, and one line f
   const page = readFileSync(file('r.html'), 'utf8');
   expect(page).toMatch(/<th>WORKLOAD<[^]*<td>shop-backup.service<\/td><td>unit<\/td><td[^>]*>9</);
   expect(page).toContain('Throughput of all flows, by workload');
-  expect(new Set(page.match(/>\d+\. cubic [^<]*<\/text/g))).toEqual(
-    new Set([expect.stringContaining('of unit shop-backup.service in shop, for 8 flows')]),
+  expect(new Set(page.match(/>[^<]*:5201 of [^<]*<\/text/g))).toEqual(
+    new Set([
+      expect.stringContaining('of unit shop-backup.service in shop, then cubic, for 8 flows'),
+    ]),
   );
 });
 
