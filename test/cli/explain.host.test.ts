@@ -114,36 +114,37 @@ test.each([
   expect(limitIn(shell)).toEqual(before);
 });
 
-/** A namespace with only a process to find it by, whose tcp_wmem holds back a flow. */
-async function nameless(limit) {
-  const holder = spawn('unshare', ['--net', 'sh', '-c', 'ip link set lo up; echo; exec cat']);
-  onTestFinished(() => void holder.kill('SIGKILL'));
-  await once(holder.stdout, 'data');
-  const path = `/proc/${holder.pid}/ns/net`;
+/** Starts a flow that tcp_wmem holds back in the namespace at `path`, and returns its port. */
+async function heldBackIn(path) {
   const fd = openSync(path, 'r');
   setns(fd, 0);
   closeSync(fd);
-  writeFileSync(WMEM, `8000 20000 ${limit}`);
+  writeFileSync(WMEM, '8000 20000 60000');
   const { port } = keepBusy(await farConnection(100));
   await eventually(() => flows({ filter: { sport: port } })[0].bytes_acked).toBeGreaterThan(3e5);
   enter(here.netns);
-  const limitNow = () => Number(run('nsenter', `--net=${path}`, 'cat', WMEM).split('\t')[2]);
-  return { holder, port, name: readlinkSync(path), limitNow };
+  return port;
 }
 
 test("with every namespace, advice goes by the flow's own, and leads there while it can", async () => {
-  const [stays, goes] = [await nameless(60_000), await nameless(60_000)];
+  const holder = spawn('unshare', ['--net', 'sh', '-c', 'ip link set lo up; echo; exec cat']);
+  onTestFinished(() => void holder.kill('SIGKILL'));
+  await once(holder.stdout, 'data');
+  const [nameless, deleted] = [`/proc/${holder.pid}/ns/net`, makeNamespace()];
+  const ports = [await heldBackIn(nameless), await heldBackIn(`/run/netns/${deleted}`)];
   const ownLimit = readFileSync(WMEM, 'latin1');
+
   const watching = explain({ allNetns: true, filter: { src: '10.9.0.1' }, durationUs: 2e6 });
-  goes.holder.kill();
-  const found = await watching;
-  const [kept, lost] = [stays, goes].map(({ name, port }) =>
-    found.find(({ netns, sport }) => netns === name && sport === port),
+  run('ip', 'netns', 'delete', deleted);
+  const found = await watching.finally(() => run('ip', 'netns', 'add', deleted));
+  const [kept, lost] = [readlinkSync(nameless), deleted].map((name, i) =>
+    found.find(({ netns, sport }) => netns === name && sport === ports[i]),
   );
   expect(lost).toMatchObject({ cause: 'send_buffer', advice: [{ command: null }] });
   expect(kept).toMatchObject({ cause: 'send_buffer', workload: expect.any(String) });
   run('sh', '-c', kept.advice[0].command.replace(/^sudo /, ''));
-  expect(stays.limitNow()).toBeGreaterThanOrEqual(240_000);
+  const limit = run('nsenter', `--net=${nameless}`, 'cat', WMEM).split('\t')[2];
+  expect(Number(limit)).toBeGreaterThanOrEqual(240_000);
   expect(readFileSync(WMEM, 'latin1')).toBe(ownLimit);
   expect((await cwnd(['explain', '--duration', '10ms'])).stderr).toContain('--all-netns');
 });
