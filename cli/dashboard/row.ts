@@ -18,6 +18,9 @@ export interface Row {
   /** What it was last sorted by. */
   rank: number | string | undefined;
   readonly rates: Rates;
+  /** Its connections that are open, and how many begin each second. */
+  readonly open: number;
+  readonly newPerSecond: number;
   /** 0 if there is none yet. */
   readonly rttUs: number;
   readonly queueUs: number;
@@ -86,6 +89,14 @@ export abstract class FlowRow implements Row {
     if (stepUs > 0) this.rates.add(this.step, stepUs, this.closed ? 0 : this.rttUs);
   }
 
+  get open(): number {
+    return Number(!this.closed);
+  }
+
+  get newPerSecond(): number {
+    return perSecond(this.step.opened, this.stepUs);
+  }
+
   get rttUs(): number {
     return shownRttUs(this.flow);
   }
@@ -95,7 +106,12 @@ export abstract class FlowRow implements Row {
   }
 
   get limit(): Limit {
-    return this.stepUs > 0 ? limitOf(this.step, this.stepUs, this.rates) : this.flow.limited_by;
+    const { step, stepUs, flow } = this;
+    const limit = stepUs > 0 ? limitOf(step, stepUs, this.rates) : flow.limited_by;
+    // A download that waits for a lost segment gets nothing for a while.
+    return limit === 'idle' && !this.closed && flow.limited_by === 'receiving'
+      ? 'receiving'
+      : limit;
   }
 
   get timedOut(): boolean {

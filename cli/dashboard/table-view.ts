@@ -3,7 +3,7 @@ import { formatRate } from '../../loader/input/index.js';
 import { plural } from '../terminal/text.js';
 import { describeEnded } from './ended-detail.js';
 import { EndedFlows } from './ended-flows.js';
-import { shortCount, shortLoss } from './figures.js';
+import { shortCount, shortLoss, shortRate } from './figures.js';
 import { algorithmLayout, flowLayout, linkLayout } from './flow-table.js';
 import { lossOf, sumRates } from './gauge.js';
 import { Grid, type Layout } from './grid.js';
@@ -11,7 +11,7 @@ import { GroupRow } from './group-row.js';
 import { describeGroup, describeMembers, groupLayout } from './group-table.js';
 import type { Listing } from './listing.js';
 import { describeOrigin, localOf, remoteOf } from './names.js';
-import { perSecond, type FlowRow, type Row } from './row.js';
+import type { FlowRow, Row } from './row.js';
 import type { Size } from './screen.js';
 import type { Theme } from './theme.js';
 import { phaseOf, TrackedFlow } from './tracked-flow.js';
@@ -47,7 +47,7 @@ export class TableView {
   draw({ columns, rows: height }: Size, marked: number | undefined): string[] {
     const { theme, listing } = this;
     const { rows, index, selected } = listing;
-    const totals = theme.fit(` ${this.#totals()}`, columns);
+    const totals = theme.fit(` ${this.#totals(columns - 1)}`, columns);
     if (!selected) return [totals, '', theme.fit(`  ${this.#whyEmpty()}`, columns)];
     const room = this.roomIn(height);
     this.#scroll = Math.max(Math.min(this.#scroll, index, rows.length - room), index - room + 1, 0);
@@ -76,21 +76,24 @@ export class TableView {
     return this.#grid.grid;
   }
 
-  #totals(): string {
-    const { members, search, openInAll, source } = this.listing;
-    let [open, opened] = [0, 0];
-    for (const { closed, step } of members) {
-      open += Number(!closed);
-      opened += step.opened;
+  #totals(width: number): string {
+    const { rows, search, openInAll } = this.listing;
+    let [open, newPerSecond] = [0, 0];
+    for (const row of rows) {
+      open += row.open;
+      newPerSecond += row.newPerSecond;
     }
-    const [newPerSecond, rates] = [perSecond(opened, source.stepUs), sumRates(members)];
+    const rates = sumRates(rows);
     const flows = search ? `${open} of ${openInAll} match "${search}"` : plural(open, 'flow');
-    return [
-      newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
-      ...(rates.sentBps > 0 ? [`sent ${formatRate(rates.sentBps)}`] : []),
-      ...(rates.receivedBps > 0 ? [`received ${formatRate(rates.receivedBps)}`] : []),
-      ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
-    ].join('   ');
+    const line = (rate: typeof formatRate, received: string, gap: string): string =>
+      [
+        newPerSecond > 0 ? `${flows}, ${shortCount(newPerSecond)} new/s` : flows,
+        ...(rates.sentBps > 0 ? [`sent ${rate(rates.sentBps)}`] : []),
+        ...(rates.receivedBps > 0 ? [`${received} ${rate(rates.receivedBps)}`] : []),
+        ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
+      ].join(gap);
+    const whole = line(formatRate, 'received', '   ');
+    return this.theme.widthOf(whole) <= width ? whole : line(shortRate, 'recv', '  ');
   }
 
   #whyEmpty(): string {

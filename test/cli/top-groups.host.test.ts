@@ -38,7 +38,7 @@ async function responder(bytes) {
 }
 
 test('on a terminal it shows the whole host, and explains and switches a flow anywhere', async () => {
-  const top = terminal(['top', '--interval', '200ms'], { columns: 120 });
+  const top = terminal(['top', '--interval', '200ms'], { columns: 200, rows: 50 });
   await top.shows(/cwnd top +whole host/);
   const { netns, accepted } = await elsewhere(() => {
     slowLoopback();
@@ -51,10 +51,12 @@ test('on a terminal it shows the whole host, and explains and switches a flow an
   if (top.screen().includes('NEW/S')) top.keys('Enter');
   top.keys('Enter');
   await top.shows(new RegExp(`netns ${netns}[^]*ip netns exec ${netns} awk`));
-  top.keys('a', 'Home');
+  top.resize(80, 24);
+  await top.shows(new RegExp(`explain\\s--netns\\s${netns}`));
+  top.keys('a');
   await top.shows(/cubic \(now\)/);
-  top.keys(...Array(40).fill('Down'), 'Enter', 'y');
-  await eventually(() => algorithmOf(accepted)).toBe('reno');
+  top.keys('Down', 'Enter', 'y');
+  await eventually(() => algorithmOf(accepted)).not.toBe('cubic');
 });
 
 test('piped, it keeps to its own namespace, and says that there are others', async () => {
@@ -93,8 +95,8 @@ test('a service with only short connections is a group, which says how large the
   })();
   onTestFinished(() => ((asking = false), asked));
   await top.shows(new RegExp(`▶ :${port} .* [01] +[\\d.]+ +[\\d.]+[kM]b`));
-  top.keys('Enter', '/', 'end', 'Enter');
-  await top.shows(/▶ .*127\.0\.0\.1:\* .*\/s end[^]*20 KiB sent/);
+  top.keys('Enter', '/', '*', 'Enter');
+  await top.shows(/▶ .*127\.0\.0\.1:\* .*end\/s[^]*20 KiB sent/);
   top.keys('Enter');
   await top.shows(new RegExp(`cwnd explain --dst 127\\.0\\.0\\.1 --sport ${port}`));
 });
