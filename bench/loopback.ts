@@ -7,12 +7,16 @@ import { Descriptor, systemCall } from '../loader/native/index.js';
 import { Netns } from '../loader/system/index.js';
 
 const F_SETFL = 4;
+const SOCK_CLOEXEC = 0o2000000;
 /** The connections that exchange messages take turns, in this many parts. */
 const SLICES = 20;
 
 const fcntl = systemCall('int fcntl(int, int, int)');
 export const listen = systemCall('int listen(int, int)');
-export const accept = systemCall('int accept(int, void *, void *)');
+const accept4 = systemCall('int accept4(int, void *, void *, int)');
+
+/** A child process does not inherit the connection, and so add to the files that are walked. */
+export const accept = (listener: number): number => accept4(listener, null, null, SOCK_CLOEXEC);
 
 export interface Connection {
   sender: Descriptor;
@@ -48,7 +52,7 @@ export class Connections implements Disposable {
     while (this.all.length < count) {
       const sender = this.#cleanup.use(open());
       connectTo(sender.fd, to);
-      const receiver = this.#cleanup.use(new Descriptor(accept(listener.fd, null, null)));
+      const receiver = this.#cleanup.use(new Descriptor(accept(listener.fd)));
       this.all.push({ sender, receiver });
     }
   }

@@ -21,7 +21,7 @@ listen(listener, 1);
 function connectOnce(): void {
   const client = socket(AF_INET, SOCK_STREAM, 0);
   connectTo(client, SERVER);
-  const server = accept(listener, null, null);
+  const server = accept(listener);
   writeSync(server, response);
   closeSync(server);
   while (readSync(client, response) > 0);
