@@ -7,6 +7,7 @@ import { countFlag, watchOptions, type FilterOptions } from '../flags/common.js'
 import { Exporter } from '../formats/prometheus.js';
 import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
+import { keepHeapSmall } from '../session/small-heap.js';
 import { note } from '../terminal/output.js';
 import { formatEndpoint } from '../terminal/text.js';
 
@@ -71,6 +72,7 @@ export async function run(options: Options): Promise<void> {
   const most = countFlag('--max-groups', options.maxGroups, MOST_GROUPS);
   if (most !== undefined && by.length === 0)
     throw usageError('--max-groups bounds the labels of --by', 'Give --by too, or leave it out.');
+  keepHeapSmall();
   using interrupt = new Interrupt();
   using exporter = new Exporter(watchOptions(options), { by, most: most ?? USUAL_GROUPS });
   const server = createServer((request, response) => void answer(exporter, request, response));

@@ -5,7 +5,7 @@
  */
 import { setTimeout } from 'node:timers/promises';
 import { Counter } from 'prom-client';
-import { Cleanup } from '../../loader/base/index.js';
+import { Cleanup, monotonicUs } from '../../loader/base/index.js';
 import { Registry } from '../../loader/registry/index.js';
 import {
   addTimeSpent,
@@ -20,7 +20,6 @@ import {
   type Identity,
   type Origin,
   type Reading,
-  type Step,
   type StreamRecord,
   type WatchOptions,
 } from '../../loader/watch/index.js';
@@ -33,7 +32,7 @@ const POLL_MS = 20;
 const LOOK_MS = 15_000;
 /** Prometheus takes a series that it has not seen for this long to have gone, so it scrapes sooner. */
 const REVIEW_MS = 300_000;
-/** Two seconds of 5,000 new connections a second. It counts twice in our resident memory. */
+/** About four seconds of 5,000 new connections a second. */
 const TRACE_BYTES = 8 << 20;
 const BATCH_RECORDS = 512;
 /** More than the buffer holds, so that a flood which keeps it full still lets scrapes through. */
@@ -85,8 +84,8 @@ export class Exporter implements Disposable {
   });
 
   readonly #senders = new Map<number, Sender>();
-  /** Those that wait for the trace to be read up to their time. */
-  #steps: Parameters<Step>[] = [];
+  /** The trace has been read up to then, on the kernel's clock. */
+  #readUs = Infinity;
   #looks = 0;
   #lookedMs = 0;
   readonly #wanted: (flow: Identity) => boolean;
@@ -108,10 +107,10 @@ export class Exporter implements Disposable {
         origins: by.length > 0,
       }),
     );
-    this.#watch = cleanup.use(new FlowWatch(options, (...step) => this.#steps.push(step)));
+    this.#watch = cleanup.use(new FlowWatch(options, (...step) => this.#takeStep(...step)));
     // Before any of the trace, which would take an old flow's whole past for new.
     this.#watch.look();
-    this.#takeSteps();
+    this.#readUs = 0;
     this.#cleanup = cleanup.move();
   }
 
@@ -170,6 +169,7 @@ export class Exporter implements Disposable {
   }
 
   #takeStep(flow: Flow, before: Flow | undefined, ended: boolean): void {
+    if (flow.time_us >= this.#readUs) this.#catchUp();
     const from = before ?? BEGINNING;
     const received = Math.max(flow.bytes_received - from.bytes_received, 0);
     // A connection that is only open speaks for its group too.
@@ -196,27 +196,21 @@ export class Exporter implements Disposable {
     if (ended && ++sender.ends === 2) this.#senders.delete(flow.id);
   }
 
-  #takeSteps(): void {
-    const steps = this.#steps;
-    this.#steps = [];
-    for (const step of steps) this.#takeStep(...step);
-  }
-
   #catchUp(): void {
+    this.#readUs = monotonicUs();
     for (let i = 0; i < MOST_BATCHES; i++) {
       const batch = this.#trace.poll(BATCH_RECORDS);
       for (const record of batch) this.#takeRecord(record);
       if (batch.length < BATCH_RECORDS) break;
     }
-    this.#takeSteps();
   }
 
   #look(): void {
     this.#lookedMs = performance.now();
-    this.#watch.look();
     this.#looks++;
     for (const tally of this.#tallies.list()) tally.flows = 0;
     this.#catchUp();
+    this.#watch.look();
     for (const [id, { look }] of this.#senders)
       if (look < this.#looks - 1) this.#senders.delete(id);
   }
