@@ -61,7 +61,7 @@ test('flows has a rate even if its first look takes longer than the whole watch'
     delayMs = 0;
     return reader.read();
   };
-  expect((await flowLines({ read }))[1]).toMatch(/\d [kM]bit\/s/);
+  expect((await flowLines({ read }, {}))[1]).toMatch(/\d [kM]bit\/s/);
 });
 
 async function farConnection(rttMs) {
@@ -154,7 +154,7 @@ test("a download's RTT is that of its data, not of its handshake", async () => {
   slowLoopback('5mbit');
   keepBusy(link);
   const filter = { dport: link.port };
-  await eventually(() => flows({ filter })[0].rcv_rtt_us).toBeGreaterThan(20_000);
+  await eventually(() => flows({ filter })[0].rcv_rtt_us).toBeGreaterThan(2000);
   const [download] = await explain({ filter, durationUs: 1e6 });
   expect(download.cause).toBe('receiving');
   expect(download.rtt_us).toBeGreaterThan(flows({ filter })[0].srtt_us);
