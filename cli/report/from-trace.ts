@@ -9,7 +9,7 @@ import { findingsTable } from './findings.js';
 import { MOST_LINES, shortened, type Section } from './section.js';
 import type { TraceDigest } from './trace-digest.js';
 import { chooseGrouping, groupStacks, groupTable } from './trace-groups.js';
-import type { Example, TwinSet } from './twins.js';
+import { SLIGHT, type Example, type TwinSet } from './twins.js';
 
 /** Of what the busiest flow sent. */
 const NEXT_TO_NOTHING = 0.01;
@@ -22,17 +22,20 @@ interface Choice {
   bytes: number;
 }
 
-type Drawn = Choice & { label: string; finding: Finding };
+type Drawn = Choice & { label: string; legend: string; finding: Finding };
 
-/** A flow that the path has starved is the very one to see. */
+const isLong = ({ work }: Example): boolean => work.durationUs > SLIGHT.durationUs;
+
+/** A flow that the path has starved is the very one to see. Any short one waits for its window. */
 function isWorthDrawing({ bytes, examples: [example] }: TwinSet, mostBytes: number): boolean {
   if (!example || example.digest.bytes <= 0) return false;
   const { cause, shares } = findingOf(example.digest.seen, { cc: '', netns: null });
   if (cause === 'idle') return false;
-  return bytes >= NEXT_TO_NOTHING * mostBytes || shares.cwnd + shares.pacing > 0.5;
+  const starved = shares.cwnd + shares.pacing > 0.5 && isLong(example);
+  return starved || bytes >= NEXT_TO_NOTHING * mostBytes;
 }
 
-/** One of each family comes before the second of any. With room left, a few twins are all drawn. */
+/** One of each family comes before the second of any. With room left, a few long twins are all drawn. */
 function choose(traces: readonly TraceDigest[]): Choice[] {
   const all = traces.flatMap((trace) => trace.twins.list().map((set) => ({ trace, set })));
   const mostBytes = Math.max(0, ...all.map(({ set }) => set.examples[0]?.work.bytes ?? 0));
@@ -49,7 +52,7 @@ function choose(traces: readonly TraceDigest[]): Choice[] {
   let room = MOST_LINES - chosen.length;
   return chosen
     .flatMap(({ trace, set: { examples, flows, bytes } }): Choice[] => {
-      if (examples.length < flows || flows - 1 > room)
+      if (examples.filter(isLong).length < flows || flows - 1 > room)
         return examples.slice(0, 1).map((example) => ({ trace, example, flows, bytes }));
       room -= flows - 1;
       return examples.map((example) => ({ trace, example, flows: 1, bytes: example.work.bytes }));
@@ -63,11 +66,12 @@ function drawnOf(traces: readonly TraceDigest[]): Drawn[] {
   return choices.map((choice, i) => {
     const { trace, example, flows } = choice;
     const { began, identity, then, digest } = example;
-    const name = `${describeFlow(began)}${then}${shortened(describeOrigin(began, withNetns))}`;
-    const twins = flows > 1 ? `, for ${flows} flows` : '';
+    const name = `${describeFlow(began)}${shortened(describeOrigin(began, withNetns))}${then}`;
+    const label = `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}`;
     return {
       ...choice,
-      label: `${i + 1}. ${traces.length > 1 ? `${trace.name}: ` : ''}${name}${twins}`,
+      label,
+      legend: flows > 1 ? `${label}, for ${flows} flows` : label,
       finding: findingOf(digest.seen, identity, () => recordedHosts(trace.header)(identity)),
     };
   });
@@ -117,7 +121,7 @@ function noteOnChoice(drawn: readonly Drawn[], total: number): string[] {
       `${of} ${length === 1 ? 'the one that sent most is' : `the ${length} that sent most are`} drawn.`,
     ];
   return [
-    `${of} ${length === 1 ? 'one is drawn, and stands' : `${length} that differ are drawn, and stand`} for ${covered}. Each stands for those of its workload, algorithm and port that fared alike.`,
+    `${of} ${length === 1 ? 'one is drawn, and stands' : `${length} are drawn, and stand`} for ${covered}. Each stands for those of its workload, algorithm and port that fared alike.`,
   ];
 }
 
@@ -148,13 +152,13 @@ export function traceSection(traces: readonly TraceDigest[], by = chooseGrouping
       ...findingsTable(drawn),
     ],
     stacks: groupStacks(traces, by),
-    lines: drawn.map(({ example: { digest }, label }) => ({
-      label,
+    lines: drawn.map(({ example: { digest }, legend }) => ({
+      label: legend,
       samples: digest.samples,
       events: [...digest.events.values()].flatMap(({ kept }) => kept),
     })),
-    marks: drawn.map(({ example: { digest }, label }) => ({
-      label,
+    marks: drawn.map(({ example: { digest }, legend }) => ({
+      label: legend,
       rateBps: digest.rateBps,
       rttUs: digest.rttUs,
     })),
