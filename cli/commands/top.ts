@@ -16,7 +16,6 @@ import { runDashboard } from '../dashboard/run.js';
 import { isInteractive } from '../dashboard/screen.js';
 import type { FlowSource } from '../dashboard/source.js';
 import { durationFlag, filterFlags, watchOptions, type FilterOptions } from '../flags/common.js';
-import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
 import { note } from '../terminal/output.js';
 
@@ -91,22 +90,22 @@ async function printFlows(selection: WatchOptions, options: Options, times: Time
   if (!options.json) await lookFirst(source, times);
   using interrupt = durationUs === undefined ? undefined : interruptAfter(durationUs);
   if (!interrupt) source.playback?.seek(source.playback.durationUs);
-  await new Printer(options.json === true, intervalUs, interrupt?.signal).flows(source);
+  await new Printer(options, intervalUs, interrupt?.signal).flows(source);
   noteWarnings(source);
 }
 
 async function printGroups(
   selection: WatchOptions,
   by: Grouping,
-  { replay, json = false }: Options,
+  options: Options,
   { intervalUs, durationUs }: Times,
 ): Promise<void> {
-  if (replay !== undefined) {
-    new Printer(json, intervalUs).recordedGroups(replay, selection, by, durationUs);
+  if (options.replay !== undefined) {
+    new Printer(options, intervalUs).recordedGroups(options.replay, selection, by, durationUs);
     return;
   }
   using interrupt = durationUs === undefined ? undefined : new Interrupt();
-  await new Printer(json, intervalUs, interrupt?.signal).liveGroups(selection, by, durationUs);
+  await new Printer(options, intervalUs, interrupt?.signal).liveGroups(selection, by, durationUs);
 }
 
 export async function run(options: Options, command: Command): Promise<void> {
@@ -125,5 +124,4 @@ export async function run(options: Options, command: Command): Promise<void> {
   if (isInteractive() && !options.json) return show(selection, options, times);
   if (options.by) await printGroups(selection, options.by, options, times);
   else await printFlows(selection, options, times);
-  if (options.replay === undefined) hintAtOtherNamespaces(options);
 }

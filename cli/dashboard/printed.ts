@@ -8,6 +8,8 @@ import {
   type Grouping,
   type WatchOptions,
 } from '../../loader/watch/index.js';
+import type { FilterOptions } from '../flags/common.js';
+import { hintAtOtherNamespaces } from '../session/hint.js';
 import { groupLines } from '../tables/groups.js';
 import { note, printLines, toJson } from '../terminal/output.js';
 import { plainTable } from './flow-table.js';
@@ -20,14 +22,17 @@ export class Printer {
 
   /** With `until`, there is a table for each interval until that aborts; otherwise one. */
   constructor(
-    readonly json: boolean,
+    readonly options: FilterOptions & { replay?: string },
     readonly intervalUs: number,
     readonly until?: AbortSignal,
   ) {}
 
   #print(value: () => unknown, lines: () => string[]): void {
-    if (this.json) printLines([toJson(value())]);
-    else printLines(this.#tables++ > 0 ? ['', ...lines()] : lines());
+    const { options } = this;
+    const first = this.#tables++ === 0;
+    if (options.json) printLines([toJson(value())]);
+    else printLines(first ? lines() : ['', ...lines()]);
+    if (first && options.replay === undefined) hintAtOtherNamespaces(options);
   }
 
   #printGroups(groups: Groups, durationUs: number): void {
