@@ -152,7 +152,7 @@ test('a trace that is killed leaves nothing in the kernel, and disturbs no other
 
 test('a closed pipe ends a trace quietly', async () => {
   await busy('cubic');
-  const result = await cwnd(['trace', '--format', 'csv'], {
+  const result = await cwnd(['trace', '--netns', here.netns, '--format', 'csv'], {
     before: ['bash', '-c', 'set -o pipefail; "$@" | head -3', 'bash'],
   });
   expect(result).toMatchObject({
