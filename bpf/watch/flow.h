@@ -23,7 +23,8 @@ struct flow_record {
 	u32 owner; /* the id of its state map; 0 unless the algorithm is built on cwnd.h */
 	u32 state_size; /* bytes that follow the record */
 	bool born; /* as in its holder */
-	bool guessed; /* or it has none */
+	bool guessed; /* as in its holder, or it has none */
+	bool listener;
 };
 
 /* Never used: it brings the type into BTF. */

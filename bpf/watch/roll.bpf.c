@@ -130,7 +130,8 @@ int enter_open(struct bpf_iter__tcp *ctx)
 /*
  * TCP's iterator sees one namespace, and walks the host's whole table to find its sockets. This
  * finds those of all namespaces in one walk, but only if a process holds them, as often as any
- * does, and without their algorithm's state. One that the filter refuses has no time.
+ * does, and without their algorithm's state. A listener, or a flow that the filter refuses, is
+ * written only to be counted, and has no time.
  */
 SEC("iter/task_file")
 int list_held_flows(struct bpf_iter__task_file *ctx)
@@ -141,7 +142,7 @@ int list_held_flows(struct bpf_iter__task_file *ctx)
 	const struct sock *sk = iterated_socket(ctx, &flow.inode);
 	const struct tcp_sock *tp;
 
-	if (!sk || !task || sk->sk_protocol != IPPROTO_TCP || !is_connection(&sk->__sk_common))
+	if (!sk || !task || sk->sk_protocol != IPPROTO_TCP)
 		return 0;
 	tp = as_tcp_sock(sk);
 	if (!tp)
@@ -150,7 +151,10 @@ int list_held_flows(struct bpf_iter__task_file *ctx)
 	flow.origin.netns = tcp_net(tp)->ns.inum;
 	holder.accepted = looks_accepted(tp);
 	note_process(&holder, task);
-	read_flow(tp, &holder, &flow);
+	flow.origin.process = holder.process;
+	flow.listener = !is_connection(&sk->__sk_common);
+	if (!flow.listener)
+		read_flow(tp, &holder, &flow);
 	bpf_seq_write(ctx->meta->seq, &flow, sizeof(flow));
 	return 0;
 }

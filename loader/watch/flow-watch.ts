@@ -46,7 +46,9 @@ export class FlowWatch implements Disposable {
     const { cc, ...endpoints } = selection.filter ?? {};
     const filter = encodeFilter(endpoints);
     this.#wanted = cc === undefined ? () => true : filterMatcher({ cc });
-    this.#roll = cleanup.use(new Roll({ netns: scope.netns, pid: scope.pid, filter }, true));
+    this.#roll = cleanup.use(
+      new Roll({ netns: scope.netns, pid: scope.pid, filter }, { tellEnds: true }),
+    );
     this.#host = new HostLister(
       cleanup.use(new FlowLister(scope, this.#roll, filter)),
       scope.netns,

@@ -22,15 +22,17 @@ export class FlowReader implements Disposable {
     this.#scope = this.#cleanup.use(new Scope(options, 'list flows'));
   }
 
-  /** One namespace needs no roll, and so costs the host nothing between two reads. */
+  /** One namespace needs no roll, and many need one only from the second read. */
   get #host(): HostLister {
     if (this.#loaded) return this.#loaded;
     const [scope, cleanup] = [this.#scope, this.#cleanup];
-    const roll = scope.netns && scope.pid === undefined ? undefined : cleanup.use(new Roll(scope));
+    const later = scope.pid === undefined;
+    const roll = scope.netns && later ? undefined : cleanup.use(new Roll(scope, { later }));
     return (this.#loaded = new HostLister(cleanup.use(new FlowLister(scope, roll)), scope.netns));
   }
 
   read(): Flow[] {
+    this.#loaded?.lister.roll?.start();
     const flows: Flow[] = [];
     const wanted = this.#pass((flow) => flows.push(flow));
     if (!this.#host.lister.load(wanted)) return flows;
@@ -41,6 +43,7 @@ export class FlowReader implements Disposable {
 
   /** Like read(), but it keeps no flow in memory after its visit. */
   forEach(visit: (flow: Flow) => void): void {
+    this.#loaded?.lister.roll?.start();
     this.#loaded?.lister.owners.refresh('in use');
     const { lister } = this.#host;
     // With more algorithms than slots, it takes a pass to learn which of them are in use.

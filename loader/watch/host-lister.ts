@@ -64,8 +64,9 @@ export class HostLister {
     if (this.only) return { owners: this.lister.pass(this.only, visit), lag: 0 };
     const roll = required(this.lister.roll, 'roll');
     const counts = roll.counts();
-    // A walk cannot read which sockets --pid has chosen.
-    const walks = passes !== 'all' && counts.size > FEW_PASSES && roll.pid === undefined;
+    // A walk finds the namespaces that only a roll would know of, but not what --pid has chosen.
+    const walks =
+      !roll.started || (passes !== 'all' && counts.size > FEW_PASSES && roll.pid === undefined);
     const { done, waiting, wanting } = walks
       ? this.#walk(roll, counts, visit, first)
       : { done: undefined, waiting: undefined, wanting: counts };
@@ -103,17 +104,26 @@ export class HostLister {
     const { layout, decode, owners } = this.lister;
     const [idOf, timeOf] = [layout.reader('id'), layout.reader('time_us')];
     const [netnsAt, pidAt] = [layout.offset('origin.netns'), layout.offset('origin.process.pid')];
-    const ownerAt = layout.offset('owner');
+    const [ownerAt, listenerAt] = [layout.offset('owner'), layout.offset('listener')];
+    const [socketOf, listeners] = [layout.reader('inode'), new Set<number>()];
     const walked: Walked = { done: new Set(), waiting: new Map(), wanting: new Map() };
     const { done, waiting, wanting } = walked;
     const found = new Map<number, number>();
     roll.forEachHeld((data, base) => {
       const [id, inode] = [idOf(data, base), data.getUint32(base + netnsAt, true)];
-      if (id === 0 || done.has(id) || waiting.has(id)) return;
+      if (done.has(id) || waiting.has(id)) return;
       const count = found.get(inode) ?? 0;
-      found.set(inode, count + 1);
       const pid = data.getUint32(base + pidAt, true);
       if (count === 0 && pid !== 0) this.#pids.set(inode, pid);
+      if (data.getUint8(base + listenerAt)) {
+        const isNew = listeners.size < listeners.add(socketOf(data, base)).size;
+        if (isNew && !roll.started) found.set(inode, count + 1);
+        return;
+      }
+      // Only a pass can give a socket its id, or tell what else is in a namespace with no count.
+      if (id === 0 || !before.has(inode)) wanting.set(inode, wanting.get(inode) ?? false);
+      if (id === 0) return;
+      found.set(inode, count + 1);
       const flow = timeOf(data, base) === 0 ? undefined : decode(data, base);
       if (flow && owners.get(data.getUint32(base + ownerAt, true)) && !this.#restore(flow)) {
         waiting.set(id, flow);

@@ -37,6 +37,12 @@ function enterOpen(object: BpfObject, only: Netns | undefined, finder: NetnsFind
   }
 }
 
+interface RollOptions {
+  tellEnds?: boolean;
+  /** It stays empty until start(). To fill it takes longer than one listing does without it. */
+  later?: boolean;
+}
+
 export class Roll implements Disposable {
   /** The map of bpf/watch/holder.h, which other objects can share. */
   readonly holders: BpfMap;
@@ -49,8 +55,12 @@ export class Roll implements Disposable {
   readonly #heldFlows: BpfIterator;
   readonly #recordBytes: number;
   readonly #cleanup: Cleanup;
+  #start: (() => void) | undefined;
 
-  constructor({ netns, pid, filter }: Pick<Scope, 'netns' | 'pid' | 'filter'>, tellEnds = false) {
+  constructor(
+    { netns, pid, filter }: Pick<Scope, 'netns' | 'pid' | 'filter'>,
+    { tellEnds = false, later = false }: RollOptions = {},
+  ) {
     using cleanup = new Cleanup();
     const image = Image.builtIn('watch/roll', 'the roll of sockets');
     image.set('filter', filter);
@@ -70,14 +80,38 @@ export class Roll implements Disposable {
     this.#heldFlows = cleanup.use(object.program('list_held_flows').iterator());
     this.#recordBytes = Layout.named(image.btf, 'flow_record').size;
     if (tellEnds) this.ends = cleanup.use(new RingBuffer(object.map('ends')));
-    for (const name of ['on_state', 'on_state_again'])
-      cleanup.use(object.program(name).attachTracepoint());
-    enterOpen(object, netns, this.namespaces);
+    const links = cleanup.use(new Cleanup());
+    this.#start = () => {
+      for (const name of ['on_state', 'on_state_again'])
+        links.use(object.program(name).attachTracepoint());
+      enterOpen(object, netns, this.namespaces);
+    };
+    if (!later) this.start();
     this.#cleanup = cleanup.move();
   }
 
-  /** By inode, the namespaces that have connections on the roll, and how many. */
+  get started(): boolean {
+    return this.#start === undefined;
+  }
+
+  start(): void {
+    this.#start?.();
+    this.#start = undefined;
+  }
+
+  /**
+   * By inode, the namespaces that have connections, and how many. Until it has started, these are
+   * the kernel's counts, which take longer to read, and include listeners.
+   */
   counts(): Map<number, number> {
+    if (!this.started) {
+      const counts = new Map<number, number>();
+      this.namespaces.forEach((netns) => {
+        const count = socketsInUse(netns);
+        if (count > 0) counts.set(netns.inode, count);
+      });
+      return counts;
+    }
     const entries = this.#counts.entries();
     return new Map(
       entries
@@ -86,7 +120,7 @@ export class Roll implements Disposable {
     );
   }
 
-  /** Visits a flow_record for each time that a process holds a connection, in any namespace. */
+  /** Visits a flow_record for each time that a process holds a TCP socket, in any namespace. */
   forEachHeld(visit: (data: DataView, base: number) => void): void {
     using pass = this.#heldFlows.pass();
     for (const chunk of pass) {
