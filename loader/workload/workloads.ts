@@ -52,8 +52,8 @@ export class Workloads implements Disposable {
     host = thisHost(),
   ) {
     this.#names = new Names(host);
-    this.#paths = host.cgroups && new CgroupPaths(host.cgroups);
     using cleanup = new Cleanup();
+    this.#paths = host.cgroups && cleanup.use(new CgroupPaths(host.cgroups));
     if (follow && this.#paths) {
       this.#births = cleanup.use(Births.watch());
       this.#names.containers.survey();

@@ -1,7 +1,16 @@
 // Real cgroups, in a slice of the test's own.
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, rmdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import {
+  chmodSync,
+  mkdirSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '#dist/loader/base/paths.js';
@@ -41,14 +50,14 @@ function setUp({ follow, clock = false }) {
     if (name) rename(name);
     const cgroup = make(`docker-${id}.scope`);
     const remove = () => (cgroup.remove(), rmSync(`${containers}/${id}`, { recursive: true }));
-    return { id: cgroup.id, short: id.slice(0, 12), write, rename, remove };
+    return { id: cgroup.id, full: id, short: id.slice(0, 12), write, rename, remove };
   };
   const start = () => {
     const workloads = new Workloads(follow, host);
     onTestFinished(() => workloads[Symbol.dispose]());
     return workloads;
   };
-  return { make, container, start };
+  return { host, make, container, start };
 }
 
 test('an id gives a path and a name, or nothing once its cgroup has gone', () => {
@@ -143,4 +152,22 @@ test('those that have gone are forgotten, unless a flow still asks', () => {
   quiet.remove();
   expect(workloads.placeOf(quiet.id).workload).toBe('quiet');
   for (const { id } of many) expect(workloads.placeOf(id)).toEqual(NOWHERE);
+});
+
+test.each([
+  ['root', 0, true],
+  ['another user', 65534, false],
+])("only root's runtimes name the host's containers: %s", async (_, uid, names) => {
+  const { host, container, start } = setUp({ follow: false });
+  const { id, full, short } = container();
+  const file = scratch();
+  chmodSync(file(), 0o755);
+  file('containers.json', JSON.stringify([{ id: full, names: ['web'] }]));
+  symlinkSync('/bin/sh', file('conmon'));
+  const words = ['-c', 'echo; read -r _', 'conmon', '-b', file(`${full}/userdata`)];
+  const conmon = spawn(file('conmon'), words, { uid, cwd: '/' });
+  onTestFinished(() => void conmon.kill());
+  await once(conmon.stdout, 'data');
+  host.processes = () => [String(conmon.pid)];
+  expect(start().placeOf(id).workload).toBe(names ? 'web' : short);
 });

@@ -422,7 +422,11 @@ describe('the cgroup of a workload that is not running', () => {
       `/docker/${A}`,
     ],
     [{ ...docker(A, 'web'), ...daemon({ 'cgroup-parent': '/all/' }) }, `/all/${A}`],
-    [docker(A, 'web', { parent: 'a-b.slice' }), `/a.slice/a-b.slice/docker-${A}.scope`],
+    [docker(A, 'web', { parent: 'a-b.slice' }), `/a-b.slice/${A}`],
+    [
+      { ...docker(A, 'web', { parent: 'a-b.slice' }), ...SYSTEMD },
+      `/a.slice/a-b.slice/docker-${A}.scope`,
+    ],
     [podman(`machine.slice:libpod:${A}`), `/machine.slice/libpod-${A}.scope`],
     [
       {

@@ -63,8 +63,7 @@ export class DockerStore implements Store {
     const parent =
       stringAt(jsonOf(`${this.directory}/${id}/hostconfig.json`), 'CgroupParent') ??
       this.settings.cgroupParent;
-    const isSlice =
-      parent === undefined ? usesSystemd(this.settings, host) : /^[^/]+\.slice$/.test(parent);
+    const isSlice = (parent?.endsWith('.slice') ?? true) && usesSystemd(this.settings, host);
     return specifiedPath(
       isSlice ? `${parent ?? ''}:docker:${id}` : `/${parent ?? 'docker'}/${id}`,
       this.user,
