@@ -16,7 +16,6 @@ import { CwndError, unless } from '../base/errors.js';
 import { Descriptor } from '../native/libc.js';
 import { privileged } from '../system/command-line.js';
 import { mountsOf } from '../system/mounts.js';
-import { linkOf } from './host-files.js';
 
 const CGROUP2_MAGIC = 0x63677270;
 /** Not /sys/fs/cgroup, where it would hide the controllers of a host that has cgroup v1. */
@@ -32,26 +31,22 @@ export interface Hierarchy {
   whole: boolean;
 }
 
-function mountedFor(pid: 'self' | '1'): Hierarchy | undefined {
-  const found = mountsOf(pid).flatMap(({ type, path }) => {
-    if (type !== 'cgroup2') return [];
-    const directory = join(pid === 'self' ? '/' : '/proc/1/root', path);
-    return unless(OUT_OF_REACH, () => statfsSync(directory).type) === CGROUP2_MAGIC
-      ? { directory, mountedAt: path, whole: !existsSync(join(directory, 'cgroup.type')) }
-      : [];
-  });
-  return found.find(({ whole }) => whole) ?? found[0];
-}
-
 export function hierarchy(): Hierarchy | undefined {
-  const own = mountedFor('self');
   // `ip netns exec` hides the mount under a fresh /sys, but process 1 still has it.
-  if (!own) return mountedFor('1');
-  if (own.whole) return own;
-  // Beside cgroup v1, a container that has the host's cgroup namespace still gets only its own part.
-  const isShared = linkOf('/proc/self/ns/cgroup') === linkOf('/proc/1/ns/cgroup');
-  const first = isShared ? mountedFor('1') : undefined;
-  return first?.whole ? first : own;
+  for (const [pid, base] of [
+    ['self', '/'],
+    ['1', '/proc/1/root'],
+  ] as const) {
+    const found = mountsOf(pid).flatMap(({ type, path }) => {
+      const directory = join(base, path);
+      return type === 'cgroup2' &&
+        unless(OUT_OF_REACH, () => statfsSync(directory).type) === CGROUP2_MAGIC
+        ? { directory, mountedAt: path, whole: !existsSync(join(directory, 'cgroup.type')) }
+        : [];
+    });
+    if (found.length > 0) return found.find(({ whole }) => whole) ?? found[0];
+  }
+  return undefined;
 }
 
 export function noCgroupsError(): CwndError {

@@ -108,7 +108,7 @@ test('cwnd names and selects them from a container of its own', async () => {
     ...['--rm', '--pid', 'host', '--cgroupns', 'host', '--network', 'host', '--cap-drop', 'ALL'],
     ...['SYS_ADMIN', 'SYS_PTRACE', 'DAC_READ_SEARCH'].flatMap((each) => ['--cap-add', each]),
     ...['--security-opt', 'apparmor=unconfined'],
-    ...[packagePath('.'), dirname(process.execPath)].flatMap((path) => [
+    ...['/sys/fs/cgroup', packagePath('.'), dirname(process.execPath)].flatMap((path) => [
       '--volume',
       `${path}:${path}:ro`,
     ]),
