@@ -118,5 +118,5 @@ test('cwnd names and selects them from a container of its own', async () => {
   expect(
     JSON.parse(await inside('flows', '--container', WEB, '--by', 'workload', '--json')),
   ).toMatchObject([{ key: WEB, flows: 2 }]);
-  expect(await inside('top', '--container', WEB, '--by', 'workload')).toContain(WEB);
+  expect(await inside('top', '--container', WEB)).toContain(`:${PORT}`);
 });
