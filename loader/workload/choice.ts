@@ -71,9 +71,10 @@ export function findWorkload(
   if (!exists) throw notFound(kind, name, search, host);
   const verdicts = new WeakMap<Place, boolean>();
   return (place) => {
+    const { cgroup } = place;
     let verdict = verdicts.get(place);
     if (verdict === undefined)
-      verdicts.set(place, (verdict = place.cgroup !== null && matches(place.cgroup, place)));
+      verdicts.set(place, (verdict = cgroup !== null && matches({ ...place, cgroup })));
     return verdict;
   };
 }

@@ -8,7 +8,9 @@ import type { Container } from './runtimes/store.js';
 /** The kubelet makes a directory NAMESPACE_NAME_UID here for each pod, whatever its runtime. */
 const POD_LOGS = '/var/log/pods';
 
-export const shortId = (id: string): string => id.slice(0, 12);
+/** As much of a container's id as the runtimes print. */
+export const SHORT_ID = 12;
+export const shortId = (id: string): string => id.slice(0, SHORT_ID);
 
 export interface Name {
   kind: 'container' | 'pod' | 'unit' | null;
@@ -38,8 +40,9 @@ export class Names {
     for (const container of this.containersOf(cgroup)) {
       if (container.pod !== undefined)
         return { kind: 'pod', name: container.pod, standing: 'fixed' };
-      if (container.name !== undefined)
-        return { kind: 'container', name: container.name, standing: 'changeable' };
+      const { id, name } = container;
+      if (name !== undefined)
+        return { kind: 'container', name, standing: name === id ? 'fixed' : 'changeable' };
     }
     const id = containersIn(cgroup).at(-1)?.name;
     if (id !== undefined) return { kind: 'container', name: shortId(id), standing: 'missing' };

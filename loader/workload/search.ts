@@ -4,13 +4,14 @@ import { allCgroups } from './cgroup.js';
 import type { Host } from './host.js';
 import { containersIn, podIn, unitsIn, type Level } from './layout.js';
 import { Names, shortId } from './names.js';
+import { containerName, podMatcher, unitMatcher } from './recorded.js';
 import { isUnit, UnitFiles } from './units.js';
 import type { Place } from './workloads.js';
 
 interface Match {
   exists: boolean;
   /** It goes by names, so it holds for cgroups that are made later too. */
-  matches: (cgroup: string, place: Place) => boolean;
+  matches: (place: Place & { cgroup: string }) => boolean;
   paths: () => string[];
 }
 
@@ -43,7 +44,7 @@ export function containerSearch(host: Host): Search {
   const byName = (name: string, ids: string[]): Match => ({
     exists: ids.length > 0,
     paths: () => pathsOf(ids),
-    matches: (cgroup, { workload, workload_kind }) => {
+    matches: ({ cgroup, workload, workload_kind }) => {
       if (workload_kind === 'container' && workload === name) return true;
       // Its flows may be named for a pod or for another container.
       const isNested = workload_kind === 'pod' || containersIn(cgroup).length > 1;
@@ -60,8 +61,7 @@ export function containerSearch(host: Host): Search {
       ];
     },
     find: (given) => {
-      // `docker inspect` prints a name with a slash before it.
-      const name = given.replace(/^\//, '');
+      const name = containerName(given);
       const called = recorded.filter((each) => each.name === name).map(({ id }) => id);
       if (called.length > 0 || !/^[0-9a-f]+$/.test(name)) return byName(name, called);
       const known = new Set([...recorded.map(({ id }) => id), ...running.map((each) => each.name)]);
@@ -74,7 +74,7 @@ export function containerSearch(host: Host): Search {
       return {
         exists: ids.length > 0,
         paths: () => pathsOf(ids),
-        matches: (cgroup) => containersIn(cgroup).some((each) => ids.includes(each.name)),
+        matches: ({ cgroup }) => containersIn(cgroup).some((each) => ids.includes(each.name)),
       };
     },
   };
@@ -91,15 +91,11 @@ export function podSearch(host: Host): Search {
   return {
     names: () => pods.flatMap(({ uid, name }) => (name === uid && named.has(uid) ? [] : name)),
     find: (given) => {
-      // As for kubectl, a name alone is in the namespace "default".
-      const name = given.includes('/') ? given : `default/${given}`;
-      const found = pods.filter((pod) => pod.name === name || pod.uid === given);
-      return {
-        exists: found.length > 0,
-        paths: () => found.map(({ path }) => path),
-        matches: (cgroup, { workload, workload_kind }) =>
-          (workload_kind === 'pod' && workload === name) || podIn(cgroup)?.name === given,
-      };
+      const matches = podMatcher(given);
+      const found = pods.filter(({ path, name }) =>
+        matches({ cgroup: path, workload: name, workload_kind: 'pod' }),
+      );
+      return { exists: found.length > 0, paths: () => found.map(({ path }) => path), matches };
     },
   };
 }
@@ -121,8 +117,7 @@ export function unitSearch(host: Host): Search {
         // One that runs with no file among the system's is a user's, and will not start elsewhere.
         paths: () =>
           [now, now.length > 0 && !files.has(unit) ? [] : (files.cgroupOf(unit) ?? [])].flat(),
-        matches: (cgroup) =>
-          unit === '-.slice' || unitsIn(cgroup).some(({ name }) => isUnit(name, unit)),
+        matches: unitMatcher(unit),
       };
     },
   };

@@ -48,6 +48,11 @@ const unescape = (unit: string): string =>
     Buffer.from(run.replaceAll('\\x', ''), 'hex').toString(),
   );
 
+/** With its suffix, and escaped as systemctl would. */
+export function wholeName(given: string): string {
+  return (UNIT_SUFFIX.test(given) ? given : `${given}.service`).replace(/[^\w:.\\@-]+/g, escape);
+}
+
 /** Whether `unit` is the one that was chosen, or an instance of it. */
 export function isUnit(unit: string, chosen: string): boolean {
   return unescape(unit) === unescape(chosen) || templateOf(unit) === chosen;
@@ -63,10 +68,9 @@ export class UnitFiles {
     this.#directories = DIRECTORIES.map((directory) => inRoot(this.#root, directory));
   }
 
-  /** The name that its cgroup has: with its suffix, escaped, and not an alias. */
+  /** The name that its cgroup has, which is whole and not an alias. */
   properName(given: string): string {
-    const whole = UNIT_SUFFIX.test(given) ? given : `${given}.service`;
-    const unit = whole.replace(/[^\w:.\\@-]+/g, escape);
+    const unit = wholeName(given);
     const file = this.#fileOf(unit);
     const target = basename(file === undefined ? '' : (linkOf(file) ?? ''));
     if (!VALID.test(target) || partsOf(target).suffix !== partsOf(unit).suffix) return unit;

@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { cgroupPathsOf, findWorkload, workloadNames } from '#dist/loader/workload/index.js';
 import { Names } from '#dist/loader/workload/names.js';
+import { recordedMatcher } from '#dist/loader/workload/recorded.js';
 import { run, scratch } from '../support/cli.js';
 import { holds } from '../support/properties.js';
 
@@ -377,6 +378,27 @@ describe('a choice', () => {
     expect(UNITS.filter((path) => matches(host.placeAt(path)))).toEqual(
       chosen.map((i) => UNITS[i]),
     );
+  });
+
+  test.each([
+    [{ container: 'db' }, [0]],
+    [{ container: '/db' }, [0]],
+    [{ container: 'db'.padEnd(12, '0') }, [1]],
+    [{ pod: 'api' }, [2]],
+    [{ pod: UID }, [2]],
+    [{ unit: 'pg@' }, [3]],
+    [{ unit: 'pg@a-b' }, [3]],
+    [{ cgroup: 'docker/' }, [0, 1]],
+    [{}, [0, 1, 2, 3, 4]],
+  ])('among the places in a trace file: %o', (choice, chosen) => {
+    const places = [
+      [`/docker/${A}/system.slice/pg@one.service`, 'db', 'container'],
+      [`/docker/${'db'.padEnd(64, '0')}`, 'web', 'container'],
+      [`/kubepods/pod${UID}/${B}`, 'default/api', 'pod'],
+      [UNITS[2], 'pg@a\\x2db.service', 'unit'],
+      [],
+    ].map(([cgroup, workload, workload_kind]) => ({ cgroup, workload, workload_kind }));
+    expect(places.filter(recordedMatcher(choice))).toEqual(chosen.map((i) => places[i]));
   });
 
   test('that matches nothing lists the nearest ten', () => {

@@ -1,9 +1,9 @@
 /** The containers of every runtime on the host. No runtime is asked, so none need be answering. */
 import { entriesOf, identityOf } from '../host-files.js';
 import type { Host } from '../host.js';
-import { isWithin, userOf } from '../layout.js';
+import { userOf } from '../layout.js';
 import { ancestorsIn, storesAtHome, storesOfProcess, usualStores, type Found } from './discover.js';
-import type { Container } from './store.js';
+import type { Container, Store } from './store.js';
 
 /** A look at every process takes milliseconds, so a container with no name must not repeat it. */
 const SURVEY_MS = 10_000;
@@ -21,13 +21,7 @@ export class Containers {
 
   /** The one with this id, which was found in the path `cgroup`. It looks no further than it must. */
   withId(id: string, cgroup: string): Container | undefined {
-    const find = (): Container | undefined => {
-      for (const each of this.#stores.values()) {
-        const container = mayName(each, cgroup) ? each.store.find(id) : undefined;
-        if (container) return container;
-      }
-      return undefined;
-    };
+    const find = (): Container | undefined => this.#first(cgroup, (store) => store.find(id));
     let found = find();
     if (!found && this.#learnFrom(cgroup)) found = find();
     if (!found && this.survey()) found = find();
@@ -37,12 +31,7 @@ export class Containers {
   /** The one that `cgroup` belongs to, where its path has no id to go by. */
   holding(cgroup: string): Container | undefined {
     const find = (): Container | undefined =>
-      [...this.#stores.values()]
-        .flatMap((each) => (mayName(each, cgroup) ? (each.store.freelyNamed?.() ?? []) : []))
-        .find((container) => {
-          const top = container.cgroup(this.host);
-          return top !== undefined && isWithin(cgroup, top);
-        });
+      this.#first(cgroup, (store) => store.holding?.(cgroup));
     return find() ?? (this.#learnFrom(cgroup) ? find() : undefined);
   }
 
@@ -69,6 +58,14 @@ export class Containers {
   prune(): void {
     for (const [key, { store, identity }] of this.#stores)
       if (identityOf(store.directory) !== identity) this.#stores.delete(key);
+  }
+
+  #first(cgroup: string, look: (store: Store) => Container | undefined): Container | undefined {
+    for (const each of this.#stores.values()) {
+      const container = mayName(each, cgroup) ? look(each.store) : undefined;
+      if (container) return container;
+    }
+    return undefined;
   }
 
   #atHome(cgroup: string): Found[] {

@@ -15,8 +15,8 @@ export interface Store {
   readonly directory: string;
   find(id: string): Container | undefined;
   all(): Container[];
-  /** Those whose ids are their users' choice, so that their cgroups are like any other. */
-  freelyNamed?(): Container[];
+  /** Where users choose the ids, and so a container's cgroup looks like any other. */
+  holding?(cgroup: string): Container | undefined;
 }
 
 /** From a container's labels or annotations: containerd has keys of its own for it. */
