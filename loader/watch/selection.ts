@@ -1,6 +1,7 @@
 /** Which flows a command is about: those of some namespaces and of a workload that pass a filter. */
 import { usageError } from '../base/errors.js';
 import { WORKLOAD_KEYS, type WorkloadChoice } from '../workload/choice.js';
+import { recordedMatcher } from '../workload/recorded.js';
 import { filterMatcher, type Filter } from './filter.js';
 import type { Identity, Origin } from './flow-records.js';
 
@@ -47,22 +48,12 @@ export function selectionMatcher(
   selection: WatchOptions,
 ): (flow: Identity & Partial<Origin>) => boolean {
   checkSelection(selection);
-  const { netns, container, pod, unit, cgroup, pid } = selection;
+  const { netns, pid } = selection;
   const passes = filterMatcher(selection.filter ?? {});
-  const slashed = (path: string): string => `/${path}/`.replace(/\/+/g, '/');
-  const units = unit === undefined ? [] : [`/${unit}/`, `/${unit}.service/`];
-  const is = (flow: Partial<Origin>, kind: string, name: string | undefined): boolean =>
-    name === undefined || (flow.workload_kind === kind && flow.workload === name);
-  return (flow) => {
-    const path = typeof flow.cgroup === 'string' ? slashed(flow.cgroup) : '';
-    return (
-      (netns === undefined || flow.netns === netns) &&
-      is(flow, 'container', container) &&
-      is(flow, 'pod', pod) &&
-      (unit === undefined || units.some((each) => path.includes(each))) &&
-      (cgroup === undefined || path.startsWith(slashed(cgroup))) &&
-      (pid === undefined || flow.process?.endsWith(`/${pid}`) === true) &&
-      passes(flow)
-    );
-  };
+  const isChosen = recordedMatcher(selection);
+  return (flow) =>
+    (netns === undefined || flow.netns === netns) &&
+    isChosen(flow) &&
+    (pid === undefined || flow.process?.endsWith(`/${pid}`) === true) &&
+    passes(flow);
 }
