@@ -32,6 +32,7 @@ test.each(Object.keys(SHELLS))('Tab completes in %s', async (name) => {
     ['attach siad --set num_r', 'attach siad --set num_rtt='],
     ['attach bic --set slow_start=li', 'attach bic --set slow_start=limited '],
     ['lab compare siad kernel:ren', 'lab compare siad kernel:reno '],
+    ['flows --by work', 'flows --by workload '],
     ['export x --format q', 'export x --format qlog '],
     ['top --replay my', 'top --replay my\\ trace.jsonl '],
   ]) {

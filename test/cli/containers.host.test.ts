@@ -7,7 +7,13 @@ import { Trace } from 'cwnd';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { cgroupPathsOf } from '#dist/loader/workload/index.js';
 import { cwnd, eventually, expectRefusal, json, MAIN } from '../support/cli.js';
-import { connecting, privatePodman, runWithCtr, startDocker } from '../support/engines.js';
+import {
+  connecting,
+  privatePodman,
+  removeParentAfterwards,
+  runWithCtr,
+  startDocker,
+} from '../support/engines.js';
 
 /** Names and a port that no other container of this host has. */
 const [WEB, DB, JOB] = ['web', 'db', 'job'].map((name) => `${name}-${process.pid}`);
@@ -31,6 +37,7 @@ function traced(selection) {
 }
 
 test('the containers of two engines are named and selected, whether the engines answer or not', async () => {
+  removeParentAfterwards('cwndtest.slice');
   const [one, other] = [await startDocker(), await startDocker()];
   const id = await one.run([...DETACHED, '--name', WEB], connecting(PORT));
   await other.run(

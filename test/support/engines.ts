@@ -1,12 +1,14 @@
 // Container engines that belong to one test. Their containers run this host's programs.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, readlinkSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readlinkSync, rmdirSync, symlinkSync } from 'node:fs';
 import { machine } from 'node:os';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
+import { unless } from '#dist/loader/base/errors.js';
 import { packagePath } from '#dist/loader/base/paths.js';
 import { findProgram } from '#dist/loader/system/index.js';
+import { mountsOf } from '#dist/loader/system/mounts.js';
 import { run, scratch } from './cli.js';
 
 /** Where scripts/setup unpacks what the engines need. */
@@ -28,6 +30,14 @@ export const connecting = (port, seconds = 600) => [
    $c = IO::Socket::INET->new("127.0.0.1:${port}"); $a = $l->accept;
    print $c "x"; $a->recv($_, 1); sleep ${seconds}`,
 ];
+
+/** The runtimes make a parent for their containers' cgroups in each hierarchy, and leave it. */
+export function removeParentAfterwards(path) {
+  onTestFinished(() => {
+    for (const mount of mountsOf('self').filter(({ type }) => type.startsWith('cgroup')))
+      unless(['ENOENT', 'EBUSY'], () => rmdirSync(`${mount.path}/${path}`));
+  });
+}
 
 /** An empty root, which works once the host's /usr is mounted in it. */
 function emptyRoot(directory) {
@@ -82,7 +92,9 @@ export async function startDocker() {
 /** Runs a container with ctr, in a namespace of containerd's that is the test's own. */
 export async function runWithCtr(address, name, command) {
   const root = emptyRoot(scratch()('root'));
-  const ctr = client('ctr', ['--address', address, '--namespace', `cwnd-test-${process.pid}`]);
+  const namespace = `cwnd-test-${process.pid}`;
+  removeParentAfterwards(namespace);
+  const ctr = client('ctr', ['--address', address, '--namespace', namespace]);
   const usr = 'type=bind,src=/usr,dst=/usr,options=rbind:ro';
   await ctr('run', '--detach', '--mount', usr, '--rootfs', root, name, ...command);
   onTestFinished(async () => {
