@@ -1,10 +1,15 @@
 /** One flow up close, or two on the same charts. */
 import { describeValue } from '../../loader/algorithm/index.js';
-import type { Finding } from '../../loader/explain/index.js';
+import type { Host } from '../../loader/explain/index.js';
 import { formatDuration, formatRate } from '../../loader/input/index.js';
+import { shellWord } from '../../loader/system/index.js';
 import { INFINITE_SSTHRESH } from '../../loader/watch/index.js';
-import { describeLimit, formatEndpoint, wrap } from '../terminal/text.js';
+import { wrap } from '../terminal/text.js';
 import { drawChart, type Chart, type Series } from './chart.js';
+import { limitText, shortLoss } from './figures.js';
+import { describeOrigin, localOf, remoteOf } from './names.js';
+import { lossOf } from './gauge.js';
+import { mainRateBps } from './row.js';
 import type { Size } from './screen.js';
 import type { FlowSource } from './source.js';
 import type { Paint, Theme } from './theme.js';
@@ -19,18 +24,19 @@ function summary(
   paint: Paint,
   name: string,
 ): string[] {
-  const { flow, process, rateBps } = tracked;
-  const ends = `${formatEndpoint(flow.src, flow.sport)} ${theme.glyphs.to} ${formatEndpoint(flow.dst, flow.dport)}`;
+  const { flow, rates, rttUs, closed } = tracked;
+  const ends = `${localOf(tracked)} ${theme.glyphs.to} ${remoteOf(tracked)}`;
   const figures = [
     phaseOf(tracked),
     `cwnd ${flow.cwnd}`,
-    `RTT ${formatDuration(flow.srtt_us)}`,
-    formatRate(rateBps),
-    ...(tracked.closed ? [] : [`limit: ${describeLimit(flow.limited_by)}`]),
+    `RTT ${formatDuration(rttUs)}`,
+    formatRate(mainRateBps(tracked)),
+    ...(closed ? [] : [`limit: ${limitText(tracked)}`]),
+    ...(lossOf(rates) > 0 ? [`loss ${shortLoss(lossOf(rates))}`] : []),
     `${flow.retransmits} retrans`,
   ];
   return [
-    paint(theme.fit(`${name}${flow.cc}  ${ends}  ${process ?? ''}`, width)),
+    paint(theme.fit([`${name}${flow.cc}`, ends, ...describeOrigin(tracked)].join('  '), width)),
     theme.fit(figures.join(', '), width),
   ];
 }
@@ -38,11 +44,13 @@ function summary(
 /** Always as many lines, so that the charts do not jump. */
 function findingLines(
   theme: Theme,
-  finding: Finding | undefined,
+  tracked: TrackedFlow,
+  host: Host,
   width: number,
   count: number,
 ): string[] {
-  const { text = 'Watching what holds it back.', advice = [] } = finding ?? {};
+  const { text = 'Watching what holds it back.', advice = [] } = tracked.finding(host) ?? {};
+  const explain = `cwnd explain${host.netns ? ` --netns ${shellWord(host.netns)}` : ''}`;
   const commands = advice.flatMap(({ command }) => command ?? []);
   // A command has a line to itself, since a part of one would be worse than none.
   const whole = commands.every((command) => theme.fit(command, width).trimEnd() === command);
@@ -50,7 +58,7 @@ function findingLines(
     ...(whole
       ? [[...wrap([text, ...advice.map((each) => each.text)].join(' '), width), ...commands]]
       : []),
-    wrap(`${text} See cwnd explain.`, width),
+    wrap(`${text} See ${explain}`, width),
   ];
   const lines = choices.find(({ length }) => length <= count) ?? wrap(text, width);
   return Array.from({ length: count }, (_, i) =>
@@ -173,7 +181,15 @@ export function drawDetail(
     ),
   );
   if (flows.length === 1 && flows[0] && rows >= 20)
-    head.push(...findingLines(theme, flows[0].finding(source.host()), columns, rows > 26 ? 3 : 2));
+    head.push(
+      ...findingLines(
+        theme,
+        flows[0],
+        source.host(flows[0].flow),
+        columns,
+        Math.max(Math.floor(rows / 9), 2),
+      ),
+    );
   const state =
     flows.length === 1 && flows[0]
       ? stateLines(theme, source, flows[0], columns).slice(0, rows > 30 ? 6 : 3)

@@ -1,7 +1,7 @@
 /** Commands that watch flows. */
 import type { Command } from 'commander';
 import { GROUPINGS } from '../../loader/watch/index.js';
-import { choice, define } from './define.js';
+import { choice, collect, define } from './define.js';
 
 const OUTPUT = 'write to a file, with gzip if its name ends in .gz';
 
@@ -21,13 +21,22 @@ export function addWatchCommands(program: Command): void {
     .option('--duration <TIME>', 'how long to watch for rates (default: 0.5s, or 1s with --by)');
   define(program, 'top', {
     summary: 'show a live dashboard of flows',
-    examples: ['sudo cwnd top', 'sudo cwnd top --dport 5201', 'cwnd top --replay blast.jsonl'],
+    examples: [
+      'sudo cwnd top',
+      'sudo cwnd top --by workload',
+      'sudo cwnd top --container web --dport 5201',
+      'cwnd top --replay blast.jsonl',
+    ],
     takes: ['selection', 'json'],
     load: () => import('../commands/top.js'),
   })
     .addOption(choice('--by <GROUP>', 'start with the flows summed up', GROUPINGS))
     .option('--replay <FILE>', 'play a trace; needs no root')
-    .option('--interval <TIME>', 'time between refreshes', '1s')
+    .option(
+      '--interval <TIME>',
+      'time between refreshes; the default lengthens on a large host',
+      '1s',
+    )
     .option('--duration <TIME>', 'stop after this long; when piped, the default is one table');
   define(program, 'trace', {
     summary: 'stream cwnd and RTT samples, and decisions',
@@ -48,19 +57,35 @@ export function addWatchCommands(program: Command): void {
     .option('-o, --output <FILE>', OUTPUT);
   define(program, 'metrics', {
     summary: 'serve figures for Prometheus',
-    examples: ['sudo cwnd metrics --listen 127.0.0.1:9464'],
+    examples: [
+      'sudo cwnd metrics --listen 127.0.0.1:9464',
+      'sudo cwnd metrics --all-netns --by workload,service',
+    ],
     takes: ['selection'],
     load: () => import('../commands/metrics.js'),
-  }).option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464');
+  })
+    .option('--listen <ADDRESS:PORT>', 'where to serve /metrics', '127.0.0.1:9464')
+    .addOption(
+      choice('--by <LABEL>', 'add a label; give several with commas, or repeat it', [
+        'workload',
+        'service',
+        'peer',
+      ]).argParser(collect),
+    )
+    .option('--max-groups <N>', 'how many groups each label names (default: 250)');
   define(program, 'report <FILE...>', {
     summary: 'draw traces, tries, lab results or scorecards as one HTML or SVG file',
     examples: [
       'cwnd report blast.jsonl bbr.jsonl -o report.html',
+      'cwnd report host.jsonl --by service -o report.html',
       'cwnd report results -o figure.svg',
     ],
     load: () => import('../commands/report.js'),
   })
     .requiredOption('-o, --output <FILE>', 'ends in .html or .svg')
+    .addOption(
+      choice('--by <GROUP>', "sum a trace's flows up (default: what tells them apart)", GROUPINGS),
+    )
     .option('--title <TEXT>', 'the heading');
   define(program, 'export <FILE>', {
     summary: "convert a trace for a spreadsheet, qvis or Perfetto, or the lab's figures to CSV",

@@ -6,7 +6,7 @@ import { asText } from '../terminal/text.js';
 import { colorBy, quantity, WIDTH, type Chart } from './encodings.js';
 import { heatMap } from './heat-map.js';
 import { periodCharts } from './period-charts.js';
-import type { Line, Mark, Section, Sweep } from './section.js';
+import type { Line, Mark, Section, Stack, Sweep } from './section.js';
 
 const RATE_WINDOWS = 120;
 const QUEUE_POINTS = 400;
@@ -28,10 +28,14 @@ function rates({ samples }: Line, endUs: number): { t: number; value: number }[]
   }));
 }
 
-function timeCharts({ lines = [], queues = [] }: Section): Chart[] {
-  if (lines.length === 0) return [];
-  const endUs = Math.max(...lines.map(({ samples }) => samples.time_us.at(-1) ?? 0));
+function timeCharts({ lines = [], queues = [], stacks = [] }: Section): Chart[] {
+  const endUs = Math.max(
+    ...lines.map(({ samples }) => samples.time_us.at(-1) ?? 0),
+    ...stacks.map(({ edgesUs }) => edgesUs.at(-1) ?? 0),
+  );
   const x = { ...quantity('t', 'time (s)'), scale: { domain: [0, endUs / 1e6], nice: false } };
+  const sums = stacks.map((stack) => stackChart(stack, x));
+  if (lines.length === 0) return sums;
   const labels = lines.map(({ label }) => label);
   const rows = (of: (line: Line) => object[]): Chart => ({
     values: lines.flatMap((line) => of(line).map((row) => ({ ...row, label: asText(line.label) }))),
@@ -51,6 +55,7 @@ function timeCharts({ lines = [], queues = [] }: Section): Chart[] {
   });
   const size = { width: WIDTH, height: 190 };
   const charts: Chart[] = [
+    ...sums,
     {
       ...size,
       title: 'Congestion window, with ssthresh dashed',
@@ -121,6 +126,31 @@ function queueChart(queues: NonNullable<Section['queues']>, x: Chart): Chart {
         encoding: { x, y: quantity('value', unit), color },
       },
     ],
+  };
+}
+
+function stackChart({ title, edgesUs, layers }: Stack, x: Chart): Chart {
+  // A step lasts until the next point, so the last rate is given again at the last edge.
+  const values = layers.flatMap(({ label, ratesBps }, order) =>
+    edgesUs.map((us, i) => ({
+      order,
+      label: asText(label),
+      t: us / 1e6,
+      value: (ratesBps[i] ?? ratesBps.at(-1) ?? 0) / 1e6,
+    })),
+  );
+  return {
+    title: asText(title),
+    width: WIDTH,
+    height: 190,
+    data: { values },
+    mark: { type: 'area', interpolate: 'step-after' },
+    encoding: {
+      x,
+      y: { ...quantity('value', 'Mbit/s'), stack: 'zero' },
+      order: { field: 'order' },
+      color: colorBy(layers.map(({ label }) => label)),
+    },
   };
 }
 
