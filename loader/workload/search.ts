@@ -1,12 +1,17 @@
 /** For each kind of workload, the names that there are and what one of them stands for. */
 import { usageError } from '../base/errors.js';
 import { allCgroups } from './cgroup.js';
+import { statusOf } from './host-files.js';
 import type { Host } from './host.js';
 import { containersIn, podIn, unitsIn, type Level } from './layout.js';
 import { Names, shortId } from './names.js';
 import { containerName, podMatcher, unitMatcher } from './recorded.js';
+import type { Container } from './runtimes/store.js';
 import { isUnit, UnitFiles } from './units.js';
 import type { Place } from './workloads.js';
+
+/** With fewer digits, a container called "db" that is missing would often find another by its id. */
+const ID_PREFIX = /^[0-9a-f]{4,}$/;
 
 interface Match {
   exists: boolean;
@@ -31,9 +36,11 @@ export function containerSearch(host: Host): Search {
   const names = new Names(host);
   const running = existing(host, containersIn);
   // From inside a container, the records may be in sight though the cgroups are not.
-  const recorded = names.containers
-    .all()
-    .filter(({ id }) => host.cgroups?.whole !== false || running.some(({ name }) => name === id));
+  const isInSight = ({ id, cgroup }: Container): boolean =>
+    host.cgroups?.whole !== false ||
+    running.some(({ name }) => name === id) ||
+    statusOf(host.cgroups.directory + (cgroup(host) ?? `/${id}`)) !== undefined;
+  const recorded = names.containers.all().filter(isInSight);
   const pathsOf = (ids: string[]): string[] =>
     ids.flatMap((id) => {
       const now = running.filter(({ name }) => name === id).map(({ path }) => path);
@@ -63,7 +70,7 @@ export function containerSearch(host: Host): Search {
     find: (given) => {
       const name = containerName(given);
       const called = recorded.filter((each) => each.name === name).map(({ id }) => id);
-      if (called.length > 0 || !/^[0-9a-f]+$/.test(name)) return byName(name, called);
+      if (called.length > 0 || !ID_PREFIX.test(name)) return byName(name, called);
       const known = new Set([...recorded.map(({ id }) => id), ...running.map((each) => each.name)]);
       const ids = [...known].filter((id) => id.length === 64 && id.startsWith(name));
       if (ids.length > 1)

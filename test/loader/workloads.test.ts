@@ -318,14 +318,15 @@ describe('a choice', () => {
   });
 
   test('takes a name before an id, and refuses an id that is not enough', () => {
-    const ids = ['ab1', 'ab2', 'cd1'].map((start) => start.padEnd(64, '0'));
+    const ids = ['abcd1', 'abcd2', 'cafe1'].map((start) => start.padEnd(64, '0'));
     const host = hostWith({
       ...docker(ids[0], 'x'),
-      ...docker(ids[1], 'cd'),
+      ...docker(ids[1], 'cafe'),
       ...docker(ids[2], 'z'),
     });
-    expect(cgroupPathsOf({ container: 'cd' }, host)).toEqual([`/docker/${ids[1]}`]);
-    expect(refusal({ container: 'ab' }, host)).toMatch(/^usage: the ids of 2 containers begin/);
+    expect(cgroupPathsOf({ container: 'cafe' }, host)).toEqual([`/docker/${ids[1]}`]);
+    expect(cgroupPathsOf({ container: 'ca' }, host)).toEqual([]);
+    expect(refusal({ container: 'abcd' }, host)).toMatch(/^usage: the ids of 2 containers begin/);
   });
 
   test('of a container covers the pods in it', () => {
