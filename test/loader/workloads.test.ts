@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { cgroupPathsOf, findWorkload, workloadNames } from '#dist/loader/workload/index.js';
 import { Names } from '#dist/loader/workload/names.js';
+import { recordedMatcher } from '#dist/loader/workload/recorded.js';
 import { run, scratch } from '../support/cli.js';
 import { holds } from '../support/properties.js';
 
@@ -317,14 +318,15 @@ describe('a choice', () => {
   });
 
   test('takes a name before an id, and refuses an id that is not enough', () => {
-    const ids = ['ab1', 'ab2', 'cd1'].map((start) => start.padEnd(64, '0'));
+    const ids = ['abcd1', 'abcd2', 'cafe1'].map((start) => start.padEnd(64, '0'));
     const host = hostWith({
       ...docker(ids[0], 'x'),
-      ...docker(ids[1], 'cd'),
+      ...docker(ids[1], 'cafe'),
       ...docker(ids[2], 'z'),
     });
-    expect(cgroupPathsOf({ container: 'cd' }, host)).toEqual([`/docker/${ids[1]}`]);
-    expect(refusal({ container: 'ab' }, host)).toMatch(/^usage: the ids of 2 containers begin/);
+    expect(cgroupPathsOf({ container: 'cafe' }, host)).toEqual([`/docker/${ids[1]}`]);
+    expect(cgroupPathsOf({ container: 'ca' }, host)).toEqual([]);
+    expect(refusal({ container: 'abcd' }, host)).toMatch(/^usage: the ids of 2 containers begin/);
   });
 
   test('of a container covers the pods in it', () => {
@@ -379,6 +381,27 @@ describe('a choice', () => {
     );
   });
 
+  test.each([
+    [{ container: 'db' }, [0]],
+    [{ container: '/db' }, [0]],
+    [{ container: 'db'.padEnd(12, '0') }, [1]],
+    [{ pod: 'api' }, [2]],
+    [{ pod: UID }, [2]],
+    [{ unit: 'pg@' }, [3]],
+    [{ unit: 'pg@a-b' }, [3]],
+    [{ cgroup: 'docker/' }, [0, 1]],
+    [{}, [0, 1, 2, 3, 4]],
+  ])('among the places in a trace file: %o', (choice, chosen) => {
+    const places = [
+      [`/docker/${A}/system.slice/pg@one.service`, 'db', 'container'],
+      [`/docker/${'db'.padEnd(64, '0')}`, 'web', 'container'],
+      [`/kubepods/pod${UID}/${B}`, 'default/api', 'pod'],
+      [UNITS[2], 'pg@a\\x2db.service', 'unit'],
+      [],
+    ].map(([cgroup, workload, workload_kind]) => ({ cgroup, workload, workload_kind }));
+    expect(places.filter(recordedMatcher(choice))).toEqual(chosen.map((i) => places[i]));
+  });
+
   test('that matches nothing lists the nearest ten', () => {
     const names = ['shop-web-1', 'wed', ...Array.from({ length: 30 }, (_, i) => `worker-${i}`)];
     const host = hostWith(
@@ -422,7 +445,11 @@ describe('the cgroup of a workload that is not running', () => {
       `/docker/${A}`,
     ],
     [{ ...docker(A, 'web'), ...daemon({ 'cgroup-parent': '/all/' }) }, `/all/${A}`],
-    [docker(A, 'web', { parent: 'a-b.slice' }), `/a.slice/a-b.slice/docker-${A}.scope`],
+    [docker(A, 'web', { parent: 'a-b.slice' }), `/a-b.slice/${A}`],
+    [
+      { ...docker(A, 'web', { parent: 'a-b.slice' }), ...SYSTEMD },
+      `/a.slice/a-b.slice/docker-${A}.scope`,
+    ],
     [podman(`machine.slice:libpod:${A}`), `/machine.slice/libpod-${A}.scope`],
     [
       {
