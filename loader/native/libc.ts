@@ -92,3 +92,9 @@ export function u32(value: number): Buffer {
   bytes.writeUInt32LE(value);
   return bytes;
 }
+
+export function u64(value: number | bigint): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64LE(BigInt(value));
+  return bytes;
+}

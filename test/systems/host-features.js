@@ -27,6 +27,7 @@ function enterCgroup(name) {
   const path = `${before.replace(/\/$/, '')}/${name}`;
   mkdirSync(mount + path);
   writeFileSync(`${mount}${path}/cgroup.procs`, '0');
+  process.env.CWND_STEER_CGROUP = path;
   const leave = () => {
     writeFileSync(`${mount}${before}/cgroup.procs`, '0');
     rmdirSync(mount + path);
