@@ -39,6 +39,7 @@ export {
 export { explain, explainTrace, type ExplainOptions, type Explanation } from './explain/explain.js';
 export type { Advice, Cause, Finding } from './explain/finding.js';
 export type { Period, Ratio, TryResult } from './trial/result.js';
+export type { TrySelection } from './steer/try-traffic.js';
 export type { TryProgress } from './trial/periods.js';
 export { tryAlgorithm, type TryOptions } from './trial/try.js';
 export { TraceFile } from './watch/trace-file.js';

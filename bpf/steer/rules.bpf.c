@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /*
- * Chooses the algorithm of new connections. One copy runs on each cgroup that has rules.
+ * Chooses the algorithm of new connections. It runs on the top cgroup, which outlasts every
+ * workload, and on the top of each container that has added rules of its own.
  *
  * It acts when a connection is established. At connect() there are no sequence numbers yet for an
  * algorithm to start from, and an accepted connection has no socket of its own before then.
  * But ECN is agreed in the handshake, so there it asks for ECN if the algorithm will need it.
  */
+#include "listeners.h"
 #include "move.h"
 #include "sock_ops.h"
 
@@ -15,6 +17,8 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 #define WANTS_ECN 1
 /* Tells the copies further up the tree that a rule has matched. */
 #define DECIDED 0x63776e64
+/* A rank leaves its top byte for the depth of the cgroup that matched. */
+#define DEPTH_SHIFT 56
 
 struct rule {
 	struct filter filter;
@@ -24,6 +28,7 @@ struct rule {
 	u32 netns_inode; /* only to name the namespace by */
 	bool override;
 	bool needs_ecn;
+	bool for_workload; /* only for the paths that its id owns */
 };
 
 struct rule_counts {
@@ -48,9 +53,18 @@ BY_RULE(struct rule) cwnd_rules SEC(".maps");
 /* Apart from the rules, so that rewriting one loses none of its counts. */
 BY_RULE(struct rule_counts) cwnd_hits SEC(".maps");
 
+/* The names that a rule was given for its workload and namespace. Only user space reads them. */
+struct rule_names {
+	char json[2048];
+};
+
+BY_RULE(struct rule_names) cwnd_names SEC(".maps");
+
 struct search {
 	struct endpoints ends;
 	u64 netns_cookie;
+	u32 node;
+	bool handshake;
 	/* The best so far. */
 	u64 rank;
 	struct cc_name target;
@@ -59,13 +73,35 @@ struct search {
 	bool needs_ecn;
 };
 
+/* The workload may be the rule's or not, and so the connection counts as one that it failed. */
+INLINE void count_unknown(const u32 *id)
+{
+	struct rule_counts *counts = bpf_map_lookup_elem(&cwnd_hits, id);
+
+	if (counts)
+		__sync_fetch_and_add(&counts->failed, 1);
+}
+
 static long consider(void *map, const u32 *id, const struct rule *rule, struct search *search)
 {
-	if (rule->rank <= search->rank ||
-	    (rule->netns_cookie && rule->netns_cookie != search->netns_cookie) ||
-	    !matches_endpoints(&rule->filter, &search->ends))
+	u64 rank = rule->rank;
+
+	if (rule->netns_cookie && rule->netns_cookie != search->netns_cookie)
 		return 0;
-	search->rank = rule->rank;
+	if (!matches_endpoints(&rule->filter, &search->ends))
+		return 0;
+	if (rule->for_workload) {
+		const u32 *depth = workload_depth(search->node, *id);
+
+		if (search->node == UNKNOWN_NODE && !search->handshake)
+			count_unknown(id);
+		if (!depth)
+			return 0;
+		rank |= (u64)*depth << DEPTH_SHIFT;
+	}
+	if (rank <= search->rank)
+		return 0;
+	search->rank = rank;
 	search->target = rule->target;
 	search->id = *id;
 	search->override = rule->override;
@@ -108,30 +144,52 @@ INLINE void switch_algorithm(struct bpf_sock_ops *ctx, struct tcp_sock *tp, stru
 	}
 }
 
+static __attribute__((noinline)) void steer(struct bpf_sock_ops *ctx, struct tcp_sock *tp, u32 node)
+{
+	struct search search = { .handshake = ctx->op == BPF_SOCK_OPS_NEEDS_ECN };
+	bool skip;
+
+	read_context(ctx, &search.ends);
+	search.netns_cookie = bpf_get_netns_cookie(ctx);
+	search.node = tp ? node : listener_node(search.netns_cookie, &search.ends);
+	bpf_for_each_map_elem(&cwnd_rules, consider, &search, 0);
+	if (!search.rank)
+		return;
+
+	skip = tp && !search.override && application_chose(tp);
+	ctx->reply = search.handshake && search.needs_ecn && !skip ? WANTS_ECN : DECIDED;
+	if (tp && !search.handshake)
+		switch_algorithm(ctx, tp, &search, skip);
+}
+
 SEC("sockops")
 int cwnd_steer(struct bpf_sock_ops *ctx)
 {
 	bool handshake = ctx->op == BPF_SOCK_OPS_NEEDS_ECN;
-	struct search search = {};
-	struct bpf_sock *sk;
 	struct tcp_sock *tp;
-	bool skip;
+	u32 node;
 
-	if (!handshake && !is_established(ctx))
+	if (!handshake && !is_established(ctx) && ctx->op != BPF_SOCK_OPS_TCP_LISTEN_CB)
 		return 1;
 	if (ctx->reply == DECIDED || (handshake && ctx->reply == WANTS_ECN))
 		return 1;
-	read_context(ctx, &search.ends);
-	search.netns_cookie = bpf_get_netns_cookie(ctx);
-	bpf_for_each_map_elem(&cwnd_rules, consider, &search, 0);
-	if (!search.rank)
-		return 1;
-
-	sk = ctx->sk;
-	tp = sk ? bpf_skc_to_tcp_sock(sk) : NULL;
-	skip = tp && !search.override && application_chose(tp);
-	ctx->reply = handshake && search.needs_ecn && !skip ? WANTS_ECN : DECIDED;
-	if (tp && !handshake)
-		switch_algorithm(ctx, tp, &search, skip);
+	tp = socket_of(ctx);
+	node = tp ? workload_node(tp) : NO_NODE;
+	if (ctx->op != BPF_SOCK_OPS_TCP_LISTEN_CB)
+		steer(ctx, tp, node);
+	else if (tp && node != NO_NODE)
+		note_listener(tp, node);
 	return 1;
+}
+
+/* For the listeners that are older than the paths. */
+SEC("iter/tcp")
+int note_listeners(struct bpf_iter__tcp *ctx)
+{
+	struct sock_common *sk = ctx->sk_common;
+	struct tcp_sock *tp = sk && sk->skc_state == TCP_LISTEN ? bpf_skc_to_tcp_sock(sk) : NULL;
+
+	if (tp)
+		note_listener(tp, workload_node(tp));
+	return 0;
 }

@@ -7,6 +7,7 @@
 #define BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB 4
 #define BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB 5
 #define BPF_SOCK_OPS_NEEDS_ECN 6
+#define BPF_SOCK_OPS_TCP_LISTEN_CB 11
 
 struct bpf_sock_ops {
 	u32 op;
@@ -27,4 +28,12 @@ INLINE bool is_established(const struct bpf_sock_ops *ctx)
 {
 	return ctx->op == BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB ||
 	       ctx->op == BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB;
+}
+
+/* NULL while a connection is being accepted. */
+INLINE struct tcp_sock *socket_of(const struct bpf_sock_ops *ctx)
+{
+	struct bpf_sock *sk = ctx->sk;
+
+	return sk ? bpf_skc_to_tcp_sock(sk) : NULL;
 }

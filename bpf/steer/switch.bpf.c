@@ -12,6 +12,7 @@ const volatile struct filter filter;
 struct order {
 	u64 id; /* only this flow; 0 for all that the filter matches */
 	struct cc_name target;
+	bool only_listed; /* only the flows in `listed` */
 	bool dry_run;
 	bool choice_first; /* the target is only for those that have no choice to go back to */
 	bool chosen_listeners; /* also listeners that were given their algorithm */
@@ -22,6 +23,15 @@ struct order {
 } order SEC(".data.order");
 
 FLOW_STORAGE_WITH(struct own_params, BPF_F_CLONE) own_params SEC(".maps");
+
+/* By id. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1); /* set at load */
+	__type(key, u64);
+	__type(value, bool);
+} listed SEC(".maps");
 
 struct change_record {
 	u64 id;
@@ -57,6 +67,8 @@ INLINE struct tcp_sock *ordered(const struct bpf_iter__tcp *ctx, struct change_r
 		return NULL;
 	record->ecn = tcp_has_ecn(tp);
 	record->id = bpf_get_socket_cookie(tp);
+	if (order.only_listed && !bpf_map_lookup_elem(&listed, &record->id))
+		return NULL;
 	return !order.id || order.id == record->id ? tp : NULL;
 }
 

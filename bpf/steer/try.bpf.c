@@ -2,17 +2,31 @@
 /* Moves the traffic of `cwnd try` from one algorithm to another, and knows each flow's way back. */
 #include "move.h"
 #include "sock_ops.h"
+#include "watch/holder.h"
+#include "workload.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 #define ENOENT 2
+#define ONLY_OWNER 0
 
 const volatile struct filter filter;
+/* How its workload is told, if it has one: by the paths of workload.h, or by --pid's holders. */
+const volatile bool by_path;
+const volatile bool by_holder;
 
 struct turn {
 	struct cc_name target; /* empty for each flow's own */
-	u64 netns_cookie;
 } turn SEC(".data.turn");
+
+/* By cookie: the namespaces that the try has entered, and so can put connections back in. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1 << 16);
+	__type(key, u64);
+	__type(value, bool);
+} namespaces SEC(".maps");
 
 /* Whoever ends the try says so here, and from then on no program of it can move a flow away. */
 struct {
@@ -63,14 +77,25 @@ INLINE bool give(void *handle, struct tcp_sock *tp, struct cc_name name,
 	return !record->error;
 }
 
+INLINE bool in_workload(struct tcp_sock *tp)
+{
+	const struct holder *holder;
+
+	if (by_path)
+		return workload_depth(workload_node(tp), ONLY_OWNER);
+	holder = by_holder ? holder_of(tp) : NULL;
+	return !by_holder || (holder && holder->chosen);
+}
+
 /* False if it is not our flow. */
-INLINE bool take_turn(void *handle, struct tcp_sock *tp, struct place_record *record)
+INLINE bool take_turn(void *handle, struct tcp_sock *tp, bool in_workload,
+		      struct place_record *record)
 {
 	struct place *place = bpf_sk_storage_get(&places, tp, 0, 0);
 	bool matched = matches(&filter, tp, &record->ends, &record->cc), ended = has_ended();
 	struct cc_name target = turn.target;
 
-	if (matched && !ended && !place) {
+	if (in_workload && matched && !ended && !place) {
 		place = bpf_sk_storage_get(&places, tp, 0, BPF_SK_STORAGE_GET_F_CREATE);
 		if (application_chose(tp))
 			seen.chosen = true;
@@ -98,33 +123,48 @@ INLINE bool take_turn(void *handle, struct tcp_sock *tp, struct place_record *re
 	return true;
 }
 
+/* These two have frames of their own, as that of workload_node() leaves no room for a record. */
+static __attribute__((noinline)) void take_open(struct bpf_iter__tcp *ctx, struct tcp_sock *tp,
+						bool in_workload)
+{
+	struct place_record record = {};
+
+	if (!take_turn(tp, tp, in_workload, &record))
+		return;
+	record.id = bpf_get_socket_cookie(tp);
+	bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
+}
+
+static __attribute__((noinline)) void take_new(struct bpf_sock_ops *ctx, struct tcp_sock *tp)
+{
+	struct place_record record = {};
+
+	take_turn(ctx, tp, true, &record);
+}
+
 SEC("iter/tcp")
 int turn_open(struct bpf_iter__tcp *ctx)
 {
 	struct tcp_sock *tp = iterated_connection(ctx);
-	struct place_record record = {};
 
 	/* The other program takes one that is still connecting, after any rule has had its say. */
-	if (!tp || tcp_sk(tp)->__sk_common.skc_state == TCP_SYN_SENT || !take_turn(tp, tp, &record))
-		return 0;
-	record.id = bpf_get_socket_cookie(tp);
-	bpf_seq_write(ctx->meta->seq, &record, sizeof(record));
+	if (tp && tcp_sk(tp)->__sk_common.skc_state != TCP_SYN_SENT)
+		take_open(ctx, tp, in_workload(tp));
 	return 0;
 }
 
-/* On the top cgroup and attached last, so it sees what the rules have chosen. */
+/* On the cgroup that has the rules and attached last, so it sees what they have chosen. */
 SEC("sockops")
 int turn_new(struct bpf_sock_ops *ctx)
 {
-	struct place_record record = {};
-	struct bpf_sock *sk;
 	struct tcp_sock *tp;
+	u64 cookie;
 
-	if (!is_established(ctx) || bpf_get_netns_cookie(ctx) != turn.netns_cookie)
+	if (!is_established(ctx))
 		return 1;
-	sk = ctx->sk;
-	tp = sk ? bpf_skc_to_tcp_sock(sk) : NULL;
-	if (tp)
-		take_turn(ctx, tp, &record);
+	cookie = bpf_get_netns_cookie(ctx);
+	tp = bpf_map_lookup_elem(&namespaces, &cookie) ? socket_of(ctx) : NULL;
+	if (tp && in_workload(tp))
+		take_new(ctx, tp);
 	return 1;
 }

@@ -1,9 +1,11 @@
 import { apply, type ApplyOptions } from '../../loader/host/apply.js';
+import { listRules } from '../../loader/steer/index.js';
 import type { CommonOptions } from '../flags/common.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
 import { asText, plural } from '../terminal/text.js';
 import {
   warnOfHarm,
+  warnOfIdleRules,
   warnOfSocketOptions,
   warnOfStranded,
   warnOfUnread,
@@ -17,8 +19,8 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
     steps.length === 0
       ? ['the host matches already']
       : [
-          ...steps.flatMap(({ action, subject, failed }) => [
-            asText(`${action.replace('_', ' ')} ${subject}`),
+          ...steps.flatMap(({ action, subject, failed, waiting }) => [
+            asText(`${action.replace('_', ' ')} ${subject}${waiting ? `, to wait: ${waiting}` : ''}`),
             ...unmovedLines(failed),
           ]),
           dryRun
@@ -30,7 +32,10 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
     warnOfHarm(subject, harm);
     warnOfUnread(subject, unread);
     if (action === 'enable_options') warnOfSocketOptions(subject);
+    if (action === 'skip_options')
+      note(`warning: ${subject}: there is no such cgroup, so its socket options are off; apply the file again once there is`);
   }
+  if (!dryRun) warnOfIdleRules(listRules());
   warnOfStranded();
   failIfUnmoved(
     steps.flatMap(({ failed = [] }) => failed),

@@ -9,12 +9,13 @@ import { warnOfHarm, warnOfUnread } from '../terminal/warnings.js';
 export function run(
   name: string,
   pairs: string[],
-  options: CommonOptions & { flow?: string },
+  options: CommonOptions & { flow?: string; allNetns?: boolean },
 ): void {
   const settings = parseSettings(pairs);
   const tuned = setParams(name, settings, {
     flow: countFlag('--flow', options.flow),
     netns: options.netns,
+    allNetns: options.allNetns,
   });
   const keys = Object.keys(settings).map((key) => respell(key, Object.keys(tuned.params)));
   const changed = Object.entries(tuned.params).filter(([key]) => keys.includes(key));

@@ -1,7 +1,7 @@
 import { status, type Status } from '../../loader/host/index.js';
 import { formatDuration } from '../../loader/input/index.js';
 import { cwndCommand, hostCommand } from '../../loader/system/index.js';
-import { filterFlags, type CommonOptions } from '../flags/common.js';
+import { selectionFlags, type CommonOptions } from '../flags/common.js';
 import { ruleTable } from '../tables/rules.js';
 import { formatTable } from '../tables/table.js';
 import { note, printResult } from '../terminal/output.js';
@@ -20,12 +20,13 @@ function describeTry({
   cc,
   against,
   filter,
+  selection,
   netns,
   ends_in_us,
 }: Status['tries'][number]): string {
-  const traffic = filterFlags(filter).join(' ') || 'all traffic';
+  const traffic = selectionFlags({ ...selection, filter }).join(' ') || 'all traffic';
   const left = ends_in_us === null ? '' : `, for ${formatDuration(ends_in_us)} more`;
-  return `process ${pid} is trying ${cc ?? 'an algorithm'}${against ? ` against ${against}` : ''} on ${traffic} in ${netns}${left}`;
+  return `process ${pid} is trying ${cc ?? 'an algorithm'}${against ? ` against ${against}` : ''} on ${traffic} in ${netns === 'all' ? 'every namespace' : netns}${left}`;
 }
 
 function describe(result: Status): string[] {

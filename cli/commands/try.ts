@@ -1,16 +1,18 @@
 import { KERNEL_PREFIX } from '../../loader/algorithm/index.js';
 import { CwndError, usageError } from '../../loader/base/index.js';
 import { formatDuration, formatNumber } from '../../loader/input/index.js';
-import { cwndCommand, Netns } from '../../loader/system/index.js';
+import { cwndCommand, hostCommand, Netns } from '../../loader/system/index.js';
 import { tryAlgorithm, type TryProgress, type TryResult } from '../../loader/trial/index.js';
+import { hasWorkload, spansNamespaces } from '../../loader/watch/index.js';
 import {
   durationFlag,
-  filterFlags,
   hasFilter,
+  selectionFlags,
   watchOptions,
   type FilterOptions,
 } from '../flags/common.js';
 import { Sink } from '../formats/sink.js';
+import { hintAtOtherNamespaces } from '../session/hint.js';
 import { Interrupt } from '../session/interrupt.js';
 import { Progress } from '../session/progress.js';
 import { linesOf } from '../tables/table.js';
@@ -47,11 +49,13 @@ function wayBackLines({ unreturned = [] }: TryResult): string[] {
 }
 
 function nextSteps(
-  { verdict, config, cc, filter, aborted }: TryResult,
+  { verdict, config, cc, aborted }: TryResult,
   options: Options,
 ): string[] {
-  const flags = filterFlags(filter);
-  const command = (...words: string[]): string => asText(`  ${cwndCommand(words, options.netns)}`);
+  const selection = watchOptions(options);
+  const [flags, spans] = [selectionFlags(selection), spansNamespaces(selection)];
+  const command = (...words: string[]): string =>
+    asText(`  ${spans ? hostCommand(words) : cwndCommand(words, options.netns)}`);
   if (verdict === 'undecided' && !aborted)
     return ['This says what holds the traffic back:', command('explain', ...flags)];
   if (config === undefined)
@@ -59,10 +63,10 @@ function nextSteps(
       ? ['With --keep, this verdict leaves a rule for new connections.']
       : [];
   const spec = config.startsWith('[[rule]]') ? KERNEL_PREFIX + cc : cc;
-  const named = (options.netns ?? Netns.currentName()) !== undefined;
+  const named = !spans && (options.netns ?? Netns.currentName()) !== undefined;
   return [
     `A rule gives ${cc} to new ones, and this moves those that are open:`,
-    command('switch', spec, ...(flags.length > 0 ? flags : ['--all'])),
+    command('switch', spec, ...flags, ...(options.all ? ['--all'] : [])),
     `To keep it after a reboot, add this to /etc/cwnd.toml${named ? ', and apply that once the namespace exists' : ''}:`,
     '',
     asTextLines(config.trimEnd()),
@@ -80,10 +84,10 @@ function describe(result: TryResult, options: Options): string[] {
 }
 
 export async function run(name: string, options: Options): Promise<void> {
-  if ((options.all ?? false) === hasFilter(options))
+  if ((options.all ?? false) === (hasFilter(options) || hasWorkload(watchOptions(options))))
     throw usageError(
       'give either filters or --all',
-      'Filters are --src, --dst, --sport, --dport and --cc.',
+      'Filters are --src, --dst, --sport, --dport, --cc, and a workload such as --container.',
     );
   const [durationUs, periodUs] = [
     durationFlag('--duration', options.duration),
@@ -100,6 +104,7 @@ export async function run(name: string, options: Options): Promise<void> {
     ...watchOptions(options),
     ...{ against: options.against, keep: options.keep, durationUs, periodUs, signal },
     onStart: ({ cc, harm, pairs, periodUs: eachUs }) => {
+      hintAtOtherNamespaces(options);
       warnOfHarm(cc, harm);
       note(
         `trying ${cc} for ${formatDuration(2 * pairs * eachUs)}; Ctrl-C puts every connection back`,

@@ -45,12 +45,13 @@ export function addHostCommands(program: Command): void {
     summary: 'find out whether an algorithm helps real traffic, and then go back',
     examples: [
       'sudo cwnd try blast --dst 203.0.113.0/24',
+      'sudo cwnd try bbr3 --container web',
       'sudo cwnd try bbr --all --duration 10m --keep -o try.json',
     ],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/try.js'),
   })
-    .option('--all', 'every connection of the namespace')
+    .option('--all', 'every connection of the namespace, or with --all-netns of the host')
     .option('--against <NAME>', "the other algorithm (default: each connection's own)")
     .option('--duration <TIME>', 'how long to go on (default: 20 periods)')
     .option('--period <TIME>', 'how long each turn lasts (default: 5s, or 40 round trips)')
@@ -101,7 +102,8 @@ function addSteeringCommands(program: Command): void {
     ],
     takes: ['json', 'netns'],
     load: () => import('../commands/set.js'),
-  }).option('--flow <ID>', 'only for this flow, as cwnd flows shows it');
+  }).option('--flow <ID>', 'only for this flow, as cwnd flows shows it')
+    .option('--all-netns', 'look for that flow in every network namespace');
   define(program, 'default [NAME]', {
     summary: "set the algorithm of the namespace's new connections",
     examples: [
@@ -120,13 +122,14 @@ function addSteeringCommands(program: Command): void {
     summary: 'move established connections to another algorithm',
     examples: [
       'sudo cwnd switch blast --dst 203.0.113.0/24 --dry-run',
-      'sudo cwnd switch kernel:cubic --cc blast',
+      'sudo cwnd switch bbr3 --unit nginx',
+      'sudo cwnd switch kernel:cubic --cc blast --all-netns',
     ],
-    takes: ['filters', 'json', 'netns'],
+    takes: ['selection', 'json'],
     load: () => import('../commands/switch.js'),
   })
     .option('--flow <ID>', 'only this flow')
-    .option('--all', 'every connection of the namespace')
+    .option('--all', 'every connection of the namespace, or with --all-netns of the host')
     .option('--dry-run', 'list what would move');
 
   const rule = program.command('rule').description('choose the algorithm of new connections');
@@ -134,13 +137,13 @@ function addSteeringCommands(program: Command): void {
     summary: 'give matching new connections this algorithm',
     examples: [
       'sudo cwnd rule add blast --dst 203.0.113.0/24 --dport 873',
-      'sudo cwnd rule add siad --cgroup /system.slice/backup.service',
+      'sudo cwnd rule add bbr3 --container web',
+      'sudo cwnd rule add siad --unit backup --allow-missing',
     ],
-    takes: ['endpoints', 'json', 'netns'],
+    takes: ['workload', 'netns', 'endpoints', 'json'],
     load: () => import('../commands/rule-add.js'),
   })
-    .option('--cgroup <PATH>', 'only sockets of this cgroup and those below it')
-    .option('--all-netns', 'in every namespace, not just this one')
+    .option('--allow-missing', 'even if the workload or namespace does not exist yet')
     .option('--override', 'even if the application chose an algorithm');
   define(rule, 'list', {
     summary: 'show the rules in order of precedence, with their hits',

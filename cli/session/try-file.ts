@@ -24,6 +24,7 @@ const shape = z.looseObject({
   cc: z.string(),
   against: z.array(z.string()),
   filter: z.record(z.string(), z.union([z.string(), z.number()])),
+  selection: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).optional(),
   start: z.string(),
   kernel: z.string(),
   period_us: z.number(),

@@ -1,6 +1,11 @@
 import type { Rule } from '../../loader/steer/index.js';
 import { formatTable } from './table.js';
 
+function workloadOf({ workload, workload_kind, cgroup }: Rule): string {
+  if (workload !== null) return `${workload_kind ?? ''} ${workload}`;
+  return cgroup === '/' ? 'all' : `cgroup ${cgroup}`;
+}
+
 export function ruleTable(rules: readonly Rule[]): string[] {
   return formatTable(
     [
@@ -10,8 +15,9 @@ export function ruleTable(rules: readonly Rule[]): string[] {
       { title: 'SPORT', cell: (rule) => rule.sport },
       { title: 'DST', cell: (rule) => rule.dst },
       { title: 'DPORT', cell: (rule) => rule.dport },
-      { title: 'CGROUP', cell: (rule) => rule.cgroup },
+      { title: 'WORKLOAD', cell: workloadOf },
       { title: 'NETNS', cell: (rule) => rule.netns },
+      { title: 'STATE', cell: (rule) => rule.state },
       { title: 'HITS', cell: (rule) => rule.hits, right: true },
       { title: 'SKIPPED', cell: (rule) => rule.skipped, right: true },
       { title: 'FAILED', cell: (rule) => rule.failed, right: true },

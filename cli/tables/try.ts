@@ -29,13 +29,19 @@ function totals(periods: readonly Period[]): Record<keyof TryResult['ratios'], s
   };
 }
 
+function describeTraffic({ filter, selection = {} }: TryResult): string {
+  const { netns, all_netns, ...workload } = selection;
+  const given = Object.entries<string | number | undefined>({ ...workload, ...filter }).flatMap(
+    ([key, value]) => (value === undefined ? [] : [[key, value] as const]),
+  );
+  const where = all_netns ? ' in every namespace' : netns === undefined ? '' : ` in ${netns}`;
+  return `${formatSettings(Object.fromEntries(given)) || 'all traffic'}${where}`;
+}
+
 export function tryTables(result: TryResult): Block[] {
   const { cc, by_period, ratios, period_us, settling_us } = result;
   const [trial, other] = [true, false].map((side) =>
     totals(by_period.filter(({ on_trial }) => on_trial === side)),
-  );
-  const filter = Object.entries(result.filter as Record<string, string | undefined>).flatMap(
-    ([key, value]) => (value === undefined ? [] : [[key, value] as const]),
   );
   const rows = [
     ['goodput', 'goodput'],
@@ -44,7 +50,7 @@ export function tryTables(result: TryResult): Block[] {
   ] as const;
   return [
     asText(
-      `${formatSettings(Object.fromEntries(filter)) || 'all traffic'}: ${plural(by_period.length, 'period')} of ${formatDuration(period_us)}, without the first ${formatDuration(settling_us)} of each`,
+      `${describeTraffic(result)}: ${plural(by_period.length, 'period')} of ${formatDuration(period_us)}, without the first ${formatDuration(settling_us)} of each`,
     ),
     '',
     tableOf(

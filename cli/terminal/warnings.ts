@@ -25,7 +25,27 @@ export function warnOfStranded(): void {
     );
 }
 
+/** Those that do not reach their workload or namespace, and what ends that. */
+export function warnOfIdleRules(rules: readonly Rule[]): void {
+  for (const { id, state, reason, restore } of rules) {
+    if (reason === null) continue;
+    if (state === 'waiting')
+      note(
+        restore === null
+          ? `rule ${id} is waiting: ${reason}; it will apply from the first connection`
+          : `warning: rule ${id} is waiting: ${reason}; once there is, run: ${restore}`,
+      );
+    else
+      note(
+        restore === null
+          ? `warning: rule ${id} has lapsed: ${reason}; to remove it, run: ${hostCommand(['rule', 'remove', String(id)])}`
+          : `warning: rule ${id} has lapsed: ${reason}; to restore it, run: ${restore}`,
+      );
+  }
+}
+
 export function warnOfRules(rules: readonly Rule[]): void {
+  warnOfIdleRules(rules);
   for (const { id, cc, available, skipped_mptcp, without_ecn } of rules) {
     const warn = (text: string): void => note(`warning: rule ${id}: ${text}`);
     if (!available)

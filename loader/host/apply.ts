@@ -1,70 +1,29 @@
 /** Makes the host match a file: its algorithms, and the default and rules of one namespace. */
-import { ourMeaning } from '../algorithm/names.js';
 import { Cleanup } from '../base/cleanup.js';
 import { CwndError } from '../base/errors.js';
-import { atKey, KeyError, placed } from '../input/toml-file.js';
+import { atKey, placed } from '../input/toml-file.js';
 import { Registry, withRegistration } from '../registry/registry.js';
-import { Cgroup } from '../workload/cgroup.js';
 import { readDefault } from '../steer/default-sysctl.js';
-import { RuleTable, type RuleSpec } from '../steer/rule-table.js';
-import { cgroupOf, matchKey, MAX_RULES, requireRulePrivilege, specOf } from '../steer/rules.js';
+import { ifFound } from '../steer/lasting-workload.js';
+import { RuleTable } from '../steer/rule-table.js';
+import { requireRulePrivilege } from '../steer/rules.js';
 import { disableOptions, optionCgroups } from '../steer/socket-options.js';
-import type { UnmovedFlow } from '../steer/switch.js';
 import { disown } from '../steer/try-claim.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
+import { Cgroup } from '../workload/cgroup.js';
+import { planRules } from './apply-rules.js';
+import { targetOf, type ApplyStep, type Host, type PlannedStep } from './apply-step.js';
 import { stepFor, Transaction } from './attach.js';
 import { readConfig, type Config } from './config.js';
 import { detach } from './detach.js';
+
+export type { ApplyStep };
 
 export interface ApplyOptions {
   netns?: string | undefined;
   /** Work out the steps, and take none. */
   dryRun?: boolean | undefined;
-}
-
-export interface ApplyStep {
-  action:
-    | 'attach'
-    | 'tune'
-    | 'replace'
-    | 'enable_options'
-    | 'disable_options'
-    | 'add_rule'
-    | 'change_rule'
-    | 'remove_rule'
-    | 'default'
-    | 'detach';
-  /** What it acts on, in words. */
-  subject: string;
-  /** Where the algorithm that it puts in place is known to harm other flows. */
-  harm?: string;
-  /** A line for each of its parameters in the file that nothing reads. */
-  unread?: string[];
-  /** After a replacement: the connections that did not move, and keep the old code. */
-  failed?: UnmovedFlow[];
-}
-
-interface PlannedStep extends ApplyStep {
-  /** The kernel name of the algorithm that it puts in place. */
-  name?: string;
-  /** A step that can be taken back. */
-  take?: (transaction: Transaction) => void;
-  /** One that cannot, and so waits until all of those have succeeded. */
-  finish?: () => void;
-}
-
-interface Host {
-  netns: Netns;
-  registry: Registry;
-  table: RuleTable;
-  cleanup: Cleanup;
-}
-
-/** One of the file's algorithms, or one that will still be there afterwards. */
-function targetOf(name: string, config: Config, registry: Registry): string {
-  const names = config.algorithms.map(({ prepared }) => prepared.name);
-  return ourMeaning(name, names) ?? registry.selectable(name, names);
 }
 
 function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedStep[] {
@@ -74,7 +33,9 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
     const cgroup =
       socketOptions === undefined
         ? undefined
-        : cleanup.use(atKey(['algorithm', i, 'socket_options'], () => Cgroup.open(socketOptions)));
+        : atKey(['algorithm', i, 'socket_options'], () =>
+            ifFound(() => cleanup.use(Cgroup.open(socketOptions))),
+          );
     const enabled = step.action === 'attach' ? [] : optionCgroups(registry.get(name));
     const steps: PlannedStep[] = [];
     if (step.action !== 'keep') {
@@ -88,6 +49,8 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
         take: (transaction) => transaction.take(prepared, step),
       });
     }
+    if (socketOptions !== undefined && !cgroup)
+      steps.push({ action: 'skip_options', subject: `${name} in ${socketOptions}` });
     if (cgroup && !enabled.includes(cgroup.path)) {
       steps.push({
         action: 'enable_options',
@@ -104,81 +67,6 @@ function planAlgorithms(config: Config, { registry, cleanup }: Host): PlannedSte
     }
     return steps;
   });
-}
-
-function describeRule({ filter, cc }: RuleSpec, cgroup: string, netns?: string): string {
-  const parts = Object.entries<string | number | undefined>({ ...filter, netns }).flatMap(
-    ([key, value]) => (value === undefined ? [] : `${key} ${value}`),
-  );
-  return `${[...parts, ...(cgroup === '/' ? [] : [`cgroup ${cgroup}`])].join(' ') || 'all'} -> ${cc}`;
-}
-
-function planRules(config: Config, { netns, registry, table, cleanup }: Host): PlannedStep[] {
-  const rules = config.rules.map((wanted, i) => ({
-    wanted,
-    within:
-      wanted.netns === undefined
-        ? netns
-        : cleanup.use(atKey(['rule', i, 'netns'], () => Netns.open(wanted.netns))),
-  }));
-  // The file answers for the namespace that it is applied in, and for those that it names.
-  const names = new Map(rules.map(({ wanted, within }) => [within.cookie(), wanted.netns]));
-  names.set(netns.cookie(), undefined);
-  const all = table.list();
-  const ours = all.filter((rule) => !rule.netns || names.has(rule.netns.cookie));
-  if (all.length - ours.length + config.rules.length > MAX_RULES) {
-    throw new KeyError(
-      ['rule'],
-      `with those of other namespaces, this is more than ${MAX_RULES} rules`,
-      'Remove some.',
-    );
-  }
-  const unmatched = new Map(ours.map((rule) => [matchKey(rule, rule.cgroupId), rule]));
-  const seen = new Set<string>();
-  const firstId = table.nextId();
-  const steps: PlannedStep[] = [];
-  rules.forEach(({ wanted, within }, i) => {
-    const cgroup = cleanup.use(atKey(['rule', i, 'cgroup'], () => cgroupOf(wanted, within)));
-    const spec = specOf(
-      atKey(['rule', i, 'cc'], () => targetOf(wanted.cc, config, registry)),
-      wanted,
-      within,
-    );
-    const key = matchKey(spec, cgroup.id);
-    if (seen.has(key))
-      throw new KeyError(
-        ['rule', i],
-        'an earlier rule matches exactly the same connections',
-        'Remove one.',
-      );
-    seen.add(key);
-    const existing = unmatched.get(key);
-    unmatched.delete(key);
-    if (existing?.cc === spec.cc && existing.override === spec.override) return;
-    const id = existing?.id ?? firstId + steps.length;
-    const take = ({ undo }: Transaction): void => {
-      undo.defer(() => {
-        if (existing) table.add(cgroup, id, existing);
-        else table.remove(id);
-        table.prune();
-      });
-      table.add(cgroup, id, spec);
-    };
-    steps.push({
-      action: existing ? 'change_rule' : 'add_rule',
-      subject: describeRule(spec, cgroup.path, wanted.netns),
-      take,
-    });
-  });
-  for (const rule of unmatched.values()) {
-    const finish = (): void => {
-      table.remove(rule.id);
-      table.prune();
-    };
-    const subject = describeRule(rule, rule.cgroup, rule.netns && names.get(rule.netns.cookie));
-    steps.push({ action: 'remove_rule', subject, finish });
-  }
-  return steps;
 }
 
 function planDefault(config: Config, { netns, registry }: Host): PlannedStep[] {
@@ -213,6 +101,7 @@ export function apply(file: string, options: ApplyOptions = {}): ApplyStep[] {
   using cleanup = new Cleanup();
   const host = {
     netns,
+    givenNetns: options.netns,
     registry: cleanup.use(new Registry()),
     table: cleanup.use(new RuleTable()),
     cleanup,
@@ -241,6 +130,7 @@ export function apply(file: string, options: ApplyOptions = {}): ApplyStep[] {
     }
     disown(...config.algorithms.map(({ prepared }) => prepared.name));
     for (const { finish } of steps) finish?.();
+    host.table.settle();
   }
   return steps.map(({ name, take, finish, ...step }) => step);
 }

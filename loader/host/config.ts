@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { isFilePath, openAlgorithm } from '../algorithm/catalogue.js';
 import { checkName, ourMeaning } from '../algorithm/names.js';
 import { prepareImage, type Prepared } from '../algorithm/prepare.js';
+import { usageError } from '../base/errors.js';
 import { Image } from '../btf/image.js';
 import {
   atKey,
@@ -19,8 +20,9 @@ import {
   type KeyPath,
   type Locator,
 } from '../input/toml-file.js';
-import { MAX_RULES, type RuleOptions } from '../steer/rules.js';
+import { checkRule, MAX_RULES, type RuleOptions } from '../steer/rules.js';
 import { parsePort, parsePrefix } from '../watch/filter.js';
+import { WORKLOAD_OPTIONS } from '../watch/selection.js';
 import { checkHasOptions } from './attach.js';
 
 const CONFIG_FORMAT = 1;
@@ -28,12 +30,19 @@ const MAX_ALGORITHMS = 64;
 
 const prefix = parsed((text) => (parsePrefix(text), text));
 
+const nonEmpty = z.string().min(1, 'it is empty');
+
+function parsePid(text: string): number {
+  if (/^[1-9]\d{0,6}$/.test(text.trim())) return Number(text);
+  throw usageError(`"${text}" is not a process id`, 'Give a whole number from 1 up.');
+}
+
 const algorithmSchema = table({
   name: z.string(),
   as: parsed(checkName).optional(),
   params: z.record(z.string(), scalar).default({}),
   allow_unprivileged: flag.default(false),
-  socket_options: z.string().optional(),
+  socket_options: nonEmpty.optional(),
 });
 
 const ruleSchema = table({
@@ -42,7 +51,11 @@ const ruleSchema = table({
   dst: prefix.optional(),
   sport: parsed(parsePort).optional(),
   dport: parsed(parsePort).optional(),
-  cgroup: z.string().optional(),
+  container: nonEmpty.optional(),
+  pod: nonEmpty.optional(),
+  unit: nonEmpty.optional(),
+  cgroup: nonEmpty.optional(),
+  pid: parsed(parsePid).optional(),
   netns: z.string().optional(),
   all_netns: flag.default(false),
   override: flag.default(false),
@@ -103,6 +116,33 @@ function prepareAlgorithm(
     : prepared;
 }
 
+function readRule(raw: z.infer<typeof ruleSchema>, path: KeyPath): Config['rules'][number] {
+  const { cc, container, pod, unit, cgroup, pid, netns, all_netns, override, ...filter } = raw;
+  const rule = { cc, container, pod, unit, cgroup, pid, netns, allNetns: all_netns, override, filter };
+  const [first, second] = WORKLOAD_OPTIONS.filter((key) => rule[key] !== undefined);
+  if (first && second)
+    throw new KeyError(
+      [...path, second],
+      `${first} and ${second} each choose a workload`,
+      'Give one of them in each rule.',
+    );
+  if (Object.keys(filter).length === 0 && (!first || cgroup === '/')) {
+    throw new KeyError(
+      path,
+      'this rule matches every connection',
+      'Give it a filter or a workload; for all of them, write dst = "::/0".',
+    );
+  }
+  if (all_netns && netns !== undefined)
+    throw new KeyError(
+      [...path, 'netns'],
+      'a rule is for one namespace or for all',
+      'Leave out netns or all_netns.',
+    );
+  atKey(path, () => checkRule(rule));
+  return rule;
+}
+
 export function readConfig(file: string): Config {
   const { table: document, locate } = readToml(file);
   return placed(locate, () => {
@@ -127,24 +167,7 @@ export function readConfig(file: string): Config {
       names.add(prepared.name);
       return { prepared, socketOptions: each.socket_options };
     });
-    const rules = raw.rule.map(
-      ({ cc, cgroup, netns, all_netns: allNetns, override, ...filter }, i) => {
-        if (Object.keys(filter).length === 0 && (cgroup ?? '/') === '/') {
-          throw new KeyError(
-            ['rule', i],
-            'this rule matches every connection',
-            'Give it a filter or a cgroup; for all of them, write dst = "::/0".',
-          );
-        }
-        if (allNetns && netns !== undefined)
-          throw new KeyError(
-            ['rule', i, 'netns'],
-            'a rule is for one namespace or for all',
-            'Leave out netns or all_netns.',
-          );
-        return { cc, cgroup, netns, allNetns, override, filter };
-      },
-    );
+    const rules = raw.rule.map((each, i) => readRule(each, ['rule', i]));
     return { default: raw.default, algorithms, rules, locate };
   });
 }

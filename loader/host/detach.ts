@@ -74,7 +74,7 @@ function detachName(registry: Registry, copies: readonly Registration[], name: s
   using table = new RuleTable();
   const rules = table.list().flatMap(({ id, cc }) => (cc === name ? id : []));
   for (const id of rules) table.remove(id);
-  table.prune();
+  table.settle();
   for (const copy of copies) disableOptions(copy);
   const restored = restoreDefaults(registry, copies, name);
   const first = moveSockets(name);
@@ -195,7 +195,7 @@ export function detachAll(): DetachedAll {
   using table = new RuleTable();
   const rules = table.list().map(({ id }) => id);
   for (const id of rules) table.remove(id);
-  table.prune();
+  table.settle();
   disableAllOptions();
   return { detached, rules, restored, tries };
 }

@@ -52,6 +52,7 @@ export class Replacement implements Disposable {
     old.unregister();
     this.#next.register();
     for (const rule of rules) table.retarget(rule, name);
+    table.settle();
 
     using after = new Registry();
     const current = required(after.find(name), name);

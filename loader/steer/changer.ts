@@ -4,6 +4,7 @@ import { Layout, viewOf } from '../btf/layout.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import type { BpfObject } from '../native/bpf-object.js';
 import type { BpfIterator } from '../native/bpf-program.js';
+import { u64 } from '../native/libc.js';
 import type { Netns } from '../system/netns.js';
 import type { EncodedFilter } from '../watch/filter.js';
 import { identityFiller, type Identity } from '../watch/flow-records.js';
@@ -33,18 +34,24 @@ export class Changer implements Disposable {
   readonly #record: Layout;
   readonly #orderMap: BpfMap;
   readonly #iterator: BpfIterator;
+  readonly #onlyListed: boolean;
 
+  /** `only` has the ids of the flows that it may change. */
   constructor(
     program: 'switch_flows' | 'set_own_params',
     filter: EncodedFilter,
-    ownParams?: BpfMap,
+    { ownParams, only }: { ownParams?: BpfMap; only?: readonly number[] | undefined } = {},
   ) {
     const image = Image.builtIn('steer/switch', 'the iterator that changes flows');
     image.set('filter', filter);
     this.#object = loadWithChoices(image, {
       programs: [program],
+      mapSizes: { listed: Math.max(only?.length ?? 0, 1) },
       sharedMaps: ownParams ? { own_params: ownParams } : {},
     });
+    const listed = this.#object.map('listed');
+    for (const id of only ?? []) listed.set(Buffer.of(1), u64(id));
+    this.#onlyListed = only !== undefined;
     this.#order = image.layoutOf('order');
     this.#record = Layout.named(image.btf, 'change_record');
     this.#orderMap = this.#object.map('.data.order');
@@ -58,7 +65,7 @@ export class Changer implements Disposable {
 
   /** `order` holds members of `struct order`. */
   run(netns: Netns, order: Parameters<Layout['build']>[0]): Change[] {
-    this.#orderMap.set(this.#order.build(order));
+    this.#orderMap.set(this.#order.build({ ...order, only_listed: Number(this.#onlyListed) }));
     const data = viewOf(netns.run(() => this.#iterator.run(READ_BYTES)));
     const layout = this.#record;
     const identify = identityFiller(layout);

@@ -12,6 +12,8 @@ import type { Netns } from '../system/netns.js';
 import { allCgroups, Cgroup, seesOnlyPart } from '../workload/cgroup.js';
 import { findHooks } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
+import { cgroupExists } from './lasting-workload.js';
+import { isWithin } from './workload-paths.js';
 
 function hasProcessOutside(netns: Netns): boolean {
   const cgroupsOf = (pid: string): string =>
@@ -49,6 +51,16 @@ export function cgroupOver(netns: Netns | undefined): Cgroup {
     );
   }
   return Cgroup.open('/');
+}
+
+/**
+ * The cgroup from which to steer a workload that has these paths. It must outlast the workload, so
+ * it is the top one, unless CWND_STEER_CGROUP names another that is above them all.
+ */
+export function cgroupAbove(paths: readonly string[]): Cgroup {
+  const chosen = process.env.CWND_STEER_CGROUP;
+  const fits = chosen && paths.every((path) => isWithin(path, chosen)) && cgroupExists(chosen);
+  return Cgroup.open(fits ? chosen : '/');
 }
 
 /** The cgroups that have a program of ours which serves nothing, and which we cannot get at. */

@@ -1,6 +1,6 @@
 /** Rules choose the algorithm of new connections, outgoing and accepted. */
 import { isAvailable } from '../algorithm/names.js';
-import { CwndError, usageError } from '../base/errors.js';
+import { CwndError, required, usageError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { hostCommand } from '../system/command-line.js';
 import { requireBpf } from '../system/kernel.js';
@@ -8,33 +8,51 @@ import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
 import { encodeFilter, type Filter } from '../watch/filter.js';
-import { Cgroup } from '../workload/cgroup.js';
+import { checkSelection, hasWorkload, spansNamespaces } from '../watch/selection.js';
+import type { WorkloadChoice } from '../workload/choice.js';
+import type { WorkloadKind } from '../workload/workloads.js';
+import { cgroupExists, ifFound, lastingWorkload, renewed } from './lasting-workload.js';
 import { cgroupOver } from './reach.js';
 import { requireChoosable } from './refusal.js';
-import { RuleTable, type RuleSpec, type StoredRule } from './rule-table.js';
+import type { RuleNetns, RuleSpec, StoredRule } from './rule-program.js';
+import { stateOf, type RuleState } from './rule-state.js';
+import { RuleTable } from './rule-table.js';
 
 /** Each new connection is held against all of its cgroups' rules. */
 export const MAX_RULES = 256;
+/** The cookie of a namespace that is still to come, which no socket has. */
+const NO_COOKIE = 2n ** 64n - 1n;
+/** So that two of them fit in `struct rule_names`, however JSON escapes them. */
+const MAX_NAME_BYTES = 1000;
 
-export interface RuleOptions {
+/** With no workload, a rule is for all of them. */
+export interface RuleOptions extends WorkloadChoice {
   filter?: Omit<Filter, 'cc'> | undefined;
-  /** Only for sockets made in this cgroup or below it. The default is the top of the hierarchy. */
-  cgroup?: string | undefined;
-  /** The namespace that it applies in. The default is the caller's. */
+  /** Stands for the container, pod or unit that this process is in. */
+  pid?: number | undefined;
+  /** The namespace that it applies in. The default is the caller's, or with a workload every one. */
   netns?: string | undefined;
   allNetns?: boolean | undefined;
+  /** Keep the rule though its workload or namespace does not exist yet. */
+  allowMissing?: boolean | undefined;
   /** Also for sockets whose application chose an algorithm. */
   override?: boolean | undefined;
 }
 
-export interface Rule {
+export interface Rule extends RuleState {
   id: number;
   cc: string;
   src: string | null;
   dst: string | null;
   sport: number | null;
   dport: number | null;
+  /** Null for a rule that names a cgroup, or no workload. */
+  workload: string | null;
+  workload_kind: WorkloadKind | null;
+  /** Where its workload is, or else is expected. Empty if that is not known yet. */
   cgroup: string;
+  /** All the paths that it matches, with the cgroups below them. */
+  cgroups: string[];
   /** A name or path; "all"; or "net:[INODE]" for one that cannot be found. */
   netns: string;
   override: boolean;
@@ -54,36 +72,82 @@ function describeRules(stored: readonly StoredRule[]): Rule[] {
   const labels = new Map<bigint, string>();
   if (stored.some(({ netns }) => netns))
     Netns.forEach((netns) => labels.set(netns.cookie(), netns.label));
-  return stored.map(({ id, cc, filter, cgroup, netns, cgroupId, rank, ...rest }) => ({
-    ...{ id, cc, src: filter.src ?? null, dst: filter.dst ?? null },
-    ...{ sport: Number(filter.sport) || null, dport: Number(filter.dport) || null, cgroup },
-    netns: netns ? (labels.get(netns.cookie) ?? `net:[${netns.inode}]`) : 'all',
-    ...rest,
-    available: isAvailable(cc),
-  }));
+  return stored.map((rule) => {
+    const { id, cc, filter, netns, workload, override, counts } = rule;
+    const { key, name, paths } = workload;
+    return {
+      ...{ id, cc, src: filter.src ?? null, dst: filter.dst ?? null },
+      ...{ sport: Number(filter.sport) || null, dport: Number(filter.dport) || null },
+      workload: key === 'cgroup' ? null : name,
+      workload_kind: key === 'cgroup' ? null : key === 'pid' ? 'process' : key,
+      cgroup: (paths.length > 1 ? paths.find(cgroupExists) : undefined) ?? paths[0] ?? '',
+      cgroups: paths,
+      netns: netns ? (labels.get(netns.cookie) ?? netns.name ?? `net:[${netns.inode}]`) : 'all',
+      ...{ override, ...counts, available: isAvailable(cc) },
+      ...stateOf(rule, netns !== undefined && labels.has(netns.cookie)),
+    };
+  });
 }
 
-/** Equal for two rules that match exactly the same connections. */
-export function matchKey({ filter, netns }: RuleSpec, cgroupId: number): string {
+export function isSameNetns(a: RuleNetns | undefined, b: RuleNetns | undefined): boolean {
+  if (!a || !b) return a === b;
+  return (a.cookie === b.cookie && a.cookie !== NO_COOKIE) || (!!a.name && a.name === b.name);
+}
+
+/** Equal for two rules that name the same connections, if they are for the same namespace. */
+export function matchKey({ filter, workload }: RuleSpec): string {
   const encoded = encodeFilter(filter);
   const parts = ['src.address', 'src.mask', 'dst.address', 'dst.mask', 'sport', 'dport'].map(
     (key) => String(encoded[key] ?? 0).replace(/^[0,]+$/, ''),
   );
-  return [...parts, netns?.cookie, cgroupId].join(' ');
+  return [...parts, workload.key, workload.name].join(' ');
 }
 
-export function specOf(cc: string, options: RuleOptions, netns: Netns): RuleSpec {
+/** `wanted` as the successor of `earlier`. It is undefined if it would be no different. */
+export function successorOf(earlier: RuleSpec, wanted: RuleSpec): RuleSpec | undefined {
+  const workload = renewed(wanted.workload, earlier.workload.paths);
+  const netns = wanted.netns && { ...wanted.netns, name: wanted.netns.name ?? earlier.netns?.name };
+  const same =
+    earlier.cc === wanted.cc &&
+    earlier.override === wanted.override &&
+    earlier.netns?.cookie === netns?.cookie &&
+    earlier.workload.paths.join('\n') === workload.paths.join('\n');
+  return same ? undefined : { ...wanted, workload, netns };
+}
+
+/** A process's namespace, or an inode, may be quite another once the first has gone. */
+function lastingName(name: string | undefined): string | undefined {
+  return name === undefined || /^(\/proc\/|net:\[)/.test(name) ? undefined : name;
+}
+
+/** For a rule with no workload, it refuses a namespace that our program would not reach all of. */
+export function netnsOf(options: RuleOptions): RuleNetns | undefined {
+  const { netns: given, allowMissing } = options;
+  const open = (): Netns => Netns.open(given);
+  using netns = spansNamespaces(options) ? undefined : allowMissing ? ifFound(open) : open();
+  if (given !== undefined && !netns) return { cookie: NO_COOKIE, inode: 0, name: given };
+  if (!hasWorkload(options)) cgroupOver(netns)[Symbol.dispose]();
+  const name = netns && lastingName(given ?? Netns.currentName());
+  return netns && { cookie: netns.cookie(), inode: netns.inode, name };
+}
+
+export function checkRule(options: RuleOptions): void {
+  encodeFilter(options.filter ?? {});
+  if (options.allNetns && options.netns !== undefined)
+    throw usageError('a rule is for one namespace or for all', 'Leave out one of the two.');
+  checkSelection(options);
+  for (const key of ['container', 'pod', 'unit', 'netns'] as const)
+    if (Buffer.byteLength(JSON.stringify(options[key] ?? '')) > MAX_NAME_BYTES)
+      throw usageError(`the ${key} has too long a name`, `The limit is ${MAX_NAME_BYTES} bytes.`);
+}
+
+export function specOf(
+  cc: string,
+  { filter = {}, override = false }: RuleOptions,
+  where: Pick<RuleSpec, 'netns' | 'workload'>,
+): RuleSpec {
   requireChoosable(cc);
-  return {
-    cc,
-    filter: options.filter ?? {},
-    netns: options.allNetns ? undefined : { cookie: netns.cookie(), inode: netns.inode },
-    override: options.override ?? false,
-  };
-}
-
-export function cgroupOf({ cgroup, allNetns }: RuleOptions, netns: Netns): Cgroup {
-  return cgroup === undefined ? cgroupOver(allNetns ? undefined : netns) : Cgroup.open(cgroup);
+  return { cc, filter, override, ...where };
 }
 
 export function requireRulePrivilege(): void {
@@ -91,20 +155,39 @@ export function requireRulePrivilege(): void {
   requireCapability('CAP_NET_ADMIN', 'change rules');
 }
 
-/** Adding a rule that is there already changes nothing, and `added` is then false. */
-export function addRule(name: string, options: RuleOptions = {}): Rule & { added: boolean } {
-  encodeFilter(options.filter ?? {});
-  if (options.allNetns && options.netns !== undefined)
-    throw usageError('a rule is for one namespace or for all', 'Leave out one of the two.');
-  using netns = Netns.open(options.netns);
+/** A name that matches nothing is more often a slip than something that is still to come. */
+function orOfferToWait<T>(find: () => T): T {
+  try {
+    return find();
+  } catch (error) {
+    if (!(error instanceof CwndError) || error.code !== 'not_found') throw error;
+    const cure = `${error.cure ?? ''} If it is still to come, add --allow-missing.`.trim();
+    throw new CwndError(error.code, error.message, { cure });
+  }
+}
+
+/**
+ * Adding a rule that is there already keeps its id and counts, and `added` is then false. It is
+ * `restored` if that pointed it at new cgroups or a new namespace of the same name.
+ */
+export function addRule(
+  name: string,
+  options: RuleOptions = {},
+): Rule & { added: boolean; restored: boolean } {
+  checkRule(options);
+  if (!options.allowMissing) orOfferToWait(() => Netns.open(options.netns)[Symbol.dispose]());
   requireRulePrivilege();
-  using cgroup = cgroupOf(options, netns);
+  const workload =
+    options.pid === undefined
+      ? orOfferToWait(() => lastingWorkload(options, options.allowMissing ?? false))
+      : lastingWorkload(options, false);
+  const where = { netns: netnsOf(options), workload };
   using lock = hostLock();
   using registry = new Registry();
   using table = new RuleTable();
-  const spec = specOf(registry.selectable(name), options, netns);
-  const rules = table.list();
-  const twin = rules.find((rule) => matchKey(rule, rule.cgroupId) === matchKey(spec, cgroup.id));
+  const spec = specOf(registry.selectable(name), options, where);
+  const [rules, key] = [table.list(), matchKey(spec)];
+  const twin = rules.find((rule) => isSameNetns(rule.netns, spec.netns) && matchKey(rule) === key);
   if (twin && (twin.cc !== spec.cc || twin.override !== spec.override)) {
     throw new CwndError(
       'conflict',
@@ -120,9 +203,11 @@ export function addRule(name: string, options: RuleOptions = {}): Rule & { added
     });
   }
   const id = twin?.id ?? table.nextId();
-  if (!twin) table.add(cgroup, id, spec);
+  const next = twin?.hook.reachable ? successorOf(twin, spec) : spec;
+  if (next) table.put(id, next);
+  table.settle();
   const [rule] = describeRules(table.list().filter((each) => each.id === id));
-  return { ...(rule as Rule), added: !twin };
+  return { ...required(rule, 'rule'), added: !twin, restored: !!twin && !!next };
 }
 
 /** The rules of the whole host, in order of precedence. */
@@ -144,6 +229,6 @@ export function removeRules(...ids: number[]): Rule[] {
       cure: `${hostCommand(['rule', 'list'])} shows them.`,
     });
   for (const { id } of chosen) table.remove(id);
-  table.prune();
+  table.settle();
   return describeRules(chosen);
 }

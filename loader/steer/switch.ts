@@ -4,10 +4,12 @@ import { Registry } from '../registry/registry.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
+import { NetnsNames } from '../system/netns-names.js';
 import { requireCapability } from '../system/privilege.js';
 import { encodeFilter, encodeNames } from '../watch/filter.js';
 import type { Identity } from '../watch/flow-records.js';
-import type { WatchOptions } from '../watch/flows.js';
+import { flows as listFlows, type WatchOptions } from '../watch/flows.js';
+import { checkSelection, hasWorkload, spansNamespaces } from '../watch/selection.js';
 import { Changer, type Change } from './changer.js';
 import { refusalOf } from './refusal.js';
 import { disown } from './try-claim.js';
@@ -22,6 +24,8 @@ export interface SwitchOptions extends WatchOptions {
 /** A connection, with the algorithm that it had before. */
 export interface SwitchedFlow extends Identity {
   id: number;
+  /** As flows name it, if the selection spans namespaces. */
+  netns?: string;
 }
 
 export interface UnmovedFlow extends SwitchedFlow {
@@ -64,25 +68,40 @@ function summarize(to: string, changes: readonly Change[]): Switched {
   };
 }
 
-/** `name` is one of ours, or one of the kernel's. With no filter or id, every connection moves. */
+/** What `change` does in each of these namespaces, or with none in all. */
+function inNamespaces(wanted: ReadonlySet<string> | undefined, change: (netns: Netns) => Change[]): Change[] {
+  const names = new NetnsNames();
+  return Array.from(Netns.all(), (netns) => {
+    const name = names.nameOf(netns.inode, Number(netns.cookie()));
+    return wanted?.has(name) === false ? [] : change(netns).map((each) => ({ ...each, netns: name }));
+  }).flat();
+}
+
+/** `name` is one of ours, or one of the kernel's. With no filter, workload or id, every connection moves. */
 export function switchFlows(name: string, options: SwitchOptions = {}): Switched {
   const filter = encodeFilter(options.filter ?? {});
-  using netns = Netns.open(options.netns);
+  checkSelection(options);
+  using only = spansNamespaces(options) ? undefined : Netns.open(options.netns);
   requireBpf('switch connections');
   requireCapability('CAP_NET_ADMIN', 'switch connections');
   using lock = hostLock();
   using registry = new Registry();
   const to = registry.selectable(name);
-  using changer = new Changer('switch_flows', filter);
+  // A workload's flows are those that `flows` would list, however it tells them from others.
+  const chosen = hasWorkload(options) ? listFlows(options) : undefined;
+  using changer = new Changer('switch_flows', filter, { only: chosen?.map(({ id }) => id) });
   if (!options.dryRun) {
     disown(to);
     changer.keepChoices(to);
   }
-  const changes = changer.run(netns, {
+  const order = {
     target: Buffer.from(to),
     id: options.id ?? 0,
     dry_run: Number(options.dryRun ?? false),
-  });
+  };
+  const changes = only
+    ? changer.run(only, order)
+    : inNamespaces(chosen && new Set(chosen.map(({ netns }) => netns)), (netns) => changer.run(netns, order));
   const without_ecn = changes.filter(({ changed, ecn }) => changed && !ecn).length;
   return { ...summarize(to, changes), ...(needsEcn(to) && { without_ecn }) };
 }

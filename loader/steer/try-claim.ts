@@ -10,15 +10,18 @@ import { BpfMap } from '../native/bpf-map.js';
 import { Netns } from '../system/netns.js';
 import type { Filter } from '../watch/filter.js';
 import { Lease } from './try-lease.js';
+import type { TrySelection } from './try-traffic.js';
 import { Turns, type TryMaps } from './turns.js';
 
 const CLAIM_MAP = 'cwnd_try';
 
 export interface Claim {
   pid: number;
-  /** The namespace's inode. */
-  netns: number;
+  /** The namespace's inode, or null for every namespace. */
+  netns: number | null;
   filter: Filter;
+  /** Version 0.2 has none. */
+  selection?: TrySelection;
   /** The kernel names that are attached only for tries, of those that this one uses. */
   borrowed: string[];
   /** The one on trial, and any that it is set against. Version 0.2 notes neither these nor `maps`. */
@@ -81,10 +84,12 @@ export function endTries(name?: string): number[] {
     if (!maps || !running || (name !== undefined && !claim.names?.includes(name))) return [];
     // If its namespace cannot be reached from here, this has the try or its watchdog do the rest.
     new Lease(maps.lease).end('detach');
-    Netns.forEach((netns) => {
-      using turns = netns.inode === claim.netns ? new Turns(netns, {}, maps) : undefined;
-      turns?.end('detach');
-    });
+    const endIn = (netns?: Netns): void => {
+      using turns = new Turns(netns, { maps });
+      turns.end('detach');
+    };
+    if (claim.netns === null) endIn();
+    else for (const netns of Netns.all()) if (netns.inode === claim.netns) endIn(netns);
     return claim.pid;
   });
 }
@@ -96,6 +101,7 @@ export interface RunningTry {
   cc: string | null;
   against: string | null;
   filter: Filter;
+  selection: TrySelection;
   /** As in a rule. */
   netns: string;
   /** Null until its first period. */
@@ -107,11 +113,11 @@ export function listTries(): RunningTry[] {
   const tries = openClaims(cleanup).filter(({ running }) => running);
   const labels = new Map<number, string>();
   if (tries.length > 0) Netns.forEach(({ inode, label }) => labels.set(inode, label));
-  return tries.map(({ claim: { pid, netns, filter, names = [] }, maps }) => {
+  return tries.map(({ claim: { pid, netns, filter, selection = {}, names = [] }, maps }) => {
     const finishUs = maps && new Lease(maps.lease).finishUs;
     return {
-      ...{ pid, cc: names[0] ?? null, against: names[1] ?? null, filter },
-      netns: labels.get(netns) ?? `net:[${netns}]`,
+      ...{ pid, cc: names[0] ?? null, against: names[1] ?? null, filter, selection },
+      netns: netns === null ? 'all' : (labels.get(netns) ?? `net:[${netns}]`),
       ends_in_us: finishUs === undefined ? null : Math.max(finishUs - monotonicUs(), 0),
     };
   });

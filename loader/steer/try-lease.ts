@@ -3,7 +3,7 @@
  * it with no lock, and without overwriting another's word that it has ended.
  */
 import type { BpfMap } from '../native/bpf-map.js';
-import { u32 } from '../native/libc.js';
+import { u32, u64 } from '../native/libc.js';
 
 const KEYS = { ended: 0, due: 1, finish: 2 } as const;
 const ENDERS = [undefined, 'try', 'detach', 'watchdog'] as const;
@@ -18,7 +18,7 @@ export class Lease {
   }
 
   #write(key: keyof typeof KEYS, value: number): void {
-    this.map.set(Buffer.from(BigUint64Array.of(BigInt(Math.round(value))).buffer), u32(KEYS[key]));
+    this.map.set(u64(Math.round(value)), u32(KEYS[key]));
   }
 
   get endedBy(): Ender | undefined {

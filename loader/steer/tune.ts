@@ -11,17 +11,20 @@ import {
 import { CwndError, required, usageError } from '../base/errors.js';
 import { u32 } from '../native/libc.js';
 import { Registry, type Registration } from '../registry/registry.js';
-import { cwndCommand } from '../system/command-line.js';
+import { cwndCommand, hostCommand } from '../system/command-line.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
-import { Changer } from './changer.js';
+import { checkSelection } from '../watch/selection.js';
+import { Changer, type Change } from './changer.js';
 
 export interface SetOptions {
   /** Only for the flow with this id, for as long as its socket lives. */
   flow?: number | undefined;
   /** Where that flow is. */
   netns?: string | undefined;
+  /** Look for it in every namespace. */
+  allNetns?: boolean | undefined;
 }
 
 export interface Tuned {
@@ -45,9 +48,9 @@ function setForFlow(
   chosen: readonly Parameter[],
   store: ParamStore,
   flow: number,
-  netnsName: string | undefined,
+  { netns: netnsName, allNetns }: SetOptions,
 ): void {
-  using netns = Netns.open(netnsName);
+  using only = allNetns ? undefined : Netns.open(netnsName);
   const values = Buffer.alloc(4 * (Math.max(...chosen.map(({ slot = 0 }) => slot)) + 1));
   let set = 0n;
   for (const param of chosen) {
@@ -57,21 +60,21 @@ function setForFlow(
   using changer = new Changer(
     'set_own_params',
     {},
-    required(registration.map('own_params'), 'own_params'),
+    { ownParams: required(registration.map('own_params'), 'own_params') },
   );
   const owner = required(registration.states, 'states').info.id;
-  const [change] = changer.run(netns, {
-    id: flow,
-    owner,
-    'params.set': set,
-    'params.values': values,
-  });
+  const order = { id: flow, owner, 'params.set': set, 'params.values': values };
+  let change: Change | undefined;
+  for (const netns of only ? [only] : Netns.all()) change ??= changer.run(netns, order)[0];
   if (!change) {
+    const listing = ['flows', '--cc', registration.name];
     throw new CwndError(
       'not_found',
-      `no flow ${flow} runs ${registration.name} in ${netns.label}`,
+      `no flow ${flow} runs ${registration.name} in ${only?.label ?? 'any namespace'}`,
       {
-        cure: `${cwndCommand(['flows', '--cc', registration.name], netnsName)} lists those that do.`,
+        cure: only
+          ? `${cwndCommand(listing, netnsName)} lists those that do, and --all-netns looks in every namespace.`
+          : `${hostCommand([...listing, '--all-netns'])} lists those that do.`,
       },
     );
   }
@@ -84,6 +87,7 @@ function setForFlow(
 export function setParams(name: string, given: Settings, options: SetOptions = {}): Tuned {
   if (Object.keys(given).length === 0)
     throw usageError('there is nothing to set', 'Give KEY=VALUE.');
+  checkSelection(options);
   Netns.open(options.netns)[Symbol.dispose]();
   requireBpf('set parameters');
   using lock = hostLock();
@@ -122,7 +126,7 @@ export function setParams(name: string, given: Settings, options: SetOptions = {
     registration.map(PARAMS_SECTION)?.set(required(sections.get(PARAMS_SECTION), 'parameters'));
     return tuned;
   }
-  setForFlow(registration, chosen, store, options.flow, options.netns);
+  setForFlow(registration, chosen, store, options.flow, options);
   const own = Object.entries(params).filter(([key]) => Object.hasOwn(settings, key));
   // What an earlier call gave this flow cannot be read back.
   const unread = tuned.unread?.map((line) => `${line}, unless this flow has been given others`);

@@ -6,16 +6,17 @@ import { Layout, viewOf } from '../btf/layout.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import type { BpfObject } from '../native/bpf-object.js';
 import { CgroupHook, type BpfIterator } from '../native/bpf-program.js';
-import { cString } from '../native/libc.js';
-import type { Netns } from '../system/netns.js';
-import { encodeFilter, type Filter } from '../watch/filter.js';
+import { cString, u64 } from '../native/libc.js';
+import { Netns } from '../system/netns.js';
+import { encodeFilter } from '../watch/filter.js';
 import { identityFiller } from '../watch/flow-records.js';
-import type { Cgroup } from '../workload/cgroup.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 import { refusalOf } from './refusal.js';
 import type { UnmovedFlow } from './switch.js';
 import { Lease, type Ender } from './try-lease.js';
+import type { TryTraffic } from './try-traffic.js';
+import { isWithin, WorkloadPaths } from './workload-paths.js';
 
 /** Whoever holds these can end the try, and put every connection back. */
 export type TryMaps = Record<'places' | 'lease', BpfMap>;
@@ -32,6 +33,9 @@ export interface Turn {
   failed: { flow: UnreturnedFlow; error: number; refused: string }[];
 }
 
+/** As in bpf/steer/try.bpf.c. */
+const ONLY_OWNER = 0;
+
 export class Turns implements Disposable {
   readonly maps: TryMaps;
   readonly lease: Lease;
@@ -40,16 +44,27 @@ export class Turns implements Disposable {
   readonly #turn: BpfMap;
   readonly #iterator: BpfIterator;
   readonly #link = new Cleanup();
+  readonly #namespaces: BpfMap;
+  readonly #paths: WorkloadPaths | undefined;
+  readonly #traffic: TryTraffic | undefined;
+  #entered = new Set<bigint>();
   #unreturned: UnreturnedFlow[] | undefined;
 
-  /** With `maps`, it is for ending another's try. */
+  /** With no `netns` it acts in every one. With a try's maps, it is for ending another's try. */
   constructor(
-    readonly netns: Netns,
-    filter: Filter,
-    maps?: TryMaps,
+    readonly netns: Netns | undefined,
+    of: { traffic: TryTraffic } | { maps: TryMaps },
   ) {
-    this.#image.set('filter', encodeFilter(filter));
-    this.#object = loadWithChoices(this.#image, { sharedMaps: maps ?? {} });
+    const traffic = (this.#traffic = 'traffic' in of ? of.traffic : undefined);
+    const holders = traffic?.holders;
+    this.#image.set('filter', encodeFilter(traffic?.filter ?? {}));
+    this.#image.variable('by_path').writeUInt8(Number(traffic?.byPath ?? false));
+    this.#image.variable('by_holder').writeUInt8(Number(holders !== undefined));
+    const sharedMaps = 'maps' in of ? of.maps : { ...(holders && { holders }) };
+    this.#object = loadWithChoices(this.#image, { sharedMaps });
+    this.#namespaces = this.#object.map('namespaces');
+    if (traffic?.byPath)
+      this.#paths = new WorkloadPaths((name) => this.#object.map(name), traffic.cgroup);
     this.maps = { places: this.#object.map('places'), lease: this.#object.map('lease') };
     this.lease = new Lease(this.maps.lease);
     this.#turn = this.#object.map('.data.turn');
@@ -61,9 +76,35 @@ export class Turns implements Disposable {
     keepChoices(this.#object.map(CHOICES_MAP), name);
   }
 
-  /** From now on, new connections of the cgroup follow the turns from their start. */
-  takeNew(cgroup: Cgroup): void {
-    this.#link.use(this.#object.program('turn_new').linkCgroup(cgroup.fd, CgroupHook.steer));
+  /** From now on, new connections follow the turns from their start. */
+  takeNew(): void {
+    const { fd } = required(this.#traffic, 'traffic').cgroup;
+    this.#link.use(this.#object.program('turn_new').linkCgroup(fd, CgroupHook.steer));
+  }
+
+  /** Looks for the namespaces and the workload's cgroups anew. True if it found any that are new. */
+  follow(): boolean {
+    const [before, cookies] = [this.#entered, new Set<bigint>()];
+    this.#inEach((netns) => cookies.add(netns.cookie()));
+    for (const cookie of before) if (!cookies.has(cookie)) this.#namespaces.delete(u64(cookie));
+    const added = [...cookies].filter((cookie) => !before.has(cookie));
+    for (const cookie of added) this.#namespaces.set(Buffer.of(1), u64(cookie));
+    this.#entered = cookies;
+    return this.#followWorkload() || added.length > 0;
+  }
+
+  #followWorkload(): boolean {
+    if (!this.#paths || !this.#traffic) return false;
+    const [known, { root }] = [this.#paths.pathsOf(ONLY_OWNER), this.#paths];
+    const present = this.#traffic.paths().filter((path) => isWithin(path, root.path));
+    // Between a stop and a start there may be none, and it most likely comes back where it was.
+    if (present.length > 0) this.#paths.assign(ONLY_OWNER, present);
+    return present.some((path) => !known.includes(path));
+  }
+
+  #inEach(visit: (netns: Netns) => void): void {
+    if (this.netns) visit(this.netns);
+    else Netns.forEach(visit);
   }
 
   /** And from now on, only from the next turn. */
@@ -73,9 +114,10 @@ export class Turns implements Disposable {
 
   /** Moves the matching connections to a kernel name, or with none each to its own. */
   turnTo(name = ''): Turn {
-    const order = { target: Buffer.from(name), netns_cookie: this.netns.cookie() };
-    this.#turn.set(this.#image.layoutOf('turn').build(order));
-    const records = this.netns.run(() => this.#iterator.run(READ_BYTES));
+    this.#turn.set(this.#image.layoutOf('turn').build({ target: Buffer.from(name) }));
+    const passes: Buffer[] = [];
+    this.#inEach((netns) => passes.push(netns.run(() => this.#iterator.run(READ_BYTES))));
+    const records = Buffer.concat(passes);
     const [data, layout] = [viewOf(records), Layout.named(this.#image.btf, 'place_record')];
     const [ownAt, refusedAt] = [layout.offset('own'), layout.offset('refused')];
     const [idOf, errorOf] = [layout.reader('id'), layout.reader('error')];

@@ -12,9 +12,10 @@ import { isDefaultAnywhere } from '../steer/default-sysctl.js';
 import { requireChoosable } from '../steer/refusal.js';
 import { RuleTable } from '../steer/rule-table.js';
 import { openClaims, readClaim, writeClaim } from '../steer/try-claim.js';
+import { workloadsOverlap, type TryTraffic } from '../steer/try-traffic.js';
 import type { Turns } from '../steer/turns.js';
 import { hostLock } from '../system/lock.js';
-import { overlap, type Filter } from '../watch/filter.js';
+import { overlap } from '../watch/filter.js';
 
 export interface Contender {
   name: string;
@@ -50,14 +51,14 @@ function requireTriable(name: string): void {
 export function stake(
   map: BpfMap,
   turns: Turns,
-  filter: Filter,
+  { filter, selection }: TryTraffic,
   contenders: readonly Contender[],
 ): void {
   using lock = hostLock();
   using cleanup = new Cleanup();
-  const [others, netns] = [openClaims(cleanup), turns.netns.inode];
+  const [others, netns] = [openClaims(cleanup), turns.netns?.inode ?? null];
   const rival = others.find(
-    ({ claim, running }) => running && claim.netns === netns && overlap(claim.filter, filter),
+    ({ claim, running }) => running && (claim.netns ?? netns) === (netns ?? claim.netns) && overlap(claim.filter, filter) && workloadsOverlap(claim.selection ?? {}, selection),
   );
   if (rival)
     throw new CwndError(
@@ -75,7 +76,7 @@ export function stake(
     .map(({ name }) => name);
   const names = contenders.map(({ name }) => name);
   const maps = { places: turns.maps.places.info.id, lease: turns.maps.lease.info.id };
-  writeClaim(map, { pid: process.pid, netns, filter, borrowed, names, maps });
+  writeClaim(map, { pid: process.pid, netns, filter, selection, borrowed, names, maps });
   attachPrepared(
     contenders.flatMap(({ prepared }) => prepared ?? []),
     { forTry: true },

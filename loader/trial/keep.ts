@@ -5,10 +5,14 @@ import type { Values } from '../algorithm/fields.js';
 import { KERNEL_PREFIX, PREFIX } from '../algorithm/names.js';
 import { CwndError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
+import { pathsOverlap } from '../steer/lasting-workload.js';
 import { addRule, listRules, type Rule } from '../steer/rules.js';
 import { optionCgroups } from '../steer/socket-options.js';
+import type { TrySelection } from '../steer/try-traffic.js';
 import { Netns } from '../system/netns.js';
 import { overlap, parsePort, type Filter } from '../watch/filter.js';
+import { hasWorkload, spansNamespaces } from '../watch/selection.js';
+import type { WorkloadChoice } from '../workload/choice.js';
 
 const line = (key: string, value: unknown): string => `${key} = ${JSON.stringify(value)}`;
 
@@ -56,13 +60,16 @@ function rulesAhead(kept: Rule): Rule[] {
       0,
       rules.findIndex(({ id }) => id === kept.id),
     )
-    .filter(({ cc, netns }) => cc !== kept.cc && [kept.netns, 'all'].includes(netns))
+    .filter(({ cc, netns }) => cc !== kept.cc && (netns === kept.netns || [netns, kept.netns].includes('all')))
+    .filter(({ cgroups }) => pathsOverlap(cgroups, kept.cgroups))
     .filter((rule) => overlap(filterOf(rule), filterOf(kept)));
 }
 
 export interface Tried {
   filter: Filter;
-  netns: string | undefined;
+  selection: TrySelection;
+  /** The workload that the selection's pid is in. */
+  around: WorkloadChoice | undefined;
   /** Whether any connection came with an algorithm set on it, and whether any had one set later. */
   chosen: boolean;
   changed: boolean;
@@ -72,26 +79,31 @@ export interface Tried {
 export function keep(
   given: string,
   name: string,
-  { filter: { src, dst, sport, dport }, netns, chosen, changed }: Tried,
+  { filter: { src, dst, sport, dport }, selection, around, chosen, changed }: Tried,
 ): { kept: boolean; config?: string; warnings?: string[] } {
   const port = (text: Filter['sport']): number | undefined =>
     text === undefined ? undefined : parsePort(text);
-  const everything = [src, dst, sport, dport].every((each) => each === undefined);
+  const { netns, all_netns: allNetns, pid, ...named } = selection;
+  const workload = around ?? named;
+  const anyone = !hasWorkload(workload) || workload.cgroup === '/';
+  const everything = anyone && [src, dst, sport, dport].every((each) => each === undefined);
   const filter = { src, dst: everything ? '::/0' : dst, sport: port(sport), dport: port(dport) };
   const attaching = algorithmLines(given, name);
   // A bare "cubic" would come to mean ours if that were attached.
   const cc = attaching.length > 0 ? name : KERNEL_PREFIX + name;
   let rule: Rule;
   try {
-    rule = addRule(cc, { filter, netns, override: chosen });
+    rule = addRule(cc, { ...workload, filter, netns, allNetns, override: chosen, allowMissing: true });
   } catch (error) {
     if (!(error instanceof CwndError)) throw error;
     return { kept: false, warnings: [`it was not kept: ${error.message}`] };
   }
   const keys = {
     cc,
+    ...workload,
     ...filter,
-    netns: netns ?? Netns.currentName(),
+    netns: spansNamespaces({ ...workload, netns, allNetns }) ? undefined : (netns ?? Netns.currentName()),
+    all_netns: allNetns,
     override: chosen || undefined,
   };
   const lines = Object.entries(keys).flatMap(([key, value]) =>
@@ -101,6 +113,11 @@ export function keep(
     kept: true,
     config: [...attaching, '[[rule]]', ...lines, ''].join('\n'),
     warnings: [
+      ...(around
+        ? [
+            `a rule cannot follow process ${pid ?? ''}, so rule ${rule.id} is for all of ${rule.workload_kind ?? ''} ${rule.workload ?? ''}, which it is in`,
+          ]
+        : []),
       ...(chosen
         ? [
             `some connections had an algorithm set on them, so rule ${rule.id} overrides that, as the try did`,

@@ -1,10 +1,11 @@
 /** Runs a try's periods, each with one of the two algorithms. */
 import { constants } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
+import { Cleanup } from '../base/cleanup.js';
 import { monotonicUs } from '../base/clock.js';
 import { USES_KERNEL_TLS } from '../steer/refusal.js';
 import type { Turns } from '../steer/turns.js';
-import { flows, type WatchOptions } from '../watch/flows.js';
+import { FlowReader, type WatchOptions } from '../watch/flows.js';
 import { Trace } from '../watch/trace.js';
 import { Meter } from './meter.js';
 import type { Judgement, Period } from './result.js';
@@ -12,6 +13,8 @@ import { nextOnTrial, type Schedule } from './schedule.js';
 import { judge, judgeEarly, LEAST_BYTES } from './verdict.js';
 
 const POLL_MS = 50;
+/** How often it looks for new namespaces, and for a workload that has been made anew. */
+const FOLLOW_US = 1e6;
 const SAMPLES_A_PERIOD = 100;
 /** How late a period may end before the watchdog takes the try for stopped. */
 const GRACE_US = 3e6;
@@ -38,20 +41,27 @@ export class Periods implements Disposable {
   /** The algorithms that the connections had. */
   readonly own = new Set<string>();
   readonly trace: Trace;
+  /** One for the whole try, since the workload may not be there to be looked up again. */
+  readonly #reader: FlowReader;
   readonly #meter: Meter;
+  readonly #cleanup: Cleanup;
   /** For each reason, the most connections that it kept from moving at a turn. */
   readonly #stuck = new Map<string, number>();
   #removed: string | undefined;
   #leavesNew = false;
+  #followedUs = -Infinity;
 
   constructor(
     readonly turns: Turns,
-    readonly traffic: WatchOptions,
+    traffic: WatchOptions,
     readonly schedule: Schedule,
   ) {
     const intervalUs = Math.min(Math.round(schedule.periodUs / SAMPLES_A_PERIOD), 50_000);
-    this.trace = new Trace({ ...traffic, intervalUs });
-    this.#meter = new Meter(flows(traffic));
+    using cleanup = new Cleanup();
+    this.#reader = cleanup.use(new FlowReader(traffic));
+    this.trace = cleanup.use(new Trace({ ...traffic, intervalUs }));
+    this.#meter = new Meter(this.#reader.read());
+    this.#cleanup = cleanup.move();
   }
 
   /** Why it cannot go on, if that is someone else's doing. */
@@ -72,8 +82,17 @@ export class Periods implements Disposable {
     this.turns.lease.renew(nowUs + periodUs + GRACE_US, nowUs + left * periodUs);
   }
 
+  /** True if there are connections that may have missed this turn. */
+  #follow(): boolean {
+    if (monotonicUs() < this.#followedUs + FOLLOW_US) return false;
+    const found = this.turns.follow();
+    this.#followedUs = monotonicUs();
+    return found;
+  }
+
   #turnTo(name: string | undefined): void {
     this.#renewLease();
+    this.#follow();
     const { own, failed } = this.turns.turnTo(name);
     // With very many connections, that took a while.
     this.#renewLease();
@@ -92,7 +111,7 @@ export class Periods implements Disposable {
 
   #endPeriod(): ReturnType<Meter['end']> {
     // A flow that is stalled gives no samples, and must not pass for one that had nothing to send.
-    if (this.#meter.bytes < LEAST_BYTES) this.#meter.look(flows(this.traffic), this.#nowUs());
+    if (this.#meter.bytes < LEAST_BYTES) this.#meter.look(this.#reader.read(), this.#nowUs());
     return this.#meter.end(this.#nowUs());
   }
 
@@ -106,7 +125,8 @@ export class Periods implements Disposable {
     const [{ done }, periods] = [this, 2 * pairs];
     while (done.length < periods) {
       const on_trial = nextOnTrial(done, Math.random);
-      this.#turnTo(on_trial ? trial : other);
+      const name = on_trial ? trial : other;
+      this.#turnTo(name);
       const [start_us, { ratios }] = [this.#nowUs(), judge(done)];
       this.#meter.begin(start_us + settlingUs);
       for (let leftUs = periodUs; leftUs > 0; leftUs = start_us + periodUs - this.#nowUs()) {
@@ -116,6 +136,7 @@ export class Periods implements Disposable {
         const reason = this.abortedBecause ?? (signal?.aborted && 'it was interrupted');
         if (reason) return { verdict: 'undecided', reason, ratios };
         for (const record of this.trace.poll()) this.#meter.take(record);
+        if (this.#follow()) this.#turnTo(name);
       }
       done.push({ on_trial, start_us: start_us + settlingUs, ...this.#endPeriod() });
       const early = done.length % 2 === 0 && done.length < periods ? judgeEarly(done) : undefined;
@@ -140,6 +161,6 @@ export class Periods implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.trace[Symbol.dispose]();
+    this.#cleanup[Symbol.dispose]();
   }
 }

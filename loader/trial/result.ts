@@ -1,4 +1,5 @@
 /** What `cwnd try` finds, as it prints and stores it. docs/advice.md defines each field. */
+import type { TrySelection } from '../steer/try-traffic.js';
 import type { UnreturnedFlow } from '../steer/turns.js';
 import type { Filter } from '../watch/filter.js';
 import type { Limit } from '../watch/flow-records.js';
@@ -50,6 +51,8 @@ export interface TryResult extends Judgement {
   cc: string;
   against: string[];
   filter: Filter;
+  /** The namespaces and workload, as they were given. Version 0.2 did not store this. */
+  selection?: TrySelection;
   period_us: number;
   /** The start of each period, which is left out. */
   settling_us: number;

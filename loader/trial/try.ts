@@ -7,16 +7,17 @@ import { release } from 'node:os';
 import { Cleanup } from '../base/cleanup.js';
 import { usageError } from '../base/errors.js';
 import { packagePath } from '../base/paths.js';
-import { cgroupOver } from '../steer/reach.js';
+import { workloadAround } from '../steer/lasting-workload.js';
 import { createClaim } from '../steer/try-claim.js';
+import { TryTraffic } from '../steer/try-traffic.js';
 import { Turns } from '../steer/turns.js';
 import { requireBpf } from '../system/kernel.js';
 import { hostLock, untilUnlocked } from '../system/lock.js';
 import { Netns } from '../system/netns.js';
 import { requireCapability } from '../system/privilege.js';
 import { startWatchdog } from '../system/watchdog.js';
-import type { Filter } from '../watch/filter.js';
 import { flows, type WatchOptions } from '../watch/flows.js';
+import { checkSelection } from '../watch/selection.js';
 import { findContender, giveUp, stake } from './contenders.js';
 import { keep } from './keep.js';
 import { Periods, type Observers } from './periods.js';
@@ -35,9 +36,9 @@ export interface TryOptions extends WatchOptions, Observers {
 }
 
 /** Under the lock, since it may make the one map of programs' choices. */
-function loadTurns(netns: Netns, filter: Filter): Turns {
+function loadTurns(traffic: TryTraffic): Turns {
   using lock = hostLock();
-  return new Turns(netns, filter);
+  return new Turns(traffic.netns, { traffic });
 }
 
 /**
@@ -51,6 +52,7 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
       'a rule cannot choose connections by their algorithm',
       'Leave out --keep or --cc.',
     );
+  checkSelection(options);
   using netns = Netns.open(options.netns);
   requireBpf('try an algorithm');
   requireCapability('CAP_NET_ADMIN', 'try an algorithm');
@@ -59,10 +61,13 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
     findContender(name),
     options.against === undefined ? undefined : findContender(options.against),
   ];
-  using cgroup = cgroupOver(netns);
+  using traffic = new TryTraffic(options);
+  const { selection } = traffic;
+  // Now, as the process may be gone by the end, and so that a refusal does not come after the wait.
+  const around = options.keep && options.pid !== undefined ? workloadAround(options.pid) : undefined;
 
   await untilUnlocked(options.signal);
-  using turns = loadTurns(netns, filter);
+  using turns = loadTurns(traffic);
   using claim = createClaim();
   using watchdog = await startWatchdog(
     packagePath('dist/loader/trial/watchdog-main.js'),
@@ -74,13 +79,14 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
   wayBack.defer(() => giveUp(claim));
   wayBack.defer(() => turns.end('try'));
   await untilUnlocked(options.signal);
-  stake(claim, turns, filter, other ? [trial, other] : [trial]);
-  turns.takeNew(cgroup);
+  stake(claim, turns, traffic, other ? [trial, other] : [trial]);
+  turns.takeNew();
   options.onStart?.({ cc: trial.name, harm: trial.prepared?.harm, ...schedule });
 
   // The algorithms will change, and whatever else goes to the same place may gain or lose by it.
-  const traffic = { netns: options.netns, filter: { ...filter, cc: undefined } };
-  using periods = new Periods(turns, traffic, schedule);
+  const { all_netns: allNetns, ...named } = selection;
+  const measured = { ...named, allNetns, filter: { ...filter, cc: undefined } };
+  using periods = new Periods(turns, measured, schedule);
   const judgement = await periods.run(trial.name, other?.name, options);
   const aborted = periods.abortedBecause !== undefined;
   const unreturned = turns.end('try');
@@ -88,12 +94,13 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
   turns.lease.cancel();
   const { warnings = [], ...kept } =
     options.keep && judgement.verdict === 'better'
-      ? keep(name, trial.name, { filter, netns: options.netns, ...turns.seen() })
+      ? keep(name, trial.name, { filter, selection, around, ...turns.seen() })
       : { kept: false };
   return {
     format: TRY_FORMAT,
     ...{ ...judgement, aborted, unreturned, ...kept },
-    ...{ cc: trial.name, against: other ? [other.name] : [...periods.own].sort(), filter },
+    ...{ cc: trial.name, against: other ? [other.name] : [...periods.own].sort() },
+    ...{ filter, selection },
     ...{ start: periods.trace.header.start, kernel: release() },
     ...{ period_us: schedule.periodUs, settling_us: schedule.settlingUs },
     ...{ periods: periods.done.length, by_period: periods.done },

@@ -1,7 +1,7 @@
 /**
  * Undoes a try whose own process has died, or has stopped and let its lease run out. It is started
- * inside the namespace, with the claim, the connections' places and the lease as descriptors 3 to 5,
- * and its input ends when that process does.
+ * inside the try's namespace, if that has just one, with the claim,
+ * the connections' places and the lease as descriptors 3 to 5. Its input ends when that process does.
  */
 import { monotonicUs } from '../base/clock.js';
 import { BpfMap } from '../native/bpf-map.js';
@@ -16,9 +16,10 @@ const POLL_MS = 100;
 const [claim, places, lease] = [new BpfMap(3), new BpfMap(4), new Lease(new BpfMap(5))];
 
 function finish(): void {
-  if (!readClaim(claim)) return;
-  using netns = Netns.open();
-  using turns = new Turns(netns, {}, { places, lease: lease.map });
+  const staked = readClaim(claim);
+  if (!staked) return;
+  using netns = staked.netns === null ? undefined : Netns.open();
+  using turns = new Turns(netns, { maps: { places, lease: lease.map } });
   turns.end('watchdog');
   giveUp(claim);
 }

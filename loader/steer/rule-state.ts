@@ -1,0 +1,95 @@
+/** Whether a rule still reaches what it names, and if not, the command that mends that. */
+import { KERNEL_PREFIX } from '../algorithm/names.js';
+import { Registry } from '../registry/registry.js';
+import { hostCommand } from '../system/command-line.js';
+import { Netns } from '../system/netns.js';
+import { seesOnlyPart } from '../workload/cgroup.js';
+import { cgroupExists, describeWorkload, ifFound } from './lasting-workload.js';
+import { isEveryWorkload, presentPaths } from './lasting-workload.js';
+import type { RuleNetns, RuleSpec } from './rule-program.js';
+
+export interface RuleState {
+  /** It is waiting while its workload or namespace is absent, and has lapsed if it misses them. */
+  state: 'active' | 'waiting' | 'lapsed';
+  reason: string | null;
+  /** The command that points it at them. Null if it needs none, or none can. */
+  restore: string | null;
+}
+
+type Placed = RuleSpec & { hook: { reachable: boolean } };
+
+interface Trouble {
+  state: 'waiting' | 'lapsed';
+  reason: string;
+  /** What ends it: the workload's start, adding the rule again now or after that start, or nothing. */
+  until: 'start' | 'added' | 'start and added' | 'never';
+}
+
+function workloadTrouble({ workload, hook }: Placed): Trouble | undefined {
+  // What the paths of a program outside our container stand for cannot be told from in here.
+  if (isEveryWorkload(workload) || (!hook.reachable && seesOnlyPart())) return undefined;
+  const subject = describeWorkload(workload);
+  if (workload.key === 'pid')
+    return { state: 'lapsed', reason: `${subject} was in no container, pod or unit`, until: 'never' };
+  const present = presentPaths(workload);
+  const known = hook.reachable ? workload.paths : [];
+  const running = present.filter(cgroupExists);
+  const stray = known.find((path) => !present.includes(path) && cgroupExists(path));
+  if (running.some((path) => !known.includes(path)))
+    return { state: 'lapsed', reason: `${subject} has a new cgroup`, until: 'added' };
+  if (stray !== undefined) {
+    const reason = `it steers cgroup ${stray}, which is no longer that of ${subject}`;
+    return { state: 'lapsed', reason, until: 'added' };
+  }
+  if (running.length > 0) return undefined;
+  if (present.length === 0)
+    return { state: 'waiting', reason: `there is no ${subject}`, until: 'start and added' };
+  return present.every((path) => known.includes(path))
+    ? { state: 'waiting', reason: `${subject} is not running`, until: 'start' }
+    : { state: 'lapsed', reason: `${subject} will have a new cgroup`, until: 'added' };
+}
+
+function netnsTrouble({ cookie, inode, name }: RuleNetns, found: boolean): Trouble | undefined {
+  if (name === undefined)
+    return found || seesOnlyPart()
+      ? undefined
+      : { state: 'lapsed', reason: `namespace net:[${inode}] cannot be found`, until: 'never' };
+  using named = ifFound(() => Netns.open(name));
+  if (named ? named.cookie() === cookie : found) return undefined;
+  return named
+    ? { state: 'lapsed', reason: `namespace ${name} is a new one`, until: 'added' }
+    : { state: 'waiting', reason: `there is no namespace ${name}`, until: 'start and added' };
+}
+
+/** The words after `cwnd` that add this rule. */
+function addingWords({ cc, filter, workload, netns, override }: RuleSpec): string[] {
+  using registry = new Registry();
+  const flags = Object.entries({
+    [workload.key]: isEveryWorkload(workload) ? undefined : workload.name,
+    netns: netns && (netns.name ?? `net:[${netns.inode}]`),
+    ...filter,
+  }).flatMap(([key, value]) => (value === undefined ? [] : [`--${key}`, String(value)]));
+  const chooses = !isEveryWorkload(workload) || Object.values(filter).some(Boolean);
+  return [
+    ...['rule', 'add', registry.find(cc)?.ours ? cc : KERNEL_PREFIX + cc, ...flags],
+    ...(chooses ? [] : ['--dst', '::/0']),
+    ...(override ? ['--override'] : []),
+  ];
+}
+
+/** `netnsFound` is whether the very namespace that it applies in is still there. */
+export function stateOf(rule: Placed, netnsFound: boolean): RuleState {
+  const troubles = [workloadTrouble(rule), rule.netns && netnsTrouble(rule.netns, netnsFound)];
+  const all = troubles.filter((each) => each !== undefined);
+  if (all.length === 0) return { state: 'active', reason: null, restore: null };
+  const needs = all.map(({ until }) => until);
+  const restorable = !needs.includes('never') && needs.some((each) => each !== 'start');
+  const absent = needs.includes('start and added') || !presentPaths(rule.workload).some(cgroupExists);
+  return {
+    state: all.some(({ state }) => state === 'lapsed') ? 'lapsed' : 'waiting',
+    reason: all.map(({ reason }) => reason).join(', and '),
+    restore: restorable
+      ? hostCommand([...addingWords(rule), ...(absent ? ['--allow-missing'] : [])])
+      : null,
+  };
+}
