@@ -5,7 +5,8 @@ import { WORKLOAD_OPTIONS, type WatchOptions } from '../watch/selection.js';
 import { Cgroup } from '../workload/cgroup.js';
 import { cgroupPathsOf, findWorkload, type WorkloadChoice } from '../workload/choice.js';
 import { Workloads } from '../workload/workloads.js';
-import { isWithin, requireMatchable } from './workload-paths.js';
+import { isWithin } from '../workload/layout.js';
+import { requireMatchable } from './workload-paths.js';
 
 export interface LastingWorkload {
   /** The flag that chooses it. A pid is kept only if it could not be resolved, and has no paths. */

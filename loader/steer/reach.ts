@@ -10,10 +10,10 @@ import { BpfObject } from '../native/bpf-object.js';
 import { Registry } from '../registry/registry.js';
 import type { Netns } from '../system/netns.js';
 import { allCgroups, Cgroup, seesOnlyPart } from '../workload/cgroup.js';
+import { isWithin } from '../workload/layout.js';
 import { findHooks } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
 import { cgroupExists } from './lasting-workload.js';
-import { isWithin } from './workload-paths.js';
 
 function hasProcessOutside(netns: Netns): boolean {
   const cgroupsOf = (pid: string): string =>

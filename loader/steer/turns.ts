@@ -10,13 +10,14 @@ import { cString, u64 } from '../native/libc.js';
 import { Netns } from '../system/netns.js';
 import { encodeFilter } from '../watch/filter.js';
 import { identityFiller } from '../watch/flow-records.js';
+import { isWithin } from '../workload/layout.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 import { refusalOf } from './refusal.js';
 import type { UnmovedFlow } from './switch.js';
 import { Lease, type Ender } from './try-lease.js';
 import type { TryTraffic } from './try-traffic.js';
-import { isWithin, WorkloadPaths } from './workload-paths.js';
+import { WorkloadPaths } from './workload-paths.js';
 
 /** Whoever holds these can end the try, and put every connection back. */
 export type TryMaps = Record<'places' | 'lease', BpfMap>;

@@ -14,10 +14,6 @@ const namesOf = (path: string): string[] => path.split('/').filter(Boolean);
 
 export const depthOf = (path: string): number => namesOf(path).length;
 
-/** Whether `path` is `top` or below it. */
-export const isWithin = (path: string, top: string): boolean =>
-  `${path}/`.startsWith(top.replace(/\/?$/, '/'));
-
 /** From the root down to the path itself. */
 const lineOf = (path: string): string[] => (path === '/' ? [path] : [...lineOf(dirname(path)), path]);
 

@@ -1,14 +1,9 @@
 // ECN is agreed in the handshake, before a rule switches a connection's algorithm.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { gunzipSync } from 'node:zlib';
+import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { addRule, attach, flows, listRules, removeRules, switchFlows } from 'cwnd';
+import { addRule, attach, flows, listRules, switchFlows } from 'cwnd';
 import { packagePath } from '#dist/loader/base/paths.js';
-import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { getsockopt, u32 } from '#dist/loader/native/libc.js';
-import { Cgroup } from '#dist/loader/workload/cgroup.js';
-import { attachHook } from '#dist/loader/steer/cgroup-hooks.js';
-import { fixture } from '../support/cli.js';
 import {
   algorithmOf,
   connection,
@@ -19,6 +14,7 @@ import {
   send,
 } from '../support/host.js';
 import { objectWith } from '../support/objects.js';
+import { inCgroup, removeCgroup } from '../support/restarts.js';
 
 isolated();
 
@@ -81,20 +77,22 @@ test('connections that have the algorithm and no ECN are counted', async () => {
   expect(listRules()).toMatchObject([{ hits: 1, without_ecn: 1 }]);
 });
 
-test("version 0.1.0's rules go on working, and refuse what they cannot do", async () => {
-  const cgroup = enterCgroup();
-  const object = new BpfObject(gunzipSync(readFileSync(fixture('rules-1.bpf.o.gz'))), {
-    label: 'rules',
-  });
-  const opened = Cgroup.open(cgroup);
-  attachHook('steer', object.program('cwnd_steer'), opened);
-  for (const each of [object, opened]) each[Symbol.dispose]();
+test("a workload's listeners agree to ECN, whether they are older than its rule or not", async () => {
+  writeFileSync('/proc/sys/net/ipv4/tcp_ecn', '0');
+  const top = enterCgroup();
+  const [client, server] = [`${top}/client`, `${top}/server`];
+  const [older, other] = [await inCgroup(server, listen), await listen()];
   attach(MARKS);
-  const { id } = addRule('cubic', { cgroup });
-  expect(ends(await connection())).toEqual(Array(2).fill(['cubic', false]));
-  const withEcn = () => addRule('marks', { cgroup, filter: { dst: '127.0.0.1' } });
-  expect(withEcn).toThrow('an earlier release left');
-  expect(removeRules(id)).toMatchObject([{ hits: 2, without_ecn: 0 }]);
-  withEcn();
-  expect(ends(await connection())).toEqual(Array(2).fill(['bpf_marks', true]));
+  for (const cgroup of [client, server]) addRule('marks', { cgroup, allowMissing: true });
+  const to = async (listener) => ends(await inCgroup(client, () => dial(listener, '127.0.0.1')));
+  expect(await to(older)).toEqual(Array(2).fill(['bpf_marks', true]));
+  removeCgroup(server);
+  for (const host of ['0.0.0.0', '::'])
+    expect(await to(await inCgroup(server, () => listen({ host })))).toEqual(
+      Array(2).fill(['bpf_marks', true]),
+    );
+  expect(await to(other)).toEqual([
+    ['bpf_marks', false],
+    ['reno', false],
+  ]);
 });

@@ -18,10 +18,10 @@ import {
   send,
   watchForLeaks,
 } from '../support/host.js';
+import { both } from '../support/restarts.js';
 
 const here = isolated();
 const flowOf = ({ port }) => flows({ filter: { sport: port } })[0];
-const both = ({ client, accepted }) => [algorithmOf(client), algorithmOf(accepted)];
 
 describe('switch', () => {
   test('moves the matching connections there and back, with their data intact', async () => {
@@ -161,14 +161,15 @@ describe('rules', () => {
     const early = await listen();
     const inner = enterCgroup(outer);
     attach('siad');
-    addRule('cubic', { cgroup: outer, filter: { dst: '127.0.0.1' }, override: true });
-    addRule('siad', { cgroup: inner });
+    const { netns } = here;
+    addRule('cubic', { cgroup: outer, netns, filter: { dst: '127.0.0.1' }, override: true });
+    addRule('siad', { cgroup: inner, netns });
     expect(both(await dial(early))).toEqual(['bpf_siad', 'cubic']);
 
     enter(makeNamespace());
     const inherited = currentDefault();
     expect(both(await connection())).toEqual([inherited, inherited]);
-    addRule('siad', { cgroup: inner, allNetns: true });
+    addRule('siad', { cgroup: inner });
     expect(both(await connection())).toEqual(['bpf_siad', 'bpf_siad']);
     expect(listRules().map(({ netns }) => netns)).toEqual([here.netns, 'all', here.netns]);
   });
