@@ -76,7 +76,7 @@ export const withMounts = (script, argument = 'sh') => [
 
 /** As `before`: the command takes this process's cgroup for the top one, as in a container. */
 export const asContainer = () => [
-  ...['unshare', '--cgroup'],
+  ...['env', '-u', 'CWND_STEER_CGROUP', 'unshare', '--cgroup'],
   ...withMounts('umount -a -l -t cgroup2 && mount -t cgroup2 none "$0"', scratch()()),
 ];
 

@@ -75,7 +75,7 @@ export function enterCgroup(parent?) {
   const path = `${(parent ?? before).replace(/\/$/, '')}/cwnd-test-${process.pid}-${made++}`;
   mkdirSync(mount + path);
   writeFileSync(`${mount}${path}/cgroup.procs`, '0');
-  // Rules for it, and for those below it, are then attached to it and not to the host's top cgroup.
+  // Rules and tries are then attached to it, and refused if they would need the host's top cgroup.
   if (!process.env.CWND_STEER_CGROUP) {
     process.env.CWND_STEER_CGROUP = path;
     onTestFinished(() => void delete process.env.CWND_STEER_CGROUP);
