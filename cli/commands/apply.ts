@@ -20,7 +20,7 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
       ? ['the host matches already']
       : [
           ...steps.flatMap(({ action, subject, failed, waiting }) => [
-            asText(`${action.replace('_', ' ')} ${subject}${waiting ? `, to wait: ${waiting}` : ''}`),
+            asText(`${action.replace('_', ' ')} ${subject}${waiting ? ` (${waiting})` : ''}`),
             ...unmovedLines(failed),
           ]),
           dryRun

@@ -33,7 +33,7 @@ export function warnOfIdleRules(rules: readonly Rule[]): void {
       note(
         restore === null
           ? `rule ${id} is waiting: ${reason}; it will apply from the first connection`
-          : `warning: rule ${id} is waiting: ${reason}; once there is, run: ${restore}`,
+          : `warning: rule ${id} is waiting: ${reason}; once it is there, run: ${restore}`,
       );
     else
       note(

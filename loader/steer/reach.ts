@@ -13,7 +13,10 @@ import { allCgroups, Cgroup, seesOnlyPart } from '../workload/cgroup.js';
 import { isWithin } from '../workload/layout.js';
 import { findHooks } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
-import { cgroupExists } from './lasting-workload.js';
+
+const steeringTop = (): string => Cgroup.pathOf(process.env.CWND_STEER_CGROUP ?? '/');
+
+export const maySteer = (path: string): boolean => isWithin(path, steeringTop());
 
 function hasProcessOutside(netns: Netns): boolean {
   const cgroupsOf = (pid: string): string =>
@@ -50,17 +53,21 @@ export function cgroupOver(netns: Netns | undefined): Cgroup {
       },
     );
   }
-  return Cgroup.open('/');
+  return cgroupAbove(['/']);
 }
 
 /**
  * The cgroup from which to steer a workload that has these paths. It must outlast the workload, so
- * it is the top one, unless CWND_STEER_CGROUP names another that is above them all.
+ * it is the top one, unless CWND_STEER_CGROUP confines us to another.
  */
 export function cgroupAbove(paths: readonly string[]): Cgroup {
-  const chosen = process.env.CWND_STEER_CGROUP;
-  const fits = chosen && paths.every((path) => isWithin(path, chosen)) && cgroupExists(chosen);
-  return Cgroup.open(fits ? chosen : '/');
+  const outside = paths.find((path) => !maySteer(path));
+  if (outside === undefined) return Cgroup.open(steeringTop());
+  throw new CwndError(
+    'unsupported',
+    `cgroup ${outside} is outside ${steeringTop()}, to which CWND_STEER_CGROUP confines steering`,
+    { cure: 'Choose a workload below that, or unset the variable.' },
+  );
 }
 
 /** The cgroups that have a program of ours which serves nothing, and which we cannot get at. */

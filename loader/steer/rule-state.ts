@@ -30,7 +30,7 @@ function workloadTrouble({ workload, hook }: Placed): Trouble | undefined {
   if (isEveryWorkload(workload) || (!hook.reachable && seesOnlyPart())) return undefined;
   const subject = describeWorkload(workload);
   if (workload.key === 'pid')
-    return { state: 'lapsed', reason: `${subject} was in no container, pod or unit`, until: 'never' };
+    return { state: 'lapsed', reason: `${subject} had ended, or was in no container, pod or unit`, until: 'never' };
   const present = presentPaths(workload);
   const known = hook.reachable ? workload.paths : [];
   const running = present.filter(cgroupExists);
@@ -43,7 +43,7 @@ function workloadTrouble({ workload, hook }: Placed): Trouble | undefined {
   }
   if (running.length > 0) return undefined;
   if (present.length === 0)
-    return { state: 'waiting', reason: `there is no ${subject}`, until: 'start and added' };
+    return { state: 'waiting', reason: `no cgroup is known for ${subject}`, until: 'start and added' };
   return present.every((path) => known.includes(path))
     ? { state: 'waiting', reason: `${subject} is not running`, until: 'start' }
     : { state: 'lapsed', reason: `${subject} will have a new cgroup`, until: 'added' };

@@ -2,7 +2,7 @@
 import { Cleanup } from '../base/cleanup.js';
 import { attachHook, findHooks, Hook } from './cgroup-hooks.js';
 import { loadWithChoices } from './choices.js';
-import { cgroupAbove } from './reach.js';
+import { cgroupAbove, maySteer } from './reach.js';
 import { RuleProgram, rulesImage, type RuleSpec, type StoredRule } from './rule-program.js';
 import { depthOf } from './workload-paths.js';
 
@@ -38,7 +38,7 @@ export class RuleTable implements Disposable {
   put(id: number, spec: RuleSpec): void {
     // An earlier release's program would decide before ours, however deep our rule's cgroup is.
     for (const old of this.#programs.filter(({ matchesPaths }) => !matchesPaths))
-      if (old.place.reachable && old.place.path === old.hook.manifest?.cgroup)
+      if (old.place.reachable && old.place.path === old.hook.manifest?.cgroup && maySteer(old.place.path))
         for (const rule of old.list()) this.#move(rule.id, rule);
     this.#move(id, spec);
   }

@@ -63,7 +63,7 @@ export class TryTraffic implements Disposable {
     this.cgroup = cleanup.use(paths ? cgroupAbove(paths) : cgroupOver(this.netns));
     if (options.pid !== undefined) {
       const pid = requireProcess(options.pid);
-      this.holders = cleanup.use(new Roll({ netns: this.netns, pid })).holders;
+      this.holders = cleanup.use(new Roll({ netns: this.netns, pid, filter: {} })).holders;
     }
     this.#cleanup = cleanup.move();
   }

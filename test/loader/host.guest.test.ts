@@ -91,6 +91,7 @@ test('the example configuration does nothing until it is edited, and an empty on
     'attach',
     'add_rule',
     'add_rule',
+    'add_rule',
     'default',
   ]);
   expect(apply(edited)).toEqual([]);

@@ -29,6 +29,7 @@ function enterAnother(name = makeNamespace()) {
 test('a rule is there before its cgroup, and after a restart, in every namespace', async () => {
   const [leaked, cgroup] = [watchForLeaks(), `${top}/apps/web`];
   expect(() => addRule('cubic', { cgroup })).toThrow('there is no cgroup');
+  expect(() => addRule('cubic', { cgroup: `${top}x`, ...later })).toThrow('confines steering');
   const { id, ...added } = addRule('cubic', { cgroup, ...later });
   expect(added).toMatchObject({ state: 'waiting', restore: null, netns: 'all', cgroup });
   expect(await givenIn(cgroup)).toBe('cubic');
