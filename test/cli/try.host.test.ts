@@ -26,13 +26,14 @@ import {
   slowLoopback,
   watchForLeaks,
 } from '../support/host.js';
+import { inCgroup } from '../support/restarts.js';
 
 const here = isolated();
 
 /** A try follows new connections from the top cgroup. For the command, that is this test's own. */
-let inOwnCgroup;
+let inOwnCgroup, top;
 beforeEach(() => {
-  enterCgroup();
+  top = enterCgroup();
   inOwnCgroup = { before: asContainer() };
   slowLoopback();
 });
@@ -201,6 +202,28 @@ test('a better one is kept with --keep, by a rule and in lines that cwnd apply t
   expect(algorithmOf((await dial(server, far)).accepted)).toBe('bpf_highspeed');
   expect(result.config).toContain(`netns = "${here.netns}"`);
   enter(undefined);
+  const { steps } = await json(['apply', file('c.toml', result.config), '--dry-run'], inOwnCgroup);
+  expect(steps).toEqual([{ action: 'detach', subject: 'bpf_crawl' }]);
+});
+
+test("only a workload's traffic is measured, and --keep is for that workload", async () => {
+  writeFileSync('/proc/sys/net/ipv4/tcp_rmem', '4096 131072 131072');
+  const { near, far } = farLink(40);
+  attach(crawling());
+  const unit = `${top}/system.slice/web.service`;
+  const server = await inCgroup(unit, () => listen({ host: near, cc: 'bpf_crawl' }));
+  keepBusy(await dial(server, far));
+  // Counted too, this would drown the difference.
+  const bystander = await busy('cubic');
+  const file = scratch();
+  const args = ['try', 'highspeed', '--unit', 'web', '--keep', '-o', file('t.json'), ...BRIEF];
+  const { stdout } = await cwnd(args, inOwnCgroup);
+  const result = JSON.parse(readFileSync(file('t.json'), 'utf8'));
+  expect(result).toMatchObject({ verdict: 'better', selection: { unit: 'web' }, against: ['bpf_crawl'] });
+  expect(result.ratios.goodput.low).toBeGreaterThan(3);
+  expect(stdout).toMatch(/^unit=web: 10 periods[^]* switch bpf_highspeed --unit web\n/);
+  expect(listRules()).toMatchObject([{ workload: 'web.service', cgroup: unit, netns: 'all' }]);
+  expect(algorithmOf((await dial(bystander.server)).accepted)).toBe('cubic');
   const { steps } = await json(['apply', file('c.toml', result.config), '--dry-run'], inOwnCgroup);
   expect(steps).toEqual([{ action: 'detach', subject: 'bpf_crawl' }]);
 });
