@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { CwndError } from '../base/errors.js';
 
-const BITS = { CAP_NET_ADMIN: 12n, CAP_SYS_ADMIN: 21n } as const;
+const BITS = { CAP_NET_ADMIN: 12n, CAP_SYS_PTRACE: 19n, CAP_SYS_ADMIN: 21n } as const;
 /** The kernel gives the initial user namespace this inode. BPF heeds capabilities only there. */
 const INITIAL_USER_NAMESPACE = 0xeffffffd;
 
