@@ -33,7 +33,9 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
     warnOfUnread(subject, unread);
     if (action === 'enable_options') warnOfSocketOptions(subject);
     if (action === 'skip_options')
-      note(`warning: ${subject}: there is no such cgroup, so its socket options are off; apply the file again once there is`);
+      note(
+        `warning: ${subject}: there is no such cgroup, so its socket options are off; apply the file again once there is`,
+      );
   }
   if (!dryRun) warnOfIdleRules(listRules());
   warnOfStranded();

@@ -20,7 +20,11 @@ function describe(
   if (matched === 0) return ['no connection matches'];
   return [
     `${dryRun ? 'would move' : 'moved'} ${moved} of ${plural(matched, 'connection')} to ${to}${unchanged > 0 ? `; ${unchanged} had it already` : ''}`,
-    ...(dryRun ? flows.map((flow) => `  ${flow.id} ${describeFlow(flow)}${flow.netns ? ` in ${flow.netns}` : ''}`) : []),
+    ...(dryRun
+      ? flows.map(
+          (flow) => `  ${flow.id} ${describeFlow(flow)}${flow.netns ? ` in ${flow.netns}` : ''}`,
+        )
+      : []),
     ...unmovedLines(failed),
   ].map(asText);
 }

@@ -48,10 +48,7 @@ function wayBackLines({ unreturned = [] }: TryResult): string[] {
   ];
 }
 
-function nextSteps(
-  { verdict, config, cc, aborted }: TryResult,
-  options: Options,
-): string[] {
+function nextSteps({ verdict, config, cc, aborted }: TryResult, options: Options): string[] {
   const selection = watchOptions(options);
   const [flags, spans] = [selectionFlags(selection), spansNamespaces(selection)];
   const command = (...words: string[]): string =>

@@ -102,7 +102,8 @@ function addSteeringCommands(program: Command): void {
     ],
     takes: ['json', 'netns'],
     load: () => import('../commands/set.js'),
-  }).option('--flow <ID>', 'only for this flow, as cwnd flows shows it')
+  })
+    .option('--flow <ID>', 'only for this flow, as cwnd flows shows it')
     .option('--all-netns', 'look for that flow in every network namespace');
   define(program, 'default [NAME]', {
     summary: "set the algorithm of the namespace's new connections",
@@ -133,7 +134,7 @@ function addSteeringCommands(program: Command): void {
     .option('--dry-run', 'list what would move');
 
   const rule = program.command('rule').description('choose the algorithm of new connections');
-  define(rule, 'add <NAME>', {
+  const add = define(rule, 'add <NAME>', {
     summary: 'give matching new connections this algorithm',
     examples: [
       'sudo cwnd rule add blast --dst 203.0.113.0/24 --dport 873',
@@ -145,6 +146,8 @@ function addSteeringCommands(program: Command): void {
   })
     .option('--allow-missing', 'even if the workload or namespace does not exist yet')
     .option('--override', 'even if the application chose an algorithm');
+  for (const option of add.options.filter(({ long }) => long === '--pid'))
+    option.description = 'the container, pod or unit that this process is in';
   define(rule, 'list', {
     summary: 'show the rules in order of precedence, with their hits',
     examples: ['sudo cwnd rule list'],

@@ -30,7 +30,7 @@ function wantedRules(config: Config, { givenNetns, registry }: Host): RuleSpec[]
 }
 
 function waitingOf(spec: RuleSpec): Pick<PlannedStep, 'waiting'> {
-  const { reason } = stateOf({ ...spec, hook: { reachable: true } }, spec.netns?.inode !== 0);
+  const { reason } = stateOf({ ...spec, hook: { is: 'here' } }, spec.netns?.inode !== 0);
   return reason === null ? {} : { waiting: reason };
 }
 
@@ -66,7 +66,7 @@ export function planRules(config: Config, host: Host): PlannedStep[] {
       );
     const existing = [...unmatched].find(isTwin);
     if (existing) unmatched.delete(existing);
-    const next = existing?.hook.reachable ? successorOf(existing, spec) : spec;
+    const next = existing?.hook.is === 'here' ? successorOf(existing, spec) : spec;
     if (!next) return;
     const id = existing?.id ?? firstId + steps.length;
     const changed = existing?.cc !== next.cc || existing.override !== next.override;

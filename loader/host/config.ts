@@ -118,7 +118,18 @@ function prepareAlgorithm(
 
 function readRule(raw: z.infer<typeof ruleSchema>, path: KeyPath): Config['rules'][number] {
   const { cc, container, pod, unit, cgroup, pid, netns, all_netns, override, ...filter } = raw;
-  const rule = { cc, container, pod, unit, cgroup, pid, netns, allNetns: all_netns, override, filter };
+  const rule = {
+    cc,
+    container,
+    pod,
+    unit,
+    cgroup,
+    pid,
+    netns,
+    allNetns: all_netns,
+    override,
+    filter,
+  };
   const [first, second] = WORKLOAD_OPTIONS.filter((key) => rule[key] !== undefined);
   if (first && second)
     throw new KeyError(

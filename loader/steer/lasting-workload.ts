@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { CwndError, unless } from '../base/errors.js';
 import { WORKLOAD_OPTIONS, type WatchOptions } from '../watch/selection.js';
-import { Cgroup } from '../workload/cgroup.js';
+import { Cgroup, hierarchy } from '../workload/cgroup.js';
 import { cgroupPathsOf, findWorkload, type WorkloadChoice } from '../workload/choice.js';
 import { Workloads } from '../workload/workloads.js';
 import { isWithin } from '../workload/layout.js';
@@ -34,7 +34,7 @@ export function ifFound<T>(find: () => T): T | undefined {
 }
 
 export function cgroupExists(path: string): boolean {
-  using cgroup = ifFound(() => Cgroup.open(path));
+  using cgroup = hierarchy() && ifFound(() => Cgroup.open(path));
   return cgroup !== undefined;
 }
 

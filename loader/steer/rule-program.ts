@@ -10,6 +10,7 @@ import { cString, u32 } from '../native/libc.js';
 import { loadedBtf } from '../native/object-info.js';
 import { Netns } from '../system/netns.js';
 import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../watch/filter.js';
+import { hierarchy } from '../workload/cgroup.js';
 import type { Hook } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
@@ -40,8 +41,8 @@ export interface StoredRule extends RuleSpec {
   id: number;
   rank: bigint;
   counts: Counts;
-  /** The cgroup that its program is on. It is not `reachable` if it has gone, or is out of our sight. */
-  hook: { path: string; reachable: boolean };
+  /** The cgroup that its program is on. It may have gone, or be outside our container. */
+  hook: { path: string; is: 'here' | 'gone' | 'outside' };
 }
 
 /** A value of the map `cwnd_names`. A cgroup needs none, as its path is its name. */
@@ -50,7 +51,8 @@ interface Names {
   netns?: string | undefined;
 }
 
-export const rulesImage = (): Image => Image.builtIn('steer/rules', 'the program that applies rules');
+export const rulesImage = (): Image =>
+  Image.builtIn('steer/rules', 'the program that applies rules');
 
 /** A longer remote prefix wins, then a longer local one, the ports, a namespace, the newer rule. */
 function rankOf({ filter, netns }: RuleSpec, id: number): bigint {
@@ -80,7 +82,7 @@ export class RuleProgram {
     this.#layout = Layout.named(btf, 'rule');
     this.#countsLayout = Layout.named(btf, 'rule_counts');
     using cgroup = hook.cgroup();
-    this.place = { path: hook.path, reachable: cgroup !== undefined };
+    this.place = { path: hook.path, is: cgroup ? 'here' : hierarchy()?.whole ? 'gone' : 'outside' };
     const root = { id: required(hook.manifest, 'manifest').cgroup_id, path: hook.path };
     this.#names = hook.map('cwnd_names');
     this.#paths = this.#names && new WorkloadPaths((name) => this.#map(name), root);

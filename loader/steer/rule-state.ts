@@ -1,12 +1,14 @@
 /** Whether a rule still reaches what it names, and if not, the command that mends that. */
 import { KERNEL_PREFIX } from '../algorithm/names.js';
+import { CwndError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { hostCommand } from '../system/command-line.js';
 import { Netns } from '../system/netns.js';
+import { hasCapability } from '../system/privilege.js';
 import { seesOnlyPart } from '../workload/cgroup.js';
-import { cgroupExists, describeWorkload, ifFound } from './lasting-workload.js';
+import { cgroupExists, describeWorkload } from './lasting-workload.js';
 import { isEveryWorkload, presentPaths } from './lasting-workload.js';
-import type { RuleNetns, RuleSpec } from './rule-program.js';
+import type { RuleNetns, RuleSpec, StoredRule } from './rule-program.js';
 
 export interface RuleState {
   /** It is waiting while its workload or namespace is absent, and has lapsed if it misses them. */
@@ -16,7 +18,7 @@ export interface RuleState {
   restore: string | null;
 }
 
-type Placed = RuleSpec & { hook: { reachable: boolean } };
+type Placed = RuleSpec & { hook: Pick<StoredRule['hook'], 'is'> };
 
 interface Trouble {
   state: 'waiting' | 'lapsed';
@@ -25,14 +27,17 @@ interface Trouble {
   until: 'start' | 'added' | 'start and added' | 'never';
 }
 
-function workloadTrouble({ workload, hook }: Placed): Trouble | undefined {
+function workloadTrouble({ workload, hook }: Placed, present: string[]): Trouble | undefined {
   // What the paths of a program outside our container stand for cannot be told from in here.
-  if (isEveryWorkload(workload) || (!hook.reachable && seesOnlyPart())) return undefined;
+  if (isEveryWorkload(workload) || hook.is === 'outside') return undefined;
   const subject = describeWorkload(workload);
   if (workload.key === 'pid')
-    return { state: 'lapsed', reason: `${subject} had ended, or was in no container, pod or unit`, until: 'never' };
-  const present = presentPaths(workload);
-  const known = hook.reachable ? workload.paths : [];
+    return {
+      state: 'lapsed',
+      reason: `${subject} had ended, or was in no container, pod or unit`,
+      until: 'never',
+    };
+  const known = hook.is === 'here' ? workload.paths : [];
   const running = present.filter(cgroupExists);
   const stray = known.find((path) => !present.includes(path) && cgroupExists(path));
   if (running.some((path) => !known.includes(path)))
@@ -43,18 +48,33 @@ function workloadTrouble({ workload, hook }: Placed): Trouble | undefined {
   }
   if (running.length > 0) return undefined;
   if (present.length === 0)
-    return { state: 'waiting', reason: `no cgroup is known for ${subject}`, until: 'start and added' };
+    return {
+      state: 'waiting',
+      reason: `no cgroup is known for ${subject}`,
+      until: 'start and added',
+    };
   return present.every((path) => known.includes(path))
     ? { state: 'waiting', reason: `${subject} is not running`, until: 'start' }
     : { state: 'lapsed', reason: `${subject} will have a new cgroup`, until: 'added' };
 }
 
+/** Also undefined if the name is left over, or we may not open it. */
+function openNamed(name: string): Netns | undefined {
+  try {
+    return Netns.open(name);
+  } catch (error) {
+    if (error instanceof CwndError) return undefined;
+    throw error;
+  }
+}
+
 function netnsTrouble({ cookie, inode, name }: RuleNetns, found: boolean): Trouble | undefined {
+  // Not finding it says nothing unless every process's namespace can be seen.
   if (name === undefined)
-    return found || seesOnlyPart()
+    return found || seesOnlyPart() || !hasCapability('CAP_SYS_PTRACE')
       ? undefined
       : { state: 'lapsed', reason: `namespace net:[${inode}] cannot be found`, until: 'never' };
-  using named = ifFound(() => Netns.open(name));
+  using named = openNamed(name);
   if (named ? named.cookie() === cookie : found) return undefined;
   return named
     ? { state: 'lapsed', reason: `namespace ${name} is a new one`, until: 'added' }
@@ -79,12 +99,14 @@ function addingWords({ cc, filter, workload, netns, override }: RuleSpec): strin
 
 /** `netnsFound` is whether the very namespace that it applies in is still there. */
 export function stateOf(rule: Placed, netnsFound: boolean): RuleState {
-  const troubles = [workloadTrouble(rule), rule.netns && netnsTrouble(rule.netns, netnsFound)];
+  const present = presentPaths(rule.workload);
+  const troubles = [workloadTrouble(rule, present), rule.netns && netnsTrouble(rule.netns, netnsFound)];
   const all = troubles.filter((each) => each !== undefined);
   if (all.length === 0) return { state: 'active', reason: null, restore: null };
   const needs = all.map(({ until }) => until);
   const restorable = !needs.includes('never') && needs.some((each) => each !== 'start');
-  const absent = needs.includes('start and added') || !presentPaths(rule.workload).some(cgroupExists);
+  const absent =
+    needs.includes('start and added') || !present.some(cgroupExists);
   return {
     state: all.some(({ state }) => state === 'lapsed') ? 'lapsed' : 'waiting',
     reason: all.map(({ reason }) => reason).join(', and '),

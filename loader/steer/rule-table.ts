@@ -9,7 +9,9 @@ import { depthOf } from './workload-paths.js';
 /** As the kernel decides: a deeper program runs first, and takes the deepest path, then the rank. */
 function byPrecedence(a: StoredRule, b: StoredRule): number {
   const depth = ({ workload }: StoredRule): number => Math.max(0, ...workload.paths.map(depthOf));
-  return depthOf(b.hook.path) - depthOf(a.hook.path) || depth(b) - depth(a) || Number(b.rank - a.rank);
+  return (
+    depthOf(b.hook.path) - depthOf(a.hook.path) || depth(b) - depth(a) || Number(b.rank - a.rank)
+  );
 }
 
 /** Call settle() after the last change. */
@@ -38,7 +40,11 @@ export class RuleTable implements Disposable {
   put(id: number, spec: RuleSpec): void {
     // An earlier release's program would decide before ours, however deep our rule's cgroup is.
     for (const old of this.#programs.filter(({ matchesPaths }) => !matchesPaths))
-      if (old.place.reachable && old.place.path === old.hook.manifest?.cgroup && maySteer(old.place.path))
+      if (
+        old.place.is === 'here' &&
+        old.place.path === old.hook.manifest?.cgroup &&
+        maySteer(old.place.path)
+      )
         for (const rule of old.list()) this.#move(rule.id, rule);
     this.#move(id, spec);
   }

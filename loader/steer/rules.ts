@@ -95,12 +95,12 @@ export function isSameNetns(a: RuleNetns | undefined, b: RuleNetns | undefined):
 }
 
 /** Equal for two rules that name the same connections, if they are for the same namespace. */
-export function matchKey({ filter, workload }: RuleSpec): string {
+export function matchKey({ filter, workload, hook }: RuleSpec & Partial<StoredRule>): string {
   const encoded = encodeFilter(filter);
   const parts = ['src.address', 'src.mask', 'dst.address', 'dst.mask', 'sport', 'dport'].map(
     (key) => String(encoded[key] ?? 0).replace(/^[0,]+$/, ''),
   );
-  return [...parts, workload.key, workload.name].join(' ');
+  return [...parts, hook?.is === 'outside', workload.key, workload.name].join(' ');
 }
 
 /** `wanted` as the successor of `earlier`. It is undefined if it would be no different. */
@@ -203,7 +203,7 @@ export function addRule(
     });
   }
   const id = twin?.id ?? table.nextId();
-  const next = twin?.hook.reachable ? successorOf(twin, spec) : spec;
+  const next = twin?.hook.is === 'here' ? successorOf(twin, spec) : spec;
   if (next) table.put(id, next);
   table.settle();
   const [rule] = describeRules(table.list().filter((each) => each.id === id));

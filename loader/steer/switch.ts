@@ -69,11 +69,16 @@ function summarize(to: string, changes: readonly Change[]): Switched {
 }
 
 /** What `change` does in each of these namespaces, or with none in all. */
-function inNamespaces(wanted: ReadonlySet<string> | undefined, change: (netns: Netns) => Change[]): Change[] {
+function inNamespaces(
+  wanted: ReadonlySet<string> | undefined,
+  change: (netns: Netns) => Change[],
+): Change[] {
   const names = new NetnsNames();
   return Array.from(Netns.all(), (netns) => {
     const name = names.nameOf(netns.inode, Number(netns.cookie()));
-    return wanted?.has(name) === false ? [] : change(netns).map((each) => ({ ...each, netns: name }));
+    return wanted?.has(name) === false
+      ? []
+      : change(netns).map((each) => ({ ...each, netns: name }));
   }).flat();
 }
 
@@ -101,7 +106,9 @@ export function switchFlows(name: string, options: SwitchOptions = {}): Switched
   };
   const changes = only
     ? changer.run(only, order)
-    : inNamespaces(chosen && new Set(chosen.map(({ netns }) => netns)), (netns) => changer.run(netns, order));
+    : inNamespaces(chosen && new Set(chosen.map(({ netns }) => netns)), (netns) =>
+        changer.run(netns, order),
+      );
   const without_ecn = changes.filter(({ changed, ecn }) => changed && !ecn).length;
   return { ...summarize(to, changes), ...(needsEcn(to) && { without_ecn }) };
 }

@@ -57,9 +57,13 @@ export class TryTraffic implements Disposable {
     this.byPath = WORKLOAD_KEYS.some((key) => options[key] !== undefined);
     const paths = this.byPath ? lastingWorkload(options, false).paths : undefined;
     if (paths?.length === 0)
-      throw new CwndError('not_found', 'the cgroup of that workload cannot be known until it runs', {
-        cure: 'Start it first.',
-      });
+      throw new CwndError(
+        'not_found',
+        'the cgroup of that workload cannot be known until it runs',
+        {
+          cure: 'Start it first.',
+        },
+      );
     this.cgroup = cleanup.use(paths ? cgroupAbove(paths) : cgroupOver(this.netns));
     if (options.pid !== undefined) {
       const pid = requireProcess(options.pid);

@@ -1,5 +1,5 @@
 /** Writes the maps of bpf/steer/workload.h, which tell the kernel each owner's cgroups by path. */
-import { basename, dirname, join, relative } from 'node:path';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 import { CwndError } from '../base/errors.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { u32, u64 } from '../native/libc.js';
@@ -15,7 +15,8 @@ const namesOf = (path: string): string[] => path.split('/').filter(Boolean);
 export const depthOf = (path: string): number => namesOf(path).length;
 
 /** From the root down to the path itself. */
-const lineOf = (path: string): string[] => (path === '/' ? [path] : [...lineOf(dirname(path)), path]);
+const lineOf = (path: string): string[] =>
+  path === '/' ? [path] : [...lineOf(dirname(path)), path];
 
 export function requireMatchable(path: string): void {
   const names = namesOf(path);
@@ -66,7 +67,7 @@ export class WorkloadPaths {
   }
 
   pathsOf(owner: number): string[] {
-    return (this.#owned.get(owner) ?? []).map((path) => join(this.root.path, `.${path}`)).sort();
+    return (this.#owned.get(owner) ?? []).map((path) => resolve(this.root.path, `.${path}`)).sort();
   }
 
   /**

@@ -58,7 +58,11 @@ export function stake(
   using cleanup = new Cleanup();
   const [others, netns] = [openClaims(cleanup), turns.netns?.inode ?? null];
   const rival = others.find(
-    ({ claim, running }) => running && (claim.netns ?? netns) === (netns ?? claim.netns) && overlap(claim.filter, filter) && workloadsOverlap(claim.selection ?? {}, selection),
+    ({ claim, running }) =>
+      running &&
+      (claim.netns ?? netns) === (netns ?? claim.netns) &&
+      overlap(claim.filter, filter) &&
+      workloadsOverlap(claim.selection ?? {}, selection),
   );
   if (rival)
     throw new CwndError(

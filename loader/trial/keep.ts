@@ -60,7 +60,10 @@ function rulesAhead(kept: Rule): Rule[] {
       0,
       rules.findIndex(({ id }) => id === kept.id),
     )
-    .filter(({ cc, netns }) => cc !== kept.cc && (netns === kept.netns || [netns, kept.netns].includes('all')))
+    .filter(
+      ({ cc, netns }) =>
+        cc !== kept.cc && (netns === kept.netns || [netns, kept.netns].includes('all')),
+    )
     .filter(({ cgroups }) => pathsOverlap(cgroups, kept.cgroups))
     .filter((rule) => overlap(filterOf(rule), filterOf(kept)));
 }
@@ -93,7 +96,14 @@ export function keep(
   const cc = attaching.length > 0 ? name : KERNEL_PREFIX + name;
   let rule: Rule;
   try {
-    rule = addRule(cc, { ...workload, filter, netns, allNetns, override: chosen, allowMissing: true });
+    rule = addRule(cc, {
+      ...workload,
+      filter,
+      netns,
+      allNetns,
+      override: chosen,
+      allowMissing: true,
+    });
   } catch (error) {
     if (!(error instanceof CwndError)) throw error;
     return { kept: false, warnings: [`it was not kept: ${error.message}`] };
@@ -102,7 +112,9 @@ export function keep(
     cc,
     ...workload,
     ...filter,
-    netns: spansNamespaces({ ...workload, netns, allNetns }) ? undefined : (netns ?? Netns.currentName()),
+    netns: spansNamespaces({ ...workload, netns, allNetns })
+      ? undefined
+      : (netns ?? Netns.currentName()),
     all_netns: allNetns,
     override: chosen || undefined,
   };

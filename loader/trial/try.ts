@@ -64,7 +64,8 @@ export async function tryAlgorithm(name: string, options: TryOptions = {}): Prom
   using traffic = new TryTraffic(options);
   const { selection } = traffic;
   // Now, as the process may be gone by the end, and so that a refusal does not come after the wait.
-  const around = options.keep && options.pid !== undefined ? workloadAround(options.pid) : undefined;
+  const around =
+    options.keep && options.pid !== undefined ? workloadAround(options.pid) : undefined;
 
   await untilUnlocked(options.signal);
   using turns = loadTurns(traffic);
