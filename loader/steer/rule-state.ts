@@ -100,13 +100,15 @@ function addingWords({ cc, filter, workload, netns, override }: RuleSpec): strin
 /** `netnsFound` is whether the very namespace that it applies in is still there. */
 export function stateOf(rule: Placed, netnsFound: boolean): RuleState {
   const present = presentPaths(rule.workload);
-  const troubles = [workloadTrouble(rule, present), rule.netns && netnsTrouble(rule.netns, netnsFound)];
+  const troubles = [
+    workloadTrouble(rule, present),
+    rule.netns && netnsTrouble(rule.netns, netnsFound),
+  ];
   const all = troubles.filter((each) => each !== undefined);
   if (all.length === 0) return { state: 'active', reason: null, restore: null };
   const needs = all.map(({ until }) => until);
   const restorable = !needs.includes('never') && needs.some((each) => each !== 'start');
-  const absent =
-    needs.includes('start and added') || !present.some(cgroupExists);
+  const absent = needs.includes('start and added') || !present.some(cgroupExists);
   return {
     state: all.some(({ state }) => state === 'lapsed') ? 'lapsed' : 'waiting',
     reason: all.map(({ reason }) => reason).join(', and '),

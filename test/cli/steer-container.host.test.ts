@@ -3,7 +3,16 @@
 import { symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { attach, flows, listRules } from 'cwnd';
-import { cwnd, eventually, expectRefusal, json, MAIN, run, scratch, start } from '../support/cli.js';
+import {
+  cwnd,
+  eventually,
+  expectRefusal,
+  json,
+  MAIN,
+  run,
+  scratch,
+  start,
+} from '../support/cli.js';
 import { connecting, startDocker } from '../support/engines.js';
 import { cleanKernel, enterCgroup } from '../support/host.js';
 
@@ -34,7 +43,11 @@ test("a container's rule outlives its restarts, and says how to follow its repla
   const { docker, create } = await withContainers();
   const [bin, env] = [scratch(), { SUDO_UID: undefined }];
   symlinkSync(MAIN, bin('cwnd'));
-  expectRefusal(await cwnd(['rule', 'add', 'bic', '--container', `${WEB}x`]), 1, new RegExp(`from: ${WEB}`));
+  expectRefusal(
+    await cwnd(['rule', 'add', 'bic', '--container', `${WEB}x`]),
+    1,
+    new RegExp(`from: ${WEB}`),
+  );
   const { id } = await json(['rule', 'add', 'bic', '--container', WEB]);
   await docker('restart', '--time', '0', WEB, DB);
   await runs(WEB).toEqual([true, true]);

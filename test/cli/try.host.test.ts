@@ -219,7 +219,11 @@ test("only a workload's traffic is measured, and --keep is for that workload", a
   const args = ['try', 'highspeed', '--unit', 'web', '--keep', '-o', file('t.json'), ...BRIEF];
   const { stdout } = await cwnd(args, inOwnCgroup);
   const result = JSON.parse(readFileSync(file('t.json'), 'utf8'));
-  expect(result).toMatchObject({ verdict: 'better', selection: { unit: 'web' }, against: ['bpf_crawl'] });
+  expect(result).toMatchObject({
+    verdict: 'better',
+    selection: { unit: 'web' },
+    against: ['bpf_crawl'],
+  });
   expect(result.ratios.goodput.low).toBeGreaterThan(3);
   expect(stdout).toMatch(/^unit=web: 10 periods[^]* switch bpf_highspeed --unit web\n/);
   expect(listRules()).toMatchObject([{ workload: 'web.service', cgroup: unit, netns: 'all' }]);

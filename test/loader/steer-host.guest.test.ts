@@ -25,7 +25,9 @@ async function elsewhere(action) {
 
 /** A process that holds this socket too. */
 async function holderOf(socket) {
-  const child = spawn('sleep', ['600'], { stdio: ['ignore', 'ignore', 'ignore', socket._handle.fd] });
+  const child = spawn('sleep', ['600'], {
+    stdio: ['ignore', 'ignore', 'ignore', socket._handle.fd],
+  });
   onTestFinished(() => void child.kill());
   await once(child, 'spawn');
   return child.pid;
@@ -33,7 +35,9 @@ async function holderOf(socket) {
 
 test('a file that is applied before any slice exists steers a unit, and --pid finds its rule', async () => {
   const file = scratch()('c.toml', '[[rule]]\ncc = "kernel:cubic"\nunit = "backup"');
-  expect(apply(file)).toMatchObject([{ action: 'add_rule', waiting: 'unit backup.service is not running' }]);
+  expect(apply(file)).toMatchObject([
+    { action: 'add_rule', waiting: 'unit backup.service is not running' },
+  ]);
   for (let starts = 0; starts < 2; starts++) {
     removeCgroup('/system.slice');
     expect(await elsewhere(() => givenIn(UNIT))).toBe('cubic');
