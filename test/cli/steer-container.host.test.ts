@@ -1,14 +1,16 @@
 // Needs: containers
 // Real Docker. Its containers are below the test's own cgroup, where the rules are attached.
-import { symlinkSync } from 'node:fs';
+import { existsSync, rmdirSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { attach, flows, listRules } from 'cwnd';
+import { mountsOf } from '#dist/loader/system/mounts.js';
 import {
   cwnd,
   eventually,
   expectRefusal,
   json,
   MAIN,
+  removeAfterwards,
   run,
   scratch,
   start,
@@ -21,8 +23,15 @@ cleanKernel();
 const [WEB, DB] = ['web', 'db'].map((name) => `cwnd-test-${process.pid}-${name}`);
 
 async function withContainers() {
-  const engine = await startDocker();
   const parent = enterCgroup();
+  // A cgroup with processes of its own can give its children no controllers.
+  enterCgroup(parent);
+  // Docker makes the parent in each hierarchy of cgroup v1 too, and leaves it.
+  removeAfterwards(() => {
+    for (const { type, path } of mountsOf('self'))
+      if (type === 'cgroup' && existsSync(path + parent)) rmdirSync(path + parent);
+  });
+  const engine = await startDocker();
   const create = (name) =>
     engine.run(
       ['--detach', '--name', name, '--network', 'none', '--cgroup-parent', parent],
@@ -72,7 +81,9 @@ test("a container's rule outlives its restarts, and says how to follow its repla
 test('a try follows a container that is made again, and leaves its neighbour alone', async () => {
   const { docker, create } = await withContainers();
   const flags = ['--against', 'bic', '--container', WEB, '--period', '1s', '--duration', '10m'];
-  const { child, done } = start(['try', 'bic', ...flags]);
+  const { child, done, output } = start(['try', 'bic', ...flags]);
+  await eventually(() => output.stderr).not.toBe('');
+  expect(output.stderr).toContain('trying bpf_bic');
   await runs(WEB).toEqual([true, true]);
   expect((await cwnd(['status'])).stdout).toContain(`on --container ${WEB} in every namespace`);
   await docker('rm', '--force', WEB);
