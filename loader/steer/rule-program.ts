@@ -65,6 +65,19 @@ function rankOf({ filter, netns }: RuleSpec, id: number): bigint {
   return (BigInt((bits(filter.dst) << 16) | (bits(filter.src) << 8) | flags) << 32n) | BigInt(id);
 }
 
+/** As Layout.slice(), but it looks each member up once, and not for each of many rules. */
+function slicer(layout: Layout): Layout['slice'] {
+  const spans = new Map<string, [number, number]>();
+  return (struct, path) => {
+    let span = spans.get(path);
+    if (!span) {
+      const start = layout.offset(path);
+      spans.set(path, (span = [start, start + layout.slice(struct, path).length]));
+    }
+    return struct.subarray(...span);
+  };
+}
+
 export class RuleProgram {
   readonly #rules: BpfMap;
   readonly #counts: BpfMap;
@@ -137,10 +150,11 @@ export class RuleProgram {
   }
 
   list(): StoredRule[] {
+    const [ruleBytes, countsOf] = [slicer(this.#layout), this.#countsReader()];
     return this.#rules.entries().map(([key, value]) => {
       const id = key.readUInt32LE();
-      const bytes = (path: string): Buffer => this.#layout.slice(value, path);
-      const number = (path: string): number => this.#layout.reader(path)(viewOf(value), 0);
+      const bytes = (path: string): Buffer => ruleBytes(value, path);
+      const number = (path: string): number => bytes(path).readUIntLE(0, bytes(path).length);
       const prefix = (end: string): string | undefined =>
         formatPrefix(bytes(`filter.${end}.address`), bytes(`filter.${end}.mask`));
       const names = this.#namesOf(key);
@@ -159,7 +173,7 @@ export class RuleProgram {
         workload: { key: 'cgroup', name: paths[0] ?? '', ...names.workload, paths },
         override: number('override') !== 0,
         rank: bytes('rank').readBigUInt64LE(),
-        counts: this.#countsOf(key),
+        counts: countsOf(key),
       };
     });
   }
@@ -169,18 +183,20 @@ export class RuleProgram {
     return json ? (JSON.parse(json.toString('utf8', 0, json.indexOf(0))) as Names) : {};
   }
 
-  #countsOf(key: Buffer): Counts {
+  #countsReader(): (key: Buffer) => Counts {
     const layout = this.#countsLayout;
-    const data = viewOf(this.#counts.get(key) ?? layout.build({}));
-    const count = (name: string): number => (layout.has(name) ? layout.reader(name)(data, 0) : 0);
-    return Object.fromEntries(COUNTS.map((name) => [name, count(name)])) as Counts;
+    const readers = COUNTS.map((name) => (layout.has(name) ? layout.reader(name) : undefined));
+    return (key) => {
+      const data = viewOf(this.#counts.get(key) ?? layout.build({}));
+      const counts = COUNTS.map((name, i) => [name, readers[i]?.(data, 0) ?? 0]);
+      return Object.fromEntries(counts) as Counts;
+    };
   }
 
   /** After a change, if a handshake can depend on the workload: see bpf/steer/listeners.h. */
   noteListeners(): void {
-    const rules = this.list();
-    const below = rules.some(({ workload }) => workload.name !== this.place.path);
-    if (!below || !rules.some(({ cc }) => needsEcn(cc))) return;
+    if (!this.#paths || this.#paths.isEmpty) return;
+    if (![...new Set(this.list().map(({ cc }) => cc))].some(needsEcn)) return;
     const shared = [...PATH_MAPS, 'cwnd_listeners'].map((name) => [name, this.#map(name)] as const);
     using object = loadWithChoices(rulesImage(), {
       programs: ['note_listeners'],

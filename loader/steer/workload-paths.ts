@@ -66,6 +66,10 @@ export class WorkloadPaths {
     }
   }
 
+  get isEmpty(): boolean {
+    return [...this.#owned.values()].flat().length === 0;
+  }
+
   pathsOf(owner: number): string[] {
     return (this.#owned.get(owner) ?? []).map((path) => resolve(this.root.path, `.${path}`)).sort();
   }

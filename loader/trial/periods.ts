@@ -110,6 +110,8 @@ export class Periods implements Disposable {
   }
 
   #endPeriod(): ReturnType<Meter['end']> {
+    // A look at every namespace can take a while too.
+    this.#renewLease();
     // A flow that is stalled gives no samples, and must not pass for one that had nothing to send.
     if (this.#meter.bytes < LEAST_BYTES) this.#meter.look(this.#reader.read(), this.#nowUs());
     return this.#meter.end(this.#nowUs());

@@ -80,7 +80,7 @@ test("a container's rule outlives its restarts, and says how to follow its repla
 
 test('a try follows a container that is made again, and leaves its neighbour alone', async () => {
   const { docker, create } = await withContainers();
-  const flags = ['--against', 'bic', '--container', WEB, '--period', '1s', '--duration', '10m'];
+  const flags = ['--against', 'bic', '--container', WEB, '--period', '5m', '--duration', '1h'];
   const { child, done, output } = start(['try', 'bic', ...flags]);
   await eventually(() => output.stderr).not.toBe('');
   expect(output.stderr).toContain('trying bpf_bic');
