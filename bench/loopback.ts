@@ -1,4 +1,5 @@
 /** Connections over the loopback of a private namespace, made and driven by plain system calls. */
+import { readSync, writeSync } from 'node:fs';
 import { batch } from '../lab/network/iproute.js';
 import { bindTo, connectTo, openSocket, selectAlgorithm } from '../lab/traffic/sockets.js';
 import { Cleanup } from '../loader/base/index.js';
@@ -6,10 +7,16 @@ import { Descriptor, systemCall } from '../loader/native/index.js';
 import { Netns } from '../loader/system/index.js';
 
 const F_SETFL = 4;
+const SOCK_CLOEXEC = 0o2000000;
+/** The connections that exchange messages take turns, in this many parts. */
+const SLICES = 20;
 
 const fcntl = systemCall('int fcntl(int, int, int)');
-const listen = systemCall('int listen(int, int)');
-const accept = systemCall('int accept(int, void *, void *)');
+export const listen = systemCall('int listen(int, int)');
+const accept4 = systemCall('int accept4(int, void *, void *, int)');
+
+/** A child process does not inherit the connection, and so add to the files that are walked. */
+export const accept = (listener: number): number => accept4(listener, null, null, SOCK_CLOEXEC);
 
 export interface Connection {
   sender: Descriptor;
@@ -45,12 +52,39 @@ export class Connections implements Disposable {
     while (this.all.length < count) {
       const sender = this.#cleanup.use(open());
       connectTo(sender.fd, to);
-      const receiver = this.#cleanup.use(new Descriptor(accept(listener.fd, null, null)));
+      const receiver = this.#cleanup.use(new Descriptor(accept(listener.fd)));
       this.all.push({ sender, receiver });
     }
   }
 
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+}
+
+/** A small message each way on every connection, once at first. */
+export class Exchanges {
+  readonly #message = Buffer.alloc(1000);
+
+  constructor(readonly connections: readonly Connection[]) {
+    for (let slice = 0; slice < SLICES; slice++) this.#exchange(slice);
+  }
+
+  #exchange(slice: number): void {
+    const message = this.#message;
+    for (const [index, { sender, receiver }] of this.connections.entries()) {
+      if (index % SLICES !== slice) continue;
+      const length = 1 + Math.floor(Math.random() * message.length);
+      writeSync(sender.fd, message, 0, length);
+      readSync(receiver.fd, message, 0, length, null);
+      writeSync(receiver.fd, message, 0, length);
+      readSync(sender.fd, message, 0, length, null);
+    }
+  }
+
+  /** And from now on, every second. */
+  keepOn(): void {
+    let turn = 0;
+    setInterval(() => this.#exchange(turn++ % SLICES), 1000 / SLICES);
   }
 }

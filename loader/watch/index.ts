@@ -19,6 +19,8 @@ export {
   groupKey,
   Groups,
   isInGroup,
+  OTHER_GROUP,
+  Tally,
   type Group,
   type Grouping,
   type Member,
@@ -34,7 +36,7 @@ export {
 export { StateSampler } from './state-sampler.js';
 export { Trace } from './trace.js';
 export { TraceFile } from './trace-file.js';
-export { NotATrace, TraceParser } from './trace-parser.js';
+export { NotATrace, TraceParser, withNetns } from './trace-parser.js';
 export {
   SAMPLE_FIELDS,
   type EventRecord,

@@ -1,16 +1,22 @@
 /** For each kind of workload, the names that there are and what one of them stands for. */
 import { usageError } from '../base/errors.js';
 import { allCgroups } from './cgroup.js';
+import { statusOf } from './host-files.js';
 import type { Host } from './host.js';
 import { containersIn, podIn, unitsIn, type Level } from './layout.js';
 import { Names, shortId } from './names.js';
+import { containerName, podMatcher, unitMatcher } from './recorded.js';
+import type { Container } from './runtimes/store.js';
 import { isUnit, UnitFiles } from './units.js';
 import type { Place } from './workloads.js';
+
+/** With fewer digits, a container called "db" that is missing would often find another by its id. */
+const ID_PREFIX = /^[0-9a-f]{4,}$/;
 
 interface Match {
   exists: boolean;
   /** It goes by names, so it holds for cgroups that are made later too. */
-  matches: (cgroup: string, place: Place) => boolean;
+  matches: (place: Place & { cgroup: string }) => boolean;
   paths: () => string[];
 }
 
@@ -30,9 +36,11 @@ export function containerSearch(host: Host): Search {
   const names = new Names(host);
   const running = existing(host, containersIn);
   // From inside a container, the records may be in sight though the cgroups are not.
-  const recorded = names.containers
-    .all()
-    .filter(({ id }) => host.cgroups?.whole !== false || running.some(({ name }) => name === id));
+  const isInSight = ({ id, cgroup }: Container): boolean =>
+    host.cgroups?.whole !== false ||
+    running.some(({ name }) => name === id) ||
+    statusOf(host.cgroups.directory + (cgroup(host) ?? `/${id}`)) !== undefined;
+  const recorded = names.containers.all().filter(isInSight);
   const pathsOf = (ids: string[]): string[] =>
     ids.flatMap((id) => {
       const now = running.filter(({ name }) => name === id).map(({ path }) => path);
@@ -43,7 +51,7 @@ export function containerSearch(host: Host): Search {
   const byName = (name: string, ids: string[]): Match => ({
     exists: ids.length > 0,
     paths: () => pathsOf(ids),
-    matches: (cgroup, { workload, workload_kind }) => {
+    matches: ({ cgroup, workload, workload_kind }) => {
       if (workload_kind === 'container' && workload === name) return true;
       // Its flows may be named for a pod or for another container.
       const isNested = workload_kind === 'pod' || containersIn(cgroup).length > 1;
@@ -60,10 +68,9 @@ export function containerSearch(host: Host): Search {
       ];
     },
     find: (given) => {
-      // `docker inspect` prints a name with a slash before it.
-      const name = given.replace(/^\//, '');
+      const name = containerName(given);
       const called = recorded.filter((each) => each.name === name).map(({ id }) => id);
-      if (called.length > 0 || !/^[0-9a-f]+$/.test(name)) return byName(name, called);
+      if (called.length > 0 || !ID_PREFIX.test(name)) return byName(name, called);
       const known = new Set([...recorded.map(({ id }) => id), ...running.map((each) => each.name)]);
       const ids = [...known].filter((id) => id.length === 64 && id.startsWith(name));
       if (ids.length > 1)
@@ -74,7 +81,7 @@ export function containerSearch(host: Host): Search {
       return {
         exists: ids.length > 0,
         paths: () => pathsOf(ids),
-        matches: (cgroup) => containersIn(cgroup).some((each) => ids.includes(each.name)),
+        matches: ({ cgroup }) => containersIn(cgroup).some((each) => ids.includes(each.name)),
       };
     },
   };
@@ -91,15 +98,11 @@ export function podSearch(host: Host): Search {
   return {
     names: () => pods.flatMap(({ uid, name }) => (name === uid && named.has(uid) ? [] : name)),
     find: (given) => {
-      // As for kubectl, a name alone is in the namespace "default".
-      const name = given.includes('/') ? given : `default/${given}`;
-      const found = pods.filter((pod) => pod.name === name || pod.uid === given);
-      return {
-        exists: found.length > 0,
-        paths: () => found.map(({ path }) => path),
-        matches: (cgroup, { workload, workload_kind }) =>
-          (workload_kind === 'pod' && workload === name) || podIn(cgroup)?.name === given,
-      };
+      const matches = podMatcher(given);
+      const found = pods.filter(({ path, name }) =>
+        matches({ cgroup: path, workload: name, workload_kind: 'pod' }),
+      );
+      return { exists: found.length > 0, paths: () => found.map(({ path }) => path), matches };
     },
   };
 }
@@ -121,8 +124,7 @@ export function unitSearch(host: Host): Search {
         // One that runs with no file among the system's is a user's, and will not start elsewhere.
         paths: () =>
           [now, now.length > 0 && !files.has(unit) ? [] : (files.cgroupOf(unit) ?? [])].flat(),
-        matches: (cgroup) =>
-          unit === '-.slice' || unitsIn(cgroup).some(({ name }) => isUnit(name, unit)),
+        matches: unitMatcher(unit),
       };
     },
   };
