@@ -6,6 +6,9 @@
  * The paths that matter form a tree, whose root is a cgroup that lasts. A socket's node is the
  * deepest one on its own path, and each node lists the owners, such as rules, that have a path at
  * or above it. loader/steer/workload-paths.ts writes the maps.
+ *
+ * Under lockdown=confidentiality a program may not read a name. It then knows a node by the id that
+ * its cgroup had when the maps were written, and misses a cgroup that has been made since.
  */
 #pragma once
 
@@ -14,7 +17,8 @@
 /* The most names in an owner's path, and in a socket's. */
 #define MAX_OWNER_DEPTH 16
 #define MAX_SOCKET_DEPTH 64
-#define CGROUP_NAME_SIZE 256
+/* More than a branch's 255 bytes and their end, so that a name that was cut short matches none. */
+#define CGROUP_NAME_SIZE 260
 
 #define ROOT_NODE 0
 /* The socket is not below the root, or there are no paths. */
@@ -51,6 +55,9 @@ struct sock___path {
 
 #pragma clang attribute pop
 
+/* A constant, so that the verifier never reaches a helper that it would refuse. */
+const volatile bool by_id SEC(".rodata.by_id");
+
 struct branch {
 	u32 parent;
 	char name[CGROUP_NAME_SIZE];
@@ -72,6 +79,8 @@ struct membership {
 
 /* To the node that the branch leads to. */
 PATH_MAP(struct branch) cwnd_branches SEC(".maps");
+/* From a cgroup's id to its node. */
+PATH_MAP(u64) cwnd_ids SEC(".maps");
 /* To the depth of the owner's path. */
 PATH_MAP(struct membership) cwnd_members SEC(".maps");
 
@@ -83,18 +92,20 @@ struct {
 	__type(value, u64);
 } cwnd_root SEC(".maps");
 
-/*
- * False if the name is too long for any branch. Linux 6.1 lets no plain load follow a pointer to
- * characters, and lockdown withholds bpf_probe_read_kernel_str(). The kernfs node's hash
- * would not do: names as close as "api-al" and "api-ba" have the same one.
- */
-INLINE bool read_cgroup_name(u64 address, struct branch *branch)
+INLINE u32 node_by_id(const struct cgroup___path *cgroup)
 {
-	static const char format[] = "%pks";
+#pragma nounroll
+	for (int i = 0; i <= MAX_SOCKET_DEPTH; i++) {
+		u64 id = cgroup->kn->id;
+		const u32 *node = bpf_map_lookup_elem(&cwnd_ids, &id);
 
-	__builtin_memset(branch->name, 0, sizeof(branch->name));
-	return bpf_snprintf(branch->name, sizeof(branch->name), format, &address,
-			    sizeof(address)) <= (long)sizeof(branch->name);
+		if (node)
+			return *node;
+		if (!cgroup->level)
+			return NO_NODE;
+		cgroup = cgroup->self.parent->cgroup;
+	}
+	return UNKNOWN_NODE;
 }
 
 /* Its frame is most of the stack, so call it from a small one. */
@@ -102,7 +113,7 @@ static __attribute__((noinline)) u32 workload_node(const struct tcp_sock *tp)
 {
 	const struct cgroup___path *own = ((const struct sock___path *)tp)->sk_cgrp_data.cgroup;
 	const struct cgroup___path *cgroup = own;
-	u64 names[MAX_OWNER_DEPTH] = {};
+	const char *names[MAX_OWNER_DEPTH] = {};
 	struct branch branch __attribute__((aligned(8)));
 	const u64 *root;
 	u32 root_level;
@@ -111,6 +122,8 @@ static __attribute__((noinline)) u32 workload_node(const struct tcp_sock *tp)
 	root = bpf_map_lookup_elem(&cwnd_root, &branch.parent);
 	if (!root || !*root)
 		return NO_NODE;
+	if (by_id)
+		return node_by_id(own);
 #pragma nounroll
 	for (int i = 0; i < MAX_SOCKET_DEPTH && cgroup->level && cgroup->kn->id != *root; i++)
 		cgroup = cgroup->self.parent->cgroup;
@@ -126,7 +139,7 @@ static __attribute__((noinline)) u32 workload_node(const struct tcp_sock *tp)
 		/* Or clang checks a copy, of which the verifier learns nothing. */
 		asm volatile("" : "+r"(index));
 		if (index < MAX_OWNER_DEPTH)
-			names[index] = (u64)cgroup->kn->name;
+			names[index] = cgroup->kn->name;
 		cgroup = cgroup->self.parent->cgroup;
 	}
 
@@ -134,9 +147,8 @@ static __attribute__((noinline)) u32 workload_node(const struct tcp_sock *tp)
 	for (int i = 0; i < MAX_OWNER_DEPTH && names[i]; i++) {
 		const u32 *node;
 
-		if (!read_cgroup_name(names[i], &branch))
-			break;
-		if (!branch.name[0])
+		__builtin_memset(branch.name, 0, sizeof(branch.name));
+		if (bpf_probe_read_kernel_str(branch.name, sizeof(branch.name), names[i]) < 0)
 			return UNKNOWN_NODE;
 		node = bpf_map_lookup_elem(&cwnd_branches, &branch);
 		if (!node)

@@ -6,6 +6,7 @@ import { asText, plural } from '../terminal/text.js';
 import {
   warnOfHarm,
   warnOfIdleRules,
+  warnOfLockdown,
   warnOfSocketOptions,
   warnOfStranded,
   warnOfUnread,
@@ -37,7 +38,9 @@ export function run(file: string, options: CommonOptions & ApplyOptions): void {
         `warning: ${subject}: there is no such cgroup, so its socket options are off; apply the file again once there is`,
       );
   }
-  if (!dryRun) warnOfIdleRules(listRules());
+  const rules = dryRun ? [] : listRules();
+  warnOfIdleRules(rules);
+  warnOfLockdown(rules);
   warnOfStranded();
   failIfUnmoved(
     steps.flatMap(({ failed = [] }) => failed),

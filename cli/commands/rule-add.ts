@@ -4,7 +4,7 @@ import { hasWorkload } from '../../loader/watch/index.js';
 import { hasFilter, watchOptions, type FilterOptions } from '../flags/common.js';
 import { ruleTable } from '../tables/rules.js';
 import { note, printResult } from '../terminal/output.js';
-import { warnOfIdleRules } from '../terminal/warnings.js';
+import { warnOfIdleRules, warnOfLockdown } from '../terminal/warnings.js';
 
 interface Options extends FilterOptions {
   override?: boolean;
@@ -31,6 +31,7 @@ export function run(name: string, options: Options): void {
       `rule ${rule.id} is for all of ${rule.workload_kind ?? ''} ${rule.workload ?? ''}, which process ${selection.pid} is in`,
     );
   warnOfIdleRules([rule]);
+  warnOfLockdown([rule]);
   if (seesOnlyPart())
     note(
       `warning: rule ${rule.id}: cgroup / is this container's here, so it steers no program outside that`,

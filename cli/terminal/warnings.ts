@@ -44,6 +44,15 @@ export function warnOfIdleRules(rules: readonly Rule[]): void {
   }
 }
 
+/** Those that reach their workload now. The reason for any other's state tells of lockdown itself. */
+export function warnOfLockdown(rules: readonly Rule[]): void {
+  for (const { id, state, by_cgroup_id } of rules)
+    if (by_cgroup_id && state === 'active')
+      note(
+        `warning: rule ${id} will lapse when its workload restarts, since kernel lockdown keeps a rule from finding a cgroup by name; add or apply it again after each start`,
+      );
+}
+
 export function warnOfRules(rules: readonly Rule[]): void {
   warnOfIdleRules(rules);
   for (const { id, cc, available, skipped_mptcp, without_ecn } of rules) {

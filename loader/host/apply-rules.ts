@@ -29,8 +29,11 @@ function wantedRules(config: Config, { givenNetns, registry }: Host): RuleSpec[]
   });
 }
 
-function waitingOf(spec: RuleSpec): Pick<PlannedStep, 'waiting'> {
-  const { reason } = stateOf({ ...spec, hook: { is: 'here' } }, spec.netns?.inode !== 0);
+function waitingOf(spec: RuleSpec, byId: boolean): Pick<PlannedStep, 'waiting'> {
+  const { reason } = stateOf(
+    { ...spec, hook: { is: 'here' }, byId, missed: [] },
+    spec.netns?.inode !== 0,
+  );
   return reason === null ? {} : { waiting: reason };
 }
 
@@ -55,6 +58,7 @@ export function planRules(config: Config, host: Host): PlannedStep[] {
   }
   const firstId = table.nextId();
   const steps: PlannedStep[] = [];
+  let byId: boolean | undefined;
   wanted.forEach((spec, i) => {
     const isTwin = (other: typeof spec): boolean =>
       other.key === spec.key && isSameNetns(other.netns, spec.netns);
@@ -73,7 +77,7 @@ export function planRules(config: Config, host: Host): PlannedStep[] {
     steps.push({
       action: existing ? (changed ? 'change_rule' : 'restore_rule') : 'add_rule',
       subject: describeRule(next, config.rules[i]?.netns),
-      ...waitingOf(next),
+      ...waitingOf(next, (byId ??= table.putsById())),
       take: ({ undo }) => {
         undo.defer(() => {
           if (existing) table.put(id, existing);

@@ -14,7 +14,7 @@ import { isWithin } from '../workload/layout.js';
 import { findHooks } from './cgroup-hooks.js';
 import { READ_BYTES } from './changer.js';
 
-const steeringTop = (): string => Cgroup.pathOf(process.env.CWND_STEER_CGROUP ?? '/');
+export const steeringTop = (): string => Cgroup.pathOf(process.env.CWND_STEER_CGROUP ?? '/');
 
 export const maySteer = (path: string): boolean => isWithin(path, steeringTop());
 

@@ -12,6 +12,7 @@ import { Netns } from '../system/netns.js';
 import { encodeFilter, formatPrefix, parsePrefix, type Filter } from '../watch/filter.js';
 import { hierarchy } from '../workload/cgroup.js';
 import type { Hook } from './cgroup-hooks.js';
+import { chooseMatching } from './cgroup-names.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 import type { LastingWorkload } from './lasting-workload.js';
@@ -43,6 +44,10 @@ export interface StoredRule extends RuleSpec {
   counts: Counts;
   /** The cgroup that its program is on. It may have gone, or be outside our container. */
   hook: { path: string; is: 'here' | 'gone' | 'outside' };
+  /** Whether it knows its workload only by cgroup ids, which a restart changes. */
+  byId: boolean;
+  /** If so, those of its paths whose cgroup has been made since the ids were written. */
+  missed: string[];
 }
 
 /** A value of the map `cwnd_names`. A cgroup needs none, as its path is its name. */
@@ -52,7 +57,7 @@ interface Names {
 }
 
 export const rulesImage = (): Image =>
-  Image.builtIn('steer/rules', 'the program that applies rules');
+  chooseMatching(Image.builtIn('steer/rules', 'the program that applies rules'));
 
 /** A longer remote prefix wins, then a longer local one, the ports, a namespace, the newer rule. */
 function rankOf({ filter, netns }: RuleSpec, id: number): bigint {
@@ -109,6 +114,10 @@ export class RuleProgram {
     return this.#paths !== undefined;
   }
 
+  get byId(): boolean {
+    return this.#paths?.byId ?? false;
+  }
+
   get isEmpty(): boolean {
     return this.#rules.isEmpty();
   }
@@ -158,8 +167,8 @@ export class RuleProgram {
       const prefix = (end: string): string | undefined =>
         formatPrefix(bytes(`filter.${end}.address`), bytes(`filter.${end}.mask`));
       const names = this.#namesOf(key);
-      const paths =
-        this.#paths && number('for_workload') ? this.#paths.pathsOf(id) : [this.place.path];
+      const tree = this.#paths && number('for_workload') ? this.#paths : undefined;
+      const paths = tree?.pathsOf(id) ?? [this.place.path];
       const cookie = bytes('netns_cookie').readBigUInt64LE();
       return {
         ...{ id, cc: cString(bytes('target'), 0, NAME_SIZE), hook: this.place },
@@ -174,6 +183,8 @@ export class RuleProgram {
         override: number('override') !== 0,
         rank: bytes('rank').readBigUInt64LE(),
         counts: countsOf(key),
+        byId: tree?.byId ?? false,
+        missed: tree?.missedBy(id) ?? [],
       };
     });
   }

@@ -18,7 +18,10 @@ export interface RuleState {
   restore: string | null;
 }
 
-type Placed = RuleSpec & { hook: Pick<StoredRule['hook'], 'is'> };
+type Placed = RuleSpec &
+  Pick<StoredRule, 'byId' | 'missed'> & { hook: Pick<StoredRule['hook'], 'is'> };
+
+const LOCKDOWN = 'kernel lockdown keeps a rule from finding a cgroup by name';
 
 interface Trouble {
   state: 'waiting' | 'lapsed';
@@ -27,7 +30,8 @@ interface Trouble {
   until: 'start' | 'added' | 'start and added' | 'never';
 }
 
-function workloadTrouble({ workload, hook }: Placed, present: string[]): Trouble | undefined {
+function workloadTrouble(rule: Placed, present: string[]): Trouble | undefined {
+  const { workload, hook, byId, missed } = rule;
   // What the paths of a program outside our container stand for cannot be told from in here.
   if (isEveryWorkload(workload) || hook.is === 'outside') return undefined;
   const subject = describeWorkload(workload);
@@ -39,14 +43,24 @@ function workloadTrouble({ workload, hook }: Placed, present: string[]): Trouble
     };
   const known = hook.is === 'here' ? workload.paths : [];
   const running = present.filter(cgroupExists);
-  const stray = known.find((path) => !present.includes(path) && cgroupExists(path));
+  const stray = known.find(
+    (path) => !present.includes(path) && !missed.includes(path) && cgroupExists(path),
+  );
   if (running.some((path) => !known.includes(path)))
     return { state: 'lapsed', reason: `${subject} has a new cgroup`, until: 'added' };
+  if (running.some((path) => missed.includes(path))) {
+    const reason = `${subject} has a new cgroup, and ${LOCKDOWN}`;
+    return { state: 'lapsed', reason, until: 'added' };
+  }
   if (stray !== undefined) {
     const reason = `it steers cgroup ${stray}, which is no longer that of ${subject}`;
     return { state: 'lapsed', reason, until: 'added' };
   }
   if (running.length > 0) return undefined;
+  if (byId) {
+    const reason = `${subject} is not running, and ${LOCKDOWN}`;
+    return { state: 'waiting', reason, until: 'start and added' };
+  }
   if (present.length === 0)
     return {
       state: 'waiting',

@@ -1,8 +1,9 @@
 /** The rules of the whole host, in whichever copies of our program hold them. */
 import { Cleanup } from '../base/cleanup.js';
 import { attachHook, findHooks, Hook } from './cgroup-hooks.js';
+import { mayReadNames } from './cgroup-names.js';
 import { loadWithChoices } from './choices.js';
-import { cgroupAbove, maySteer } from './reach.js';
+import { cgroupAbove, maySteer, steeringTop } from './reach.js';
 import { RuleProgram, rulesImage, type RuleSpec, type StoredRule } from './rule-program.js';
 import { depthOf } from './workload-paths.js';
 
@@ -34,6 +35,15 @@ export class RuleTable implements Disposable {
 
   nextId(): number {
     return Math.max(0, ...this.list().map(({ id }) => id)) + 1;
+  }
+
+  /** Whether a rule that is put now will know its workload only by cgroup ids. */
+  putsById(): boolean {
+    const top = steeringTop();
+    const program = this.#programs.find(
+      ({ matchesPaths, place }) => matchesPaths && place.is === 'here' && place.path === top,
+    );
+    return program?.byId ?? !mayReadNames();
   }
 
   /** Adds a rule, or rewrites the one with that id and keeps its counts. */

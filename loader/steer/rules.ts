@@ -53,6 +53,8 @@ export interface Rule extends RuleState {
   cgroup: string;
   /** All the paths that it matches, with the cgroups below them. */
   cgroups: string[];
+  /** True if it was set up under kernel lockdown, and so lapses whenever its workload restarts. */
+  by_cgroup_id: boolean;
   /** A name or path; "all"; or "net:[INODE]" for one that cannot be found. */
   netns: string;
   override: boolean;
@@ -82,6 +84,7 @@ function describeRules(stored: readonly StoredRule[]): Rule[] {
       workload_kind: key === 'cgroup' ? null : key === 'pid' ? 'process' : key,
       cgroup: (paths.length > 1 ? paths.find(cgroupExists) : undefined) ?? paths[0] ?? '',
       cgroups: paths,
+      by_cgroup_id: rule.byId,
       netns: netns ? (labels.get(netns.cookie) ?? netns.name ?? `net:[${netns.inode}]`) : 'all',
       ...{ override, ...counts, available: isAvailable(cc) },
       ...stateOf(rule, netns !== undefined && labels.has(netns.cookie)),
@@ -104,10 +107,11 @@ export function matchKey({ filter, workload, hook }: RuleSpec & Partial<StoredRu
 }
 
 /** `wanted` as the successor of `earlier`. It is undefined if it would be no different. */
-export function successorOf(earlier: RuleSpec, wanted: RuleSpec): RuleSpec | undefined {
+export function successorOf(earlier: StoredRule, wanted: RuleSpec): RuleSpec | undefined {
   const workload = renewed(wanted.workload, earlier.workload.paths);
   const netns = wanted.netns && { ...wanted.netns, name: wanted.netns.name ?? earlier.netns?.name };
   const same =
+    earlier.missed.length === 0 &&
     earlier.cc === wanted.cc &&
     earlier.override === wanted.override &&
     earlier.netns?.cookie === netns?.cookie &&

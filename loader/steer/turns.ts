@@ -11,6 +11,7 @@ import { Netns } from '../system/netns.js';
 import { encodeFilter } from '../watch/filter.js';
 import { identityFiller } from '../watch/flow-records.js';
 import { isWithin } from '../workload/layout.js';
+import { chooseMatching } from './cgroup-names.js';
 import { READ_BYTES } from './changer.js';
 import { CHOICES_MAP, keepChoices, loadWithChoices } from './choices.js';
 import { refusalOf } from './refusal.js';
@@ -61,6 +62,7 @@ export class Turns implements Disposable {
     this.#image.set('filter', encodeFilter(traffic?.filter ?? {}));
     this.#image.variable('by_path').writeUInt8(Number(traffic?.byPath ?? false));
     this.#image.variable('by_holder').writeUInt8(Number(holders !== undefined));
+    if (traffic?.byPath) chooseMatching(this.#image);
     const sharedMaps = 'maps' in of ? of.maps : { ...(holders && { holders }) };
     this.#object = loadWithChoices(this.#image, { sharedMaps });
     this.#namespaces = this.#object.map('namespaces');
@@ -99,8 +101,9 @@ export class Turns implements Disposable {
     const [known, { root }] = [this.#paths.pathsOf(ONLY_OWNER), this.#paths];
     const present = this.#traffic.paths().filter((path) => isWithin(path, root.path));
     // Between a stop and a start there may be none, and it most likely comes back where it was.
-    if (present.length > 0) this.#paths.assign(ONLY_OWNER, present);
-    return present.some((path) => !known.includes(path));
+    if (present.length === 0) return false;
+    const { newIds } = this.#paths.assign(ONLY_OWNER, present);
+    return (newIds && this.#paths.byId) || present.some((path) => !known.includes(path));
   }
 
   #inEach(visit: (netns: Netns) => void): void {

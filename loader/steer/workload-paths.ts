@@ -1,10 +1,13 @@
 /** Writes the maps of bpf/steer/workload.h, which tell the kernel each owner's cgroups by path. */
+import { statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { CwndError } from '../base/errors.js';
+import { CwndError, required, unless } from '../base/errors.js';
 import type { BpfMap } from '../native/bpf-map.js';
 import { u32, u64 } from '../native/libc.js';
+import { hierarchy } from '../workload/cgroup.js';
 
-export const PATH_MAPS = ['cwnd_branches', 'cwnd_members', 'cwnd_root'] as const;
+export const PATH_MAPS = ['cwnd_branches', 'cwnd_ids', 'cwnd_members', 'cwnd_root'] as const;
+const BY_ID = '.rodata.by_id';
 
 const MAX_DEPTH = 16;
 const MAX_NAME_BYTES = 255;
@@ -32,7 +35,11 @@ const pair = (first: number, second: number): Buffer => Buffer.concat([u32(first
 
 /** The kernel's maps are the only record. In here, paths begin at the root. */
 export class WorkloadPaths {
+  /** Whether its program was loaded under lockdown, and knows only the cgroups of the last assign(). */
+  readonly byId: boolean;
+  readonly #directory = hierarchy()?.directory;
   readonly #branches: BpfMap;
+  readonly #ids: BpfMap;
   readonly #members: BpfMap;
   readonly #rootMap: BpfMap;
   readonly #nodes = new Map([['/', ROOT_NODE]]);
@@ -42,10 +49,12 @@ export class WorkloadPaths {
 
   /** `root` is the cgroup at or below which all paths are. */
   constructor(
-    mapOf: (name: (typeof PATH_MAPS)[number]) => BpfMap,
+    mapOf: (name: (typeof PATH_MAPS)[number] | typeof BY_ID) => BpfMap,
     readonly root: { id: number; path: string },
   ) {
     this.#branches = mapOf('cwnd_branches');
+    this.byId = required(mapOf(BY_ID).get(), BY_ID).readUInt8() !== 0;
+    this.#ids = mapOf('cwnd_ids');
     this.#members = mapOf('cwnd_members');
     this.#rootMap = mapOf('cwnd_root');
     const paths = new Map([[ROOT_NODE, '/']]);
@@ -74,11 +83,21 @@ export class WorkloadPaths {
     return (this.#owned.get(owner) ?? []).map((path) => resolve(this.root.path, `.${path}`)).sort();
   }
 
+  /** Those of its paths at which there is now a cgroup that the program does not know. */
+  missedBy(owner: number): string[] {
+    if (!this.byId || !this.#inSight) return [];
+    return this.pathsOf(owner).filter((path) => {
+      const id = this.#idAt(path);
+      return id !== undefined && !this.#ids.get(u64(id));
+    });
+  }
+
   /**
    * Gives `owner` these paths, in place of any that it had. No step leaves a socket with an owner
    * that it has neither before nor after, or without one that it has both times.
+   * The ids are written anew for every owner.
    */
-  assign(owner: number, paths: readonly string[]): void {
+  assign(owner: number, paths: readonly string[]): { newIds: boolean } {
     paths.forEach(requireMatchable);
     this.#owned.set(
       owner,
@@ -93,9 +112,52 @@ export class WorkloadPaths {
       this.#branches.delete(this.#branchTo(path));
       this.#nodes.delete(path);
     }
+    // Also for a program that goes by name: lockdown may come before the iterator of its listeners.
+    const noted = this.#notedIds();
+    const ids = this.#presentIds(noted);
+    for (const [id, node] of noted) if (ids.get(id) !== node) this.#ids.delete(u64(id));
     this.#writeMembers();
     for (const path of added) this.#branches.set(u32(this.#node(path)), this.#branchTo(path));
+    const fresh = [...ids].filter(([id, node]) => noted.get(id) !== node);
+    for (const [id, node] of fresh) this.#ids.set(u32(node), u64(id));
     this.#rootMap.set(u64(wanted.size > 0 ? this.root.id : 0));
+    return { newIds: fresh.length > 0 };
+  }
+
+  /** From a container, the paths of a program outside it would lead to other cgroups. */
+  get #inSight(): boolean {
+    return this.#idAt(this.root.path) === this.root.id;
+  }
+
+  /** Unlike the others, this takes a path from the top of what we can see. */
+  #idAt(path: string): number | undefined {
+    if (this.#directory === undefined) return undefined;
+    const directory = join(this.#directory, path);
+    const status = unless(['ENOENT', 'ENODEV', 'ENOTDIR', 'ENAMETOOLONG'], () =>
+      statSync(directory),
+    );
+    return status?.isDirectory() ? status.ino : undefined;
+  }
+
+  #notedIds(): Map<number, number> {
+    const entries = this.#ids.entries();
+    return new Map(
+      entries.map(([id, node]) => [Number(id.readBigUInt64LE()), node.readUInt32LE()]),
+    );
+  }
+
+  /** The node for each cgroup of the tree. If we cannot look, those that were noted stand. */
+  #presentIds(noted: ReadonlyMap<number, number>): Map<number, number> {
+    if (!this.#inSight) {
+      const nodes = new Set(this.#nodes.values());
+      return new Map([...noted].filter(([, node]) => nodes.has(node)));
+    }
+    const ids = new Map<number, number>();
+    for (const [path, node] of this.#nodes) {
+      const id = this.#idAt(join(this.root.path, path));
+      if (id !== undefined) ids.set(id, node);
+    }
+    return ids;
   }
 
   #node(path: string): number {

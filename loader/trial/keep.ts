@@ -140,6 +140,11 @@ export function keep(
             'some connections had their algorithm set after they were established; a program that does so has the last word over any rule',
           ]
         : []),
+      ...(rule.by_cgroup_id
+        ? [
+            `under kernel lockdown rule ${rule.id} lapses when its workload restarts; add or apply it again after each start`,
+          ]
+        : []),
       ...rulesAhead(rule).map(
         (each) => `rule ${each.id} comes first, and still gives ${each.cc} to some of this traffic`,
       ),
