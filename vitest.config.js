@@ -1,3 +1,5 @@
+import { ByStage } from './test/matrix/order.js';
+
 // Tests import the build in dist/, so that they run what ships. scripts/test builds first.
 const inGuest = process.env.CWND_TEST_GUEST === '1';
 const unitOnly = process.env.CWND_TEST_UNIT === '1';
@@ -9,6 +11,7 @@ export default {
     // change a whole host, so they run only in a guest of the kernel matrix.
     include: [inGuest ? 'test/*/*.{kernel,guest}.test.ts' : 'test/*/*.test.ts'],
     exclude: inGuest ? [] : [`**/*.${elsewhere}.test.ts`],
+    ...(inGuest && { sequence: { sequencer: ByStage }, setupFiles: ['test/matrix/setup.js'] }),
     // One kernel is shared, and a test moves its process between namespaces and cgroups.
     fileParallelism: unitOnly,
     // They wait for nothing, so no core need be left over.

@@ -1,10 +1,12 @@
 // Needs: lab
-import { expect, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { status } from 'cwnd';
 import { cwnd, expectRefusal, json, run, scratch, withMounts } from '../support/cli.js';
-import { cleanKernel } from '../support/host.js';
+import { cleanKernel, enterCgroup } from '../support/host.js';
 
 cleanKernel();
+// A rule or try that is wrongly let through must not reach the host's top cgroup.
+beforeEach(() => void enterCgroup());
 
 test.each([
   ['attach blsat', 2, /no algorithm "blsat"\nDid you mean blast\?/],

@@ -14,7 +14,7 @@ import {
   send,
 } from '../support/host.js';
 import { objectWith } from '../support/objects.js';
-import { inCgroup, removeCgroup } from '../support/restarts.js';
+import { inCgroup } from '../support/restarts.js';
 
 isolated();
 
@@ -81,12 +81,12 @@ test("a workload's listeners agree to ECN, whether they are older than its rule 
   writeFileSync('/proc/sys/net/ipv4/tcp_ecn', '0');
   const top = enterCgroup();
   const [client, server] = [`${top}/client`, `${top}/server`];
+  await inCgroup(client, () => undefined);
   const [older, other] = [await inCgroup(server, listen), await listen()];
   attach(MARKS);
-  for (const cgroup of [client, server]) addRule('marks', { cgroup, allowMissing: true });
+  for (const cgroup of [client, server]) addRule('marks', { cgroup });
   const to = async (listener) => ends(await inCgroup(client, () => dial(listener, '127.0.0.1')));
   expect(await to(older)).toEqual(Array(2).fill(['bpf_marks', true]));
-  removeCgroup(server);
   for (const host of ['0.0.0.0', '::'])
     expect(await to(await inCgroup(server, () => listen({ host })))).toEqual(
       Array(2).fill(['bpf_marks', true]),

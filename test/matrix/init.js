@@ -1,6 +1,6 @@
 // Process 1 of a guest of the kernel matrix.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
+import { mkdirSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { kernelWarning } from '../../dist/lab/check/kernel-log.js';
 import { loadModules, mount, mountSystem } from '../../dist/lab/engines/virtual/guest-system.js';
 import { systemCall } from '../../dist/loader/native/libc.js';
@@ -28,9 +28,8 @@ kept.forEach((path, i) => {
   bind(`/kept${i}`, `/host${path}`);
 });
 mount('cgroup2', '/host/sys/fs/cgroup');
-// Lockdown only takes away, so what passes under the strictest also works without.
+// For lockdown, which setup.js raises.
 mount('securityfs', '/host/sys/kernel/security');
-writeFileSync('/host/sys/kernel/security/lockdown', 'confidentiality');
 
 // Made the real root, and not only ours, so that `ip netns` can share its mounts.
 process.chdir('/host');

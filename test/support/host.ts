@@ -38,6 +38,13 @@ export function enter(name) {
   setns(fd, 0);
 }
 
+/** And gives it reno as its default. */
+export function enterAnother(name = makeNamespace()) {
+  enter(name);
+  writeFileSync(DEFAULT, 'reno');
+  return name;
+}
+
 /** Each test may attach what it likes, and it is all detached afterwards. */
 export function cleanKernel() {
   let ours = false;
@@ -61,9 +68,7 @@ export function isolated() {
   const context = { netns: '' };
   cleanKernel();
   beforeEach(() => {
-    context.netns = makeNamespace();
-    enter(context.netns);
-    writeFileSync(DEFAULT, 'reno');
+    context.netns = enterAnother();
   });
   return context;
 }

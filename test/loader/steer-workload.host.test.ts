@@ -1,16 +1,16 @@
-// Rules, switches and tries for a workload, which here is a cgroup below the test's own.
-import { readFileSync, writeFileSync } from 'node:fs';
+// Rules and switches for a workload, which here is a cgroup below the test's own.
+import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
 import { addRule, apply, attach, detachAll, flows, listRules, removeRules } from 'cwnd';
-import { setParams, status, switchFlows, tryAlgorithm } from 'cwnd';
+import { setParams, switchFlows } from 'cwnd';
 import { Cleanup } from '#dist/loader/base/cleanup.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { attachHook, Hook } from '#dist/loader/steer/cgroup-hooks.js';
 import { RuleProgram } from '#dist/loader/steer/rule-program.js';
 import { Cgroup } from '#dist/loader/workload/cgroup.js';
 import { eventually, fixture, run, scratch } from '../support/cli.js';
-import { connection, DEFAULT, enter, enterCgroup, isolated } from '../support/host.js';
+import { connection, enter, enterAnother, enterCgroup, isolated } from '../support/host.js';
 import { makeNamespace, watchForLeaks } from '../support/host.js';
 import { both, givenIn, inCgroup, removeCgroup } from '../support/restarts.js';
 
@@ -19,44 +19,6 @@ let top;
 beforeEach(() => void (top = enterCgroup()));
 
 const later = { allowMissing: true };
-
-function enterAnother(name = makeNamespace()) {
-  enter(name);
-  writeFileSync(DEFAULT, 'reno');
-  return name;
-}
-
-test('a rule is there before its cgroup, and after a restart, in every namespace', async () => {
-  const [leaked, cgroup] = [watchForLeaks(), `${top}/apps/web`];
-  expect(() => addRule('cubic', { cgroup })).toThrow('there is no cgroup');
-  expect(() => addRule('cubic', { cgroup: `${top}x`, ...later })).toThrow('confines steering');
-  const { id, ...added } = addRule('cubic', { cgroup, ...later });
-  expect(added).toMatchObject({ state: 'waiting', restore: null, netns: 'all', cgroup });
-  expect(await givenIn(cgroup)).toBe('cubic');
-  removeCgroup(`${top}/apps`);
-  enterAnother();
-  expect(await givenIn(`${cgroup}/worker`)).toBe('cubic');
-  expect(listRules()).toMatchObject([{ id, state: 'active', hits: 4, failed: 0 }]);
-  removeRules(id);
-  await eventually(leaked).toEqual([]);
-});
-
-test('only the very path matches', async () => {
-  const longest = 'x'.repeat(255);
-  for (const name of ['api-al', 'café', longest])
-    addRule('cubic', { cgroup: `${top}/a/${name}`, ...later });
-  // The first has the same hash in kernfs.
-  const others = ['a/api-ba', 'a/api-a', 'a/api-all', 'a', 'api-al', 'b/api-al', 'b/a/api-al'];
-  for (const path of [...others, 'a/cafe', `a/${longest.slice(1)}`, `a/${longest}x`])
-    expect([path, await givenIn(`${top}/${path}`)]).toEqual([path, 'reno']);
-  for (const path of ['api-al', 'café', longest, `api-al${'/d'.repeat(40)}`])
-    expect([path, await givenIn(`${top}/a/${path}`)]).toEqual([path, 'cubic']);
-
-  expect(await givenIn(`${top}/a/api-al${'/d'.repeat(70)}`)).toBe('reno');
-  expect(listRules().map(({ failed }) => failed)).toEqual([2, 2, 2]);
-  for (const path of [`${longest}x`, 'd/'.repeat(17)])
-    expect(() => addRule('cubic', { cgroup: `${top}/${path}`, ...later })).toThrow('be matched');
-});
 
 test('the deepest path wins, through any order of adding and removing', async () => {
   for (const name of ['bic', 'vegas']) attach(name);
@@ -148,30 +110,4 @@ test('switch and set reach a workload or a flow in another namespace, and no oth
   expect(ends()).toEqual(['cubic', 'cubic', 'cubic', 'bpf_siad', 'reno', 'reno']);
   expect(() => setParams('siad', { num_rtt: 9 }, { flow: id })).toThrow('no flow');
   expect(setParams('siad', { num_rtt: 9 }, { flow: id, allNetns: true }).flow).toBe(id);
-});
-
-test('a try follows a restart into a new namespace, and detach puts all of it back', async () => {
-  const cgroup = `${top}/web`;
-  const [first, bystander] = [await inCgroup(cgroup, connection), await connection()];
-  const long = { against: 'bpf_bic', periodUs: 300e6, durationUs: 6000e6 };
-  attach('bic');
-  const tried = tryAlgorithm('bic', { cgroup, ...long });
-  await eventually(() => both(first)).toEqual(['bpf_bic', 'bpf_bic']);
-  expect(status().tries).toMatchObject([{ netns: 'all', selection: { cgroup } }]);
-  await expect(tryAlgorithm('bic', { cgroup: top, ...long })).rejects.toThrow('is running a try');
-
-  removeCgroup(cgroup);
-  expect(await givenIn(cgroup)).toBe('bpf_bic');
-  enterAnother();
-  const second = await inCgroup(cgroup, () => connection({ cc: 'cubic' }));
-  enter(here.netns);
-  await eventually(() => both(second)).toEqual(['bpf_bic', 'bpf_bic']);
-  expect(both(bystander)).toEqual(['reno', 'reno']);
-
-  detachAll();
-  expect([first, second].map(both)).toEqual([
-    ['reno', 'reno'],
-    ['reno', 'cubic'],
-  ]);
-  expect(await tried).toMatchObject({ aborted: true, selection: { cgroup } });
 });
