@@ -1,6 +1,5 @@
 import { basename } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { usageError } from '../../loader/base/index.js';
 import {
@@ -17,6 +16,7 @@ import { isInteractive } from '../dashboard/screen.js';
 import type { FlowSource } from '../dashboard/source.js';
 import { durationFlag, filterFlags, watchOptions, type FilterOptions } from '../flags/common.js';
 import { Interrupt } from '../session/interrupt.js';
+import { keepHeapSmall } from '../session/small-heap.js';
 import { note } from '../terminal/output.js';
 
 interface Options extends FilterOptions {
@@ -68,8 +68,7 @@ function noteWarnings(source: FlowSource): void {
 }
 
 async function show(chosen: WatchOptions, options: Options, times: Times): Promise<void> {
-  // Each look leaves the last one's flows as garbage, which V8 would let grow to three times the rest.
-  setFlagsFromString('--heap-growing-percent=25');
+  keepHeapSmall();
   const takesAll = chosen.netns === undefined && !hasWorkload(chosen);
   const selection = takesAll ? { ...chosen, allNetns: true } : chosen;
   using source = openSource(selection, options, times);

@@ -120,7 +120,8 @@ export class LiveSource implements FlowSource {
       using netns = Netns.open(name);
       const host = readHost(netns, name);
       const filter = { src: flow.src, sport: flow.sport, dst: flow.dst, dport: flow.dport };
-      const trace = new Trace({ netns: name, filter, earlierEvents: true, bufferBytes: 1 << 20 });
+      const options = { earlierEvents: true, origins: false, bufferBytes: 1 << 20 };
+      const trace = new Trace({ netns: name, filter, ...options });
       this.#followed.set(id, { trace, host });
     }
   }

@@ -185,14 +185,15 @@ export class Exporter implements Disposable {
     const sender = this.#senders.get(flow.id);
     this.#countSent(flow, from, sender);
     if (!sender) {
-      if (before === flow && flow.segments_sent > 0 && !ended) this.#meet(flow.id, flow, flow);
+      if (before === flow && flow.segments_sent > 0 && !ended)
+        this.#meet(flow.id, flow, { ...flow });
       return;
     }
     sender.flow = flow;
     sender.look = this.#looks;
     // The trace has nothing of a flow that is stalled, and can miss the end of one.
     if ((flow.busy_us ?? 0) > (sender.last.busy_us ?? 0))
-      countTime(this.#tallyOf(flow, sender.cc), sender, flow);
+      countTime(this.#tallyOf(flow, sender.cc), sender, { ...flow });
     if (ended && ++sender.ends === 2) this.#senders.delete(flow.id);
   }
 

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 
 /**
- * For a command that runs for months and makes much garbage. Left alone, V8 trades some 60 MB for
+ * For a command that runs long and makes much garbage. Left alone, V8 trades some 60 MB for
  * fewer collections: it grows its young generation to 48 MB, and lets the old one quadruple.
  */
 export function keepHeapSmall(): void {

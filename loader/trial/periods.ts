@@ -59,7 +59,7 @@ export class Periods implements Disposable {
     const intervalUs = Math.min(Math.round(schedule.periodUs / SAMPLES_A_PERIOD), 50_000);
     using cleanup = new Cleanup();
     this.#reader = cleanup.use(new FlowReader(traffic));
-    this.trace = cleanup.use(new Trace({ ...traffic, intervalUs }));
+    this.trace = cleanup.use(new Trace({ ...traffic, intervalUs, origins: false }));
     this.#meter = new Meter(this.#reader.read());
     this.#cleanup = cleanup.move();
   }

@@ -44,7 +44,10 @@ export function blankFlow(): Flow {
 /** From a flow_record, without its state. Undefined for one of another workload. */
 export type FlowDecoder = (data: DataView, base: number) => Flow | undefined;
 
-function flowDecoder(layout: Layout, scope: Scope): FlowDecoder {
+/** What to decode the flow with this id into. */
+type Blank = (id: number) => Flow;
+
+function flowDecoder(layout: Layout, scope: Scope, blank: Blank): FlowDecoder {
   const [identify, measure] = [identityFiller(layout), metricsFiller(layout)];
   const [place, cgroupOf] = [scope.originFiller(layout), layout.reader('origin.cgroup')];
   const [idOf, inodeOf] = [layout.reader('id'), layout.reader('inode')];
@@ -52,8 +55,9 @@ function flowDecoder(layout: Layout, scope: Scope): FlowDecoder {
   const [segmentsAt, rcvRttAt] = [layout.offset('segments_sent'), layout.offset('rcv_rtt_us')];
   return (data, base) => {
     if (scope.byCgroup && !scope.wants(cgroupOf(data, base))) return undefined;
-    const flow = blankFlow();
-    flow.id = idOf(data, base);
+    const id = idOf(data, base);
+    const flow = blank(id);
+    flow.id = id;
     flow.time_us = timeOf(data, base);
     flow.inode = inodeOf(data, base);
     flow.bytes_received = receivedOf(data, base);
@@ -80,10 +84,11 @@ export class FlowLister implements Disposable {
     scope: Scope,
     readonly roll?: Roll,
     readonly filter: EncodedFilter = scope.filter,
+    blank: Blank = blankFlow,
   ) {
     this.owners.refresh('in use');
     this.#snapshot = this.#open(this.owners.ids());
-    this.decode = flowDecoder(this.layout, scope);
+    this.decode = flowDecoder(this.layout, scope, blank);
   }
 
   get layout(): Layout {

@@ -3,7 +3,7 @@ import type { Declared } from '../algorithm/fields.js';
 import { Cleanup } from '../base/cleanup.js';
 import { monotonicUs } from '../base/clock.js';
 import { encodeFilter, filterMatcher } from './filter.js';
-import { FlowLister, type Flow } from './flow-lister.js';
+import { blankFlow, FlowLister, type Flow } from './flow-lister.js';
 import { HostLister } from './host-lister.js';
 import { Roll } from './roll.js';
 import { Scope } from './scope.js';
@@ -11,7 +11,8 @@ import type { WatchOptions } from './selection.js';
 
 /**
  * `before` is the flow at its last step. It is undefined if the flow has begun since, and `flow`
- * itself for one that is older than the watch and has had no step.
+ * itself for one that is older than the watch and has had no step. A later step of the flow fills
+ * `before` anew, so copy what you keep of it.
  */
 export type Step = (flow: Flow, before: Flow | undefined, ended: boolean) => void;
 
@@ -20,14 +21,25 @@ const POLL_MS = 100;
 const WALK_SHARE = 0.003;
 const MOST_GIVEN_UP = 1 << 14;
 
+/**
+ * Two objects take turns to be the flow. A new one at each look would live just long enough to be
+ * copied to the old generation, and collecting those would cost more than all the rest.
+ */
+interface Open {
+  last: Flow;
+  spare: Flow | undefined;
+}
+
+const NO_STATE = Object.freeze({});
+
 export class FlowWatch implements Disposable {
   /** Among many namespaces, a look leaves most flows' `state` as it was. These get theirs anew. */
   followed: ReadonlySet<number> = new Set();
   readonly #roll: Roll;
   readonly #host: HostLister;
   readonly #wanted: (flow: Flow) => boolean;
-  /** Each open flow at its last step, whatever its algorithm. */
-  readonly #last = new Map<number, Flow>();
+  /** The open flows, whatever their algorithm. */
+  readonly #open = new Map<number, Open>();
   /** Of those, how many looks in a row have not found each that is missing. */
   #missing = new Map<number, number>();
   /** Those that had their last step without their end, which may yet come. */
@@ -50,7 +62,7 @@ export class FlowWatch implements Disposable {
       new Roll({ netns: scope.netns, pid: scope.pid, filter }, { tellEnds: true }),
     );
     this.#host = new HostLister(
-      cleanup.use(new FlowLister(scope, this.#roll, filter)),
+      cleanup.use(new FlowLister(scope, this.#roll, filter, (id) => this.#spareOf(id))),
       scope.netns,
     );
     const timer = setInterval(() => this.#takeEnds(), POLL_MS).unref();
@@ -63,13 +75,26 @@ export class FlowWatch implements Disposable {
     return this.#roll.dropped;
   }
 
+  #spareOf(id: number): Flow {
+    const spare = this.#open.get(id)?.spare;
+    // The figures of a limit are there only while it holds.
+    if (!spare || (spare.sndbuf_bytes ?? spare.rwnd_bytes ?? spare.pacing_cap_bps) !== undefined)
+      return blankFlow();
+    spare.state = NO_STATE;
+    return spare;
+  }
+
   #step(flow: Flow, born: boolean, ended: boolean): void {
-    const known = this.#last.get(flow.id);
-    const givenUp = !known && this.#givenUp.delete(flow.id);
-    if (ended) this.#last.delete(flow.id);
-    else this.#last.set(flow.id, flow);
-    if (this.#wanted(flow) && !(givenUp && ended))
-      this.step(flow, known ?? (born && !givenUp ? undefined : flow), ended);
+    const open = this.#open.get(flow.id);
+    const givenUp = !open && this.#givenUp.delete(flow.id);
+    const before = open?.last ?? (born && !givenUp ? undefined : flow);
+    if (ended) this.#open.delete(flow.id);
+    else if (!open) this.#open.set(flow.id, { last: flow, spare: undefined });
+    else if (flow !== open.last) {
+      open.spare = open.last;
+      open.last = flow;
+    }
+    if (this.#wanted(flow) && !(givenUp && ended)) this.step(flow, before, ended);
   }
 
   #takeEnds(): void {
@@ -102,7 +127,7 @@ export class FlowWatch implements Disposable {
     this.#looked = true;
     lister.load(owners);
     this.#missing =
-      this.#last.size > open ? this.#stepMissing(beganUs, lag) : new Map<number, number>();
+      this.#open.size > open ? this.#stepMissing(beganUs, lag) : new Map<number, number>();
     return beganUs;
   }
 
@@ -112,7 +137,7 @@ export class FlowWatch implements Disposable {
    */
   #stepMissing(beganUs: number, lag: number): Map<number, number> {
     const missing = new Map<number, number>();
-    for (const flow of this.#last.values()) {
+    for (const { last: flow } of this.#open.values()) {
       if (flow.time_us >= beganUs) continue;
       const looks = (this.#missing.get(flow.id) ?? 0) + 1;
       const ended = looks > lag + 2;

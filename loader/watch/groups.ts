@@ -9,7 +9,7 @@ import {
   type Limit,
   type Origin,
 } from './flow-records.js';
-import { addTimeSpent, noTimeSpent, type Reading } from './time-spent.js';
+import { addTimeSpent, noTimeSpent, type Reading, type TimeSpent } from './time-spent.js';
 
 export const GROUPINGS = ['peer', 'service', 'workload', 'cc'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
@@ -90,8 +90,8 @@ export class Tally {
   rttSum = 0;
   queueSum = 0;
   busyUs = 0;
-  /** The bytes that were sent under each of LIMITS, as far as the looks tell. */
-  readonly votes = LIMITS.map(() => 0);
+  /** The bytes that were sent under each limit, as far as the looks tell. */
+  #votes: TimeSpent | undefined;
 
   constructor(
     readonly key: string,
@@ -126,7 +126,8 @@ export class Tally {
       this.queueSum += weight * Math.max(rttUs - flow.min_rtt_us, 0);
     }
     if (!before) this.#addNew(flow, sent, ended);
-    else if (sent > 0 || flow.busy_us !== before.busy_us) this.#vote(before, flow, sent);
+    else if (flow.busy_us === undefined ? sent > 0 : flow.busy_us !== before.busy_us)
+      this.#vote(before, flow, sent);
   }
 
   /** Of one that no look saw, only the time is known. Those that looks catch open speak for it. */
@@ -138,17 +139,22 @@ export class Tally {
   #vote(before: Reading, flow: Member, sent: number): void {
     const spent = noTimeSpent();
     addTimeSpent(spent, before, flow);
-    spent.idle = spent.receiving = 0;
-    const times = Object.values(spent);
-    const busyUs = times.reduce((sum, us) => sum + us);
+    // By name, since this runs for every busy flow at every look.
+    const { application, send_buffer, receiver, cwnd, pacing, local_queue } = spent;
+    const busyUs = application + send_buffer + receiver + cwnd + pacing + local_queue;
     if (busyUs <= 0) return;
     this.busyUs += busyUs;
-    this.#addVotes(times, Math.max(sent, 1) / busyUs);
+    this.#addVotes(spent, Math.max(sent, 1) / busyUs);
   }
 
-  #addVotes(more: readonly number[], weight: number): void {
-    const { votes } = this;
-    for (let i = 0; i < votes.length; i++) votes[i] = (votes[i] ?? 0) + weight * (more[i] ?? 0);
+  #addVotes(more: TimeSpent, weight: number): void {
+    const votes = (this.#votes ??= noTimeSpent());
+    votes.application += weight * more.application;
+    votes.send_buffer += weight * more.send_buffer;
+    votes.receiver += weight * more.receiver;
+    votes.cwnd += weight * more.cwnd;
+    votes.pacing += weight * more.pacing;
+    votes.local_queue += weight * more.local_queue;
   }
 
   /** For a new stretch. With one for each of many flows, this spares the garbage collector. */
@@ -156,7 +162,7 @@ export class Tally {
     this.flows = this.opened = this.ended = this.sent = this.received = 0;
     this.segments = this.retransmits = this.rttWeight = this.rttSum = this.queueSum = 0;
     this.busyUs = 0;
-    this.votes.fill(0);
+    this.#votes = undefined;
   }
 
   /** Takes in the figures of other flows over the same stretch, but not their names. */
@@ -172,15 +178,16 @@ export class Tally {
     this.rttSum += other.rttSum;
     this.queueSum += other.queueSum;
     this.busyUs += other.busyUs;
-    if (other.busyUs > 0) this.#addVotes(other.votes, 1);
+    if (other.#votes) this.#addVotes(other.#votes, 1);
   }
 
   limit(durationUs: number): Limit {
-    const { sent, received, votes } = this;
+    const { sent, received } = this;
+    const votes = this.#votes;
     if (received > 2 * Math.max(sent, 0)) return 'receiving';
     // If none of its flows had data to send for most of the time, TCP is not what holds it back.
-    const most = Math.max(...votes);
-    if (most > 0 && this.busyUs >= durationUs / 2) return LIMITS[votes.indexOf(most)] ?? 'idle';
+    if (votes && this.busyUs >= durationUs / 2)
+      return LIMITS.reduce((a, b) => (votes[b] > votes[a] ? b : a));
     return sent > 0 || this.busyUs > 0 ? 'application' : 'idle';
   }
 }

@@ -8,6 +8,7 @@ import type { Values } from '../algorithm/fields.js';
 import { required } from '../base/errors.js';
 import type { Netns } from '../system/netns.js';
 import type { Flow, FlowLister, VisitFlow } from './flow-lister.js';
+import { IdSet } from './id-set.js';
 import type { Roll } from './roll.js';
 
 /** This many passes cost about as much as a walk. */
@@ -38,8 +39,6 @@ const progressOf = (flow: Flow): number =>
   flow.bytes_acked + flow.bytes_received + flow.segments_sent + flow.sacked + flow.cwnd / 2 ** 22;
 
 interface Walked {
-  /** The flows that are done with. */
-  done: Set<number>;
   /** Those whose state is not known, by id. */
   waiting: Map<number, Flow>;
   /** By inode, the namespaces that need a pass, and whether that is urgent. */
@@ -53,6 +52,8 @@ export class HostLister {
   readonly #pids = new Map<number, number>();
   readonly #turns = new Map<number, number>();
   #passes = 0;
+  /** The flows that a walk has done with. */
+  readonly #done = new IdSet();
 
   /** With `only`, it lists that namespace, and needs no roll. */
   constructor(
@@ -67,9 +68,9 @@ export class HostLister {
     // A walk finds the namespaces that only a roll would know of, but not what --pid has chosen.
     const walks =
       !roll.started || (passes !== 'all' && counts.size > FEW_PASSES && roll.pid === undefined);
-    const { done, waiting, wanting } = walks
+    const { waiting, wanting } = walks
       ? this.#walk(roll, counts, visit, first)
-      : { done: undefined, waiting: undefined, wanting: counts };
+      : { waiting: undefined, wanting: counts };
     const rank = (inode: number): number =>
       wanting.get(inode) === true ? -1 : (this.#turns.get(inode) ?? 0);
     const queue = [...wanting.keys()].sort((a, b) => rank(a) - rank(b));
@@ -88,7 +89,7 @@ export class HostLister {
       this.#turns.set(inode, ++this.#passes);
       using netns = roll.namespaces.open(inode, this.#pids.get(inode));
       if (!netns) continue;
-      for (const id of this.lister.pass(netns, take, (id) => done?.has(id) ?? false))
+      for (const id of this.lister.pass(netns, take, (id) => walks && this.#done.has(id)))
         owners.add(id);
     }
     for (const flow of waiting?.values() ?? []) visit(flow, undefined);
@@ -106,11 +107,14 @@ export class HostLister {
     const [netnsAt, pidAt] = [layout.offset('origin.netns'), layout.offset('origin.process.pid')];
     const [ownerAt, listenerAt] = [layout.offset('owner'), layout.offset('listener')];
     const [socketOf, listeners] = [layout.reader('inode'), new Set<number>()];
-    const walked: Walked = { done: new Set(), waiting: new Map(), wanting: new Map() };
-    const { done, waiting, wanting } = walked;
+    const walked: Walked = { waiting: new Map(), wanting: new Map() };
+    const { waiting, wanting } = walked;
+    const done = this.#done;
+    done.clear();
     const found = new Map<number, number>();
     roll.forEachHeld((data, base) => {
-      const [id, inode] = [idOf(data, base), data.getUint32(base + netnsAt, true)];
+      const id = idOf(data, base);
+      const inode = data.getUint32(base + netnsAt, true);
       if (done.has(id) || waiting.has(id)) return;
       const count = found.get(inode) ?? 0;
       const pid = data.getUint32(base + pidAt, true);

@@ -1,5 +1,6 @@
 // Groups of flows, and a selection among the flows of a file.
 import { expect, test } from 'vitest';
+import { IdSet } from '#dist/loader/watch/id-set.js';
 import { blankFlow, Groups, isInGroup, selectionMatcher } from '#dist/loader/watch/index.js';
 
 const SECOND = 1e6;
@@ -130,4 +131,15 @@ test("a file's flows are selected by the names recorded in it", () => {
     expect(chosen(selection)).toEqual([backup]);
   expect(chosen({ pid: 7 })).toEqual([]);
   expect(() => chosen({ pid: 70, unit: 'backup' })).toThrow('each choose a workload');
+});
+
+test('the set of ids holds what a Set does, as it grows and after it is cleared', () => {
+  const ids = new IdSet();
+  for (const step of [1, 4096, 2 ** 32]) {
+    const added = new Set(Array.from({ length: 1500 }, (_, i) => 7 + 2 * i * step));
+    ids.clear();
+    for (const id of [...added, ...added]) ids.add(id);
+    const asked = Array.from({ length: 3100 }, (_, i) => 7 + i * step);
+    expect([0, ...asked].filter((id) => ids.has(id))).toEqual([...added]);
+  }
 });
