@@ -61,11 +61,16 @@ export async function* refreshes(pairs: number, signal: AbortSignal): AsyncGener
   }
 }
 
-export async function topShare(seconds: number, signal: AbortSignal): Promise<Figure> {
+/** With no `interval`, top chooses its own. */
+export async function topShare(
+  seconds: number,
+  signal: AbortSignal,
+  interval?: string,
+): Promise<Figure> {
   await using load = await Load.start('spread-main.js', NAMESPACES, FLOWS);
   await load.ask('send');
   const start = performance.now();
-  await using top = await interactiveTop();
+  await using top = await interactiveTop(interval && `--interval ${interval}`);
   const used = (): [seconds: number, of: number] => [
     processorSeconds(top.pid),
     (performance.now() - start) / 1e3,
@@ -75,10 +80,10 @@ export async function topShare(seconds: number, signal: AbortSignal): Promise<Fi
   await setTimeout(1e3 * seconds, undefined, { signal });
   const [after, to] = used();
   return {
-    what: 'cwnd top, 10,000 flows in 200 namespaces',
+    what: interval ? `  with --interval ${interval}` : 'cwnd top, 10,000 flows in 200 namespaces',
     value: (100 * (after - before)) / (to - from),
     unit: '% of a core',
     detail: `after ${before.toFixed(2)} s of it in its first ${from.toFixed(0)} s`,
-    target: { most: 5 },
+    ...(!interval && { target: { most: 5 } }),
   };
 }
