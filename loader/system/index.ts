@@ -4,6 +4,5 @@ export { requireBpf } from './kernel.js';
 export { tryLock, untilUnlocked } from './lock.js';
 export { namedNamespaces, Netns } from './netns.js';
 export { requireCapability } from './privilege.js';
-export { socketHolders } from './processes.js';
 export { othersHaveConnections } from './sockstat.js';
 export { findProgram, requireProgram, runProgram } from './subprocess.js';
