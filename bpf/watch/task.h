@@ -52,10 +52,10 @@ struct bpf_iter__task_file {
 INLINE u32 nested_pid_of(const struct task_struct *task)
 {
 	const struct pid *pid = task->group_leader->thread_pid;
-	const void *numbers = CWND_ADDRESS_OF(pid->numbers);
+	void *numbers = CWND_ADDRESS_OF(pid->numbers);
 
 	for (u32 level = 1; level <= MOST_NESTING && level <= pid->level; level++) {
-		const struct upid *number = numbers + level * bpf_core_type_size(struct upid);
+		struct upid *number = numbers + level * bpf_core_type_size(struct upid);
 
 		if (BPF_CORE_READ(number, ns, ns.inum) == pid_namespace)
 			return BPF_CORE_READ(number, nr);

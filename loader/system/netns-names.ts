@@ -1,5 +1,6 @@
 /** What to call the namespaces that flows are in, so that --netns takes it. */
-import { inodeOfNamed, namedNamespaces } from './netns.js';
+import { CwndError } from '../base/errors.js';
+import { inodeOfNamed, namedNamespaces, Netns } from './netns.js';
 
 const MOST_KEPT = 1 << 14;
 
@@ -8,6 +9,18 @@ export class NetnsNames {
   readonly #names = new Map<number, string>();
   /** The `ip netns` names by inode, as they were last read. */
   #named = new Map<number | undefined, string>();
+
+  /** Notes the names that there are now. A namespace outlives its name for as long as its sockets do. */
+  learnAll(): void {
+    for (const name of namedNamespaces()) {
+      try {
+        using netns = Netns.open(name);
+        this.#names.set(Number(netns.cookie()), name);
+      } catch (error) {
+        if (!(error instanceof CwndError)) throw error;
+      }
+    }
+  }
 
   nameOf(inode: number, cookie: number): string {
     let name = this.#names.get(cookie);

@@ -47,8 +47,9 @@ export class Scope implements Disposable {
     return this.#holds !== undefined;
   }
 
-  /** From now on, a workload is known even if it has gone by the time that its flows are read. */
+  /** From now on, a workload or name is known even if it has gone by the time that its flows are read. */
   followWorkloads(): void {
+    this.#names.learnAll();
     this.#workloads ??= this.#cleanup.use(new Workloads(true));
   }
 

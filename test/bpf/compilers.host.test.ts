@@ -4,8 +4,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { prepare } from '#dist/loader/algorithm/prepare.js';
 import { packagePath } from '#dist/loader/base/paths.js';
+import { Image } from '#dist/loader/btf/image.js';
 import { BpfObject } from '#dist/loader/native/bpf-object.js';
 import { Loaded } from '#dist/loader/registry/loaded.js';
+import { hasFunction } from '#dist/loader/system/kernel.js';
 import { cwnd, expectRefusal, run, scratch } from '../support/cli.js';
 
 const NEWEST = packagePath('.cache/tools/usr/bin/clang-newest');
@@ -26,9 +28,12 @@ test('a current clang compiles all the BPF code without a warning, and the verif
     // Not every kernel can trace functions.
     const programs =
       name === 'watch/trace' ? ['on_segment', 'on_retransmit', 'on_state'] : undefined;
+    const image = new Image(readFileSync(path), name);
+    if (image.variables.some((each) => each.name === 'has_rdonly_cast'))
+      image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
     const loaded = name.startsWith('algorithms/')
       ? new Loaded(prepare(path, {}))
-      : new BpfObject(readFileSync(path), { label: name, programs });
+      : new BpfObject(image.bytes, { label: name, programs });
     loaded[Symbol.dispose]();
   }
 });

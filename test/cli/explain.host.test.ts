@@ -66,6 +66,9 @@ test('flows has a rate even if its first look takes longer than the whole watch'
 
 async function farConnection(rttMs) {
   const { near, far } = farLink(rttMs);
+  // This process carries the link. When a busy host stalls it, TCP must not start again.
+  run('ip', 'route', 'replace', far, 'dev', 'far', 'src', near, 'rto_min', '30s');
+  writeFileSync('/proc/sys/net/ipv4/tcp_early_retrans', '0');
   return dial(await listen({ host: near }), far);
 }
 

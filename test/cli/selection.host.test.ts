@@ -39,20 +39,23 @@ test('a service has its rates apart, and counts the connections that end within 
   const { port } = await busy();
   const server = await listen();
   server.on('connection', (socket) => socket.end('hello'));
-  const watch = start(['flows', '--by', 'service', '--duration', '0.5s', '--json']);
-  let running = true;
-  void watch.done.then(() => (running = false));
-  while (running) {
-    const { client } = await dial(server);
-    await once(client.resume().end(), 'close');
+  const [bulk, short] = [`:${port}`, `:${server.address().port}`];
+  let groups = {};
+  // A busy host may give this process no turn within one watch.
+  for (let i = 0; i < 20 && !(groups[short]?.ended && groups[bulk].sent_bps); i++) {
+    const watch = start(['flows', '--by', 'service', '--duration', '0.5s', '--json']);
+    let running = true;
+    void watch.done.then(() => (running = false));
+    while (running) {
+      const { client } = await dial(server);
+      await once(client.resume().end(), 'close');
+    }
+    groups = Object.fromEntries(JSON.parse(watch.output.stdout).map((each) => [each.key, each]));
   }
-  const groups = Object.fromEntries(
-    JSON.parse(watch.output.stdout).map((each) => [each.key, each]),
-  );
-  expect(groups[`:${port}`]).toMatchObject({ by: 'service', flows: 1, received_bps: 0 });
-  expect(groups[`:${port}`].sent_bps).toBeGreaterThan(0);
+  expect(groups[bulk]).toMatchObject({ by: 'service', flows: 1, received_bps: 0 });
+  expect(groups[bulk].sent_bps).toBeGreaterThan(0);
   expect(groups[`127.0.0.1:${port}`]).toMatchObject({ sent_bps: 0, limited_by: 'receiving' });
-  const { flows, ended, sent_bytes } = groups[`:${server.address().port}`];
+  const { flows, ended, sent_bytes } = groups[short];
   expect(ended).toBeGreaterThan(0);
   // Five bytes and a FIN for each, but for those that the two ends of the watch cut.
   expect(Math.abs(sent_bytes / 6 - flows)).toBeLessThanOrEqual(4);

@@ -125,6 +125,18 @@ test('a watch counts each connection once, in namespaces that come and go', asyn
   expect(watch.dropped).toBe(0);
 });
 
+test("a namespace's name stays with its flows when it is deleted during a trace", async () => {
+  const netns = makeNamespace();
+  enter(netns);
+  const link = await connection({ host: HOST });
+  enter(here.netns);
+  const trace = kept(new Trace({ ...accepting, bufferBytes: 1 << 20 }));
+  // The name goes to a new namespace, which the test's end removes.
+  for (const verb of ['delete', 'add']) run('ip', 'netns', verb, netns);
+  await send(link, 100_000);
+  await eventually(() => trace.poll()[0]).toMatchObject({ type: 'flow', netns });
+});
+
 test('a namespace that only a descriptor leads to is found, and its name opens it', async () => {
   const unnamed = enterUnnamed();
   await connection({ host: HOST });
