@@ -11,6 +11,7 @@ import { farLink } from '../support/far-link.js';
 import {
   busy,
   connection,
+  DEFAULT,
   dial,
   enter,
   isolated,
@@ -66,8 +67,9 @@ test('flows has a rate even if its first look takes longer than the whole watch'
 
 async function farConnection(rttMs) {
   const { near, far } = farLink(rttMs);
-  // This process carries the link. When a busy host stalls it, TCP must not start again.
-  run('ip', 'route', 'replace', far, 'dev', 'far', 'src', near, 'rto_min', '30s');
+  // This process carries the link. When a busy host stalls it, TCP must not start again, nor grow
+  // its window on the burst that follows.
+  run('ip', 'route', 'replace', far, 'dev', 'far', 'src', near, 'rto_min', '30s', 'initcwnd', 400);
   writeFileSync('/proc/sys/net/ipv4/tcp_early_retrans', '0');
   return dial(await listen({ host: near }), far);
 }
@@ -122,6 +124,8 @@ async function heldBackIn(path) {
   const fd = openSync(path, 'r');
   setns(fd, 0);
   closeSync(fd);
+  // Not the host's default: BBR's window goes on changing, and can look like a start.
+  writeFileSync(DEFAULT, 'reno');
   writeFileSync(WMEM, '8000 20000 60000');
   const { port } = keepBusy(await farConnection(100));
   await eventually(() => flows({ filter: { sport: port } })[0].bytes_acked).toBeGreaterThan(3e5);
