@@ -1,6 +1,5 @@
 /** Whether a rule still reaches what it names, and if not, the command that mends that. */
 import { KERNEL_PREFIX } from '../algorithm/names.js';
-import { CwndError } from '../base/errors.js';
 import { Registry } from '../registry/registry.js';
 import { hostCommand } from '../system/command-line.js';
 import { Netns } from '../system/netns.js';
@@ -72,23 +71,13 @@ function workloadTrouble(rule: Placed, present: string[]): Trouble | undefined {
     : { state: 'lapsed', reason: `${subject} will have a new cgroup`, until: 'added' };
 }
 
-/** Also undefined if the name is left over, or we may not open it. */
-function openNamed(name: string): Netns | undefined {
-  try {
-    return Netns.open(name);
-  } catch (error) {
-    if (error instanceof CwndError) return undefined;
-    throw error;
-  }
-}
-
 function netnsTrouble({ cookie, inode, name }: RuleNetns, found: boolean): Trouble | undefined {
   // Not finding it says nothing unless every process's namespace can be seen.
   if (name === undefined)
     return found || seesOnlyPart() || !hasCapability('CAP_SYS_PTRACE')
       ? undefined
       : { state: 'lapsed', reason: `namespace net:[${inode}] cannot be found`, until: 'never' };
-  using named = openNamed(name);
+  using named = Netns.openIfThere(name);
   if (named ? named.cookie() === cookie : found) return undefined;
   return named
     ? { state: 'lapsed', reason: `namespace ${name} is a new one`, until: 'added' }

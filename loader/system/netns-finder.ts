@@ -1,6 +1,5 @@
 /** Opens namespaces by inode, again and again. It keeps none open, which would keep it alive. */
 import { monotonicUs } from '../base/clock.js';
-import { CwndError } from '../base/errors.js';
 import { Netns } from './netns.js';
 
 /** How much of the time may go to searching for one that cannot be found. */
@@ -39,13 +38,9 @@ export class NetnsFinder {
   #openKnown(inode: number): Netns | undefined {
     const path = this.#paths.get(inode);
     if (path === undefined) return undefined;
-    try {
-      const netns = Netns.open(path);
-      if (netns.inode === inode) return netns;
-      netns[Symbol.dispose]();
-    } catch (error) {
-      if (!(error instanceof CwndError)) throw error;
-    }
+    const netns = Netns.openIfThere(path);
+    if (netns?.inode === inode) return netns;
+    netns?.[Symbol.dispose]();
     this.#paths.delete(inode);
     return undefined;
   }

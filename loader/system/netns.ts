@@ -86,6 +86,16 @@ export class Netns extends Descriptor {
     });
   }
 
+  /** Undefined if it has gone, its name is left over, or we may not open it. */
+  static openIfThere(nameOrPath: string): Netns | undefined {
+    try {
+      return Netns.open(nameOrPath);
+    } catch (error) {
+      if (error instanceof CwndError) return undefined;
+      throw error;
+    }
+  }
+
   static #withInode(inode: number): Netns {
     for (const each of Netns.all())
       if (each.inode === inode) return new Netns(each.openedAt, each.label);

@@ -4,16 +4,11 @@ import { unless } from '../base/errors.js';
 import type { Btf } from '../btf/btf.js';
 import { enumValue, Layout, type Reader } from '../btf/layout.js';
 import type { BpfMap } from '../native/bpf-map.js';
+import { u64 } from '../native/libc.js';
 import type { Scope } from './scope.js';
 
 /** How soon a container that is given the chosen name is noticed. */
 const RECONSIDER_US = 1e6;
-
-function keyOf(cgroupId: number): Buffer {
-  const key = Buffer.alloc(8);
-  key.writeBigUInt64LE(BigInt(cgroupId));
-  return key;
-}
 
 export class WorkloadSieve {
   readonly #flows = new Set<number>();
@@ -49,7 +44,7 @@ export class WorkloadSieve {
     if (!this.#refused.has(cgroup)) {
       this.#refused.add(cgroup);
       // With no room left, the kernel only goes on sending them.
-      unless(['E2BIG'], () => this.refusedMap.set(Buffer.from([1]), keyOf(cgroup)));
+      unless(['E2BIG'], () => this.refusedMap.set(Buffer.from([1]), u64(cgroup)));
     }
     return false;
   }
@@ -58,7 +53,7 @@ export class WorkloadSieve {
   reconsider(): void {
     if (monotonicUs() < this.#nextUs) return;
     this.#nextUs = monotonicUs() + RECONSIDER_US;
-    for (const cgroup of this.#refused) this.refusedMap.delete(keyOf(cgroup));
+    for (const cgroup of this.#refused) this.refusedMap.delete(u64(cgroup));
     this.#refused.clear();
   }
 }
