@@ -6,7 +6,7 @@ const source = ['loader/**/*.ts', 'lab/**/*.ts', 'cli/**/*.ts', 'bench/**/*.ts']
 /** Each package's folders, from the top down. One may import only those that follow it. */
 export const LAYERS = {
   cli: 'grammar commands completion dashboard report formats session flags tables terminal',
-  lab: 'shell claims evaluate sweep engines check experiment results traffic network relay link scenario base',
+  lab: 'shell search claims evaluate sweep engines check experiment results traffic network translate model relay link scenario base',
   loader:
     'run trial host limit steer explain watch workload registry algorithm system btf native input base',
 };

@@ -1,11 +1,16 @@
 // The command is a bundle of what tsc has compiled. Node takes longer to load its fifty ES modules
 // than the kernel does to verify an algorithm. Dependencies stay outside, and commands stay lazy.
-export default {
-  input: { cwnd: './dist/cli/main.js' },
+const shared = {
   platform: 'node',
   external: /^[^./]/,
   // So that a command loads only what it uses of a folder's entry point.
   treeshake: { moduleSideEffects: false },
+  logLevel: 'warn',
+};
+
+const command = {
+  ...shared,
+  input: { cwnd: './dist/cli/main.js' },
   output: {
     dir: 'dist/bin',
     format: 'cjs',
@@ -22,5 +27,13 @@ export default {
     entryFileNames: '[name].cjs',
     chunkFileNames: '[name].cjs',
   },
-  logLevel: 'warn',
 };
+
+// Each thread of the model engine loads this, and should start as soon.
+const worker = {
+  ...shared,
+  input: './dist/lab/engines/model/worker-main.js',
+  output: { file: 'dist/bin/model-worker.cjs', format: 'cjs' },
+};
+
+export default [command, worker];

@@ -5,6 +5,7 @@ import { seededRandom } from '../../lab/base/random.js';
 import { Timeline } from '../../lab/base/timeline.js';
 import { loadModules, mount, mountSystem } from '../../lab/engines/virtual/guest-system.js';
 import { Algorithms } from '../../lab/experiment/algorithms.js';
+import { kernelHosts } from '../../lab/traffic/kernel-hosts.js';
 import { startTraffic } from '../../lab/traffic/start.js';
 import { Rig } from '../../lab/experiment/rig.js';
 import { Network } from '../../lab/network/network.js';
@@ -44,9 +45,12 @@ async function run({ scenario: planned, seed, spec, ...options }: TryJob): Promi
   using cleanup = new Cleanup();
   const originMs = Date.now() - timeline.now() / 1e3;
   network.start(timeline);
-  const sources = startTraffic(network, algorithms, timeline, seed).map((each) =>
-    cleanup.use(each),
-  );
+  const sources = startTraffic(
+    scenario,
+    timeline,
+    seed,
+    kernelHosts(network, algorithms, timeline),
+  ).map((each) => cleanup.use(each));
   await setTimeout(scenario.warmup_us / 1e3);
 
   // The order of the turns.

@@ -10,9 +10,10 @@ const OVERWRITE = 'replace what cwnd has written in DIR before';
 function addEngineOptions(command: Command): Command {
   return command
     .addOption(
-      choice('--engine <ENGINE>', 'virtual time in QEMU, or namespaces of this host', [
+      choice('--engine <ENGINE>', 'Linux in QEMU, namespaces of this host, or a fast model', [
         'virtual',
         'live',
+        'model',
       ]).default('virtual'),
     )
     .option('--kernel <KERNEL>', '6.1, 6.12 (the default), 7 or a path')

@@ -10,8 +10,14 @@ export interface Chore {
   finish: () => void;
 }
 
-/** An experiment's clock, and what is to happen at set times on it. */
-export class Timeline implements Disposable {
+/** A run's time, in microseconds from its start. */
+export interface Clock {
+  now(): number;
+  at(timeUs: number, action: () => void): void;
+}
+
+/** An experiment's clock on a real kernel, and what is to happen at set times on it. */
+export class Timeline implements Clock, Disposable {
   readonly startUs = monotonicUs();
   /** Rejects with the first failure of anything that runs on the timeline. */
   readonly failure: Promise<never>;
@@ -42,17 +48,6 @@ export class Timeline implements Disposable {
       Math.max(Math.ceil((timeUs - this.now()) / 1e3), 1),
     );
     this.#timers.add(timer);
-  }
-
-  /** Runs actions, which are in order of time, with one timer for them all. */
-  inTurn(actions: readonly [timeUs: number, action: () => void][], from = 0): void {
-    const timeUs = actions[from]?.[0];
-    if (timeUs === undefined) return;
-    this.at(timeUs, () => {
-      let next = from;
-      for (; actions[next]?.[0] === timeUs; next++) actions[next]?.[1]();
-      this.inTurn(actions, next);
-    });
   }
 
   /** Runs `action` now and then, until the timeline ends. */

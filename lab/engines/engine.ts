@@ -3,7 +3,7 @@ import type { Job, Keep, KeptSink } from '../experiment/job.js';
 import type { Outcome } from '../results/result.js';
 import type { Scenario } from '../scenario/scenario.js';
 
-export const ENGINES = ['virtual', 'live'] as const;
+export const ENGINES = ['virtual', 'live', 'model'] as const;
 
 export interface RunControl {
   /** Stops the run, which then rejects. */
@@ -15,7 +15,7 @@ export interface RunControl {
 
 export interface Engine {
   name: (typeof ENGINES)[number];
-  /** The release of the kernel that it runs on. */
+  /** The release of the kernel that it runs on, or is a model of. */
   kernel: string;
   /** How many runs may go at once, unless the user says. */
   parallelism: number;

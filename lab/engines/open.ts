@@ -2,6 +2,7 @@ import { usageError } from '../../loader/base/index.js';
 import type { Notify } from '../base/notify.js';
 import type { Engine } from './engine.js';
 import { liveEngine } from './live.js';
+import { modelEngine } from './model/engine.js';
 import { virtualEngine } from './virtual/engine.js';
 
 export interface EngineChoice {
@@ -17,6 +18,8 @@ export async function openEngine(
   notify: Notify,
 ): Promise<Engine> {
   if (engine === 'virtual') return await virtualEngine(kernel, signal, notify);
-  if (kernel === undefined) return liveEngine();
-  throw usageError("the live engine runs on this host's kernel", 'Leave out --kernel or --engine.');
+  const opened = engine === 'live' ? liveEngine() : modelEngine();
+  if (kernel === undefined) return opened;
+  const has = engine === 'live' ? "runs on this host's kernel" : `follows Linux ${opened.kernel}`;
+  throw usageError(`the ${engine} engine ${has}`, 'Leave out --kernel or --engine.');
 }

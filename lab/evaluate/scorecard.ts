@@ -1,4 +1,5 @@
 /** The scorecard's format. docs/evaluation.md defines each row. */
+import type { LabResult } from '../results/result.js';
 
 export const SCORECARD_FORMAT = 1;
 export const SCORECARD_FILE = 'scorecard.json';
@@ -50,7 +51,8 @@ export interface Scorecard {
   format: number;
   /** Identifies the algorithms, trials and kernel. */
   plan: string;
-  engine: 'virtual' | 'live';
+  engine: LabResult['engine'];
+  stand_ins?: string[];
   kernel: string;
   quick: boolean;
   /** Of each row's first run, and of the random paths. */

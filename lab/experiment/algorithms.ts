@@ -4,7 +4,7 @@ import { Cleanup, required } from '../../loader/base/index.js';
 import { Image } from '../../loader/btf/index.js';
 import { attachPrepared } from '../../loader/host/index.js';
 import { Registry } from '../../loader/registry/index.js';
-import type { FlowSpec } from '../scenario/scenario.js';
+import type { Algorithm, FlowSpec } from '../scenario/scenario.js';
 import type { Job } from './job.js';
 import { printkCalls, removeCalls } from './printk-calls.js';
 
@@ -16,10 +16,23 @@ function privateName(source: string): string {
   return `${isFilePath(source) ? 'file' : shortName(source).slice(0, 7)}.${suffix}`;
 }
 
-/** Only our own sockets know these names, so there is no rule or default to undo. */
-function unregister(name: string): void {
-  using registry = new Registry();
-  registry.find(name)?.unregister();
+/** Attaches one under `name` until `cleanup`. Unless it `mayPrint`, its calls of bpf_printk go. */
+export function attachPrivately(
+  { source, params }: Exclude<Algorithm, { kernel: string }>,
+  objects: Job['objects'],
+  { name, mayPrint, cleanup }: { name: string; mayPrint: boolean; cleanup: Cleanup },
+): { algorithm: string; callsPrintk: boolean } {
+  const image = new Image(Buffer.from(required(objects.get(source), source)), source);
+  const calls = printkCalls(image);
+  if (!mayPrint) removeCalls(calls);
+  const prepared = prepareImage(image, { as: name, params });
+  attachPrepared([prepared]);
+  // Only our own sockets know the name, so there is no rule or default to undo.
+  cleanup.defer(() => {
+    using registry = new Registry();
+    registry.find(name)?.unregister();
+  });
+  return { algorithm: prepared.manifest.algorithm, callsPrintk: calls.length > 0 };
 }
 
 export class Algorithms implements Disposable {
@@ -42,17 +55,11 @@ export class Algorithms implements Disposable {
       if ('kernel' in algorithm) {
         this.#names.set(key, algorithm.kernel);
       } else {
-        const { source, params } = algorithm;
-        const image = new Image(Buffer.from(required(objects.get(source), source)), source);
-        const name = privateName(source);
-        const calls = printkCalls(image);
-        if (calls.length > 0) this.callPrintk = true;
-        if (!mayPrint) removeCalls(calls);
-        const prepared = prepareImage(image, { as: name, params });
-        attachPrepared([prepared]);
-        cleanup.defer(() => unregister(name));
+        const name = privateName(algorithm.source);
+        const attached = attachPrivately(algorithm, objects, { name, mayPrint, cleanup });
+        if (attached.callsPrintk) this.callPrintk = true;
         this.#names.set(key, name);
-        this.#publicNames.set(name, `bpf_${prepared.manifest.algorithm}`);
+        this.#publicNames.set(name, `bpf_${attached.algorithm}`);
       }
     }
     this.#cleanup = cleanup.move();

@@ -1,84 +1,49 @@
-/** Moves what has been measured so far into a run's recording. */
-import type { Trace } from '../../loader/watch/index.js';
-import type { Chore, Timeline } from '../base/timeline.js';
-import type { Network } from '../network/network.js';
+/** Moves what the tracer and the traffic have seen into a run's recording. */
+import type { StreamRecord } from '../../loader/watch/index.js';
+import type { Clock } from '../base/timeline.js';
 import type { Recording } from '../results/recording.js';
 import { isTraced } from '../scenario/scenario.js';
-import type { Source } from '../traffic/source.js';
+import { FIRST_PORT, type Source } from '../traffic/source.js';
 import type { KeptTrace } from './kept-trace.js';
 
-/** In a guest, a flow's record takes 40 to 150 microseconds, and a link's reading takes 15. */
-const STEP_RECORDS = 2;
-const STEP_READINGS = 6;
-
-interface Run {
-  trace: Trace;
-  network: Network;
-  sources: Source[];
-  timeline: Timeline;
-  kept: KeptTrace | undefined;
-}
-
-export class Collector implements Chore {
-  readonly #flowOfPort: Map<number, number>;
+export class Collector {
   /** The flow of each connection. */
   readonly #indexes = new Map<number, number>();
-  #hasRecords = true;
 
   constructor(
     readonly recording: Recording,
-    readonly run: Run,
-  ) {
-    this.#flowOfPort = new Map(run.sources.map(({ endpoint }, index) => [endpoint.port, index]));
-  }
+    readonly sources: readonly Source[],
+    readonly clock: Clock,
+    readonly kept: KeptTrace | undefined,
+  ) {}
 
-  /** A round takes the flows' records, then the links' readings, then what the traffic has noted. */
-  step(): boolean {
-    if (this.#hasRecords) {
-      this.#hasRecords = this.#takeRecords(STEP_RECORDS) === STEP_RECORDS;
-      return true;
-    }
-    if (this.#takeReadings(STEP_READINGS) === STEP_READINGS) return true;
-    this.takeTraffic();
-    this.#hasRecords = true;
-    return false;
-  }
-
-  finish(): void {
-    this.#takeRecords(Infinity);
-    this.#takeReadings(Infinity);
-    this.takeTraffic();
-  }
-
-  #takeRecords(limit: number): number {
-    const { trace, timeline, kept } = this.run;
-    const records = trace.poll(limit);
+  /** `offsetUs` takes their times to the run's clock. */
+  takeRecords(records: readonly StreamRecord[], offsetUs = 0): void {
     for (const record of records) {
-      if (record.type === 'flow') {
-        // One of its ends has the flow's port, and the other a higher one.
-        const port = Math.min(record.sport, record.dport);
-        this.#indexes.set(record.flow, this.#flowOfPort.get(port) ?? -1);
-      }
-      record.time_us += trace.startUs - timeline.startUs;
-      kept?.take(record);
+      // One of its ends has the flow's port, and the other a higher one.
+      if (record.type === 'flow')
+        this.#indexes.set(record.flow, Math.min(record.sport, record.dport) - FIRST_PORT);
+      record.time_us += offsetUs;
+      this.kept?.take(record);
       this.recording.addRecord(this.#indexes.get(record.flow) ?? -1, record);
     }
-    return records.length;
-  }
-
-  #takeReadings(limit: number): number {
-    const { links } = this.recording;
-    return this.run.network.drain((link, sample) => links[link]?.push(sample), limit);
   }
 
   takeTraffic(): void {
-    const { sources, timeline } = this.run;
-    sources.forEach((source, index) => {
+    this.sources.forEach((source, index) => {
       const flow = this.recording.flows[index];
-      flow?.transfers.push(...source.transfers.splice(0));
+      for (const transfer of source.transfers.splice(0)) flow?.transfers.push(transfer);
       if (isTraced(source.options.spec)) return;
-      flow?.received.time_us.push(timeline.now());
-      flow?.received.bytes.push(source.receivedBytes);
+      flow?.received.time_us.push(this.clock.now());
+      flow?.received.bytes.push(source.hosts.receivedBytes);
+    });
+  }
+
+  /** Once the last records have been taken. */
+  finish(): void {
+    this.takeTraffic();
+    this.recording.flows.forEach((flow, index) => {
+      flow.unfinished = [...(this.sources[index]?.unfinished ?? [])];
     });
   }
 }

@@ -1,6 +1,6 @@
-/** One run of a scenario on the kernel that this process runs on. Both engines and the demo use it. */
+/** One run of a scenario on the kernel that this process runs on. The engines of real kernels and the demo use it. */
 import { release } from 'node:os';
-import { Cleanup, required } from '../../loader/base/index.js';
+import { Cleanup } from '../../loader/base/index.js';
 import { untilUnlocked } from '../../loader/system/index.js';
 import { Timeline } from '../base/timeline.js';
 import { Network } from '../network/network.js';
@@ -11,10 +11,12 @@ import type { Outcome } from '../results/result.js';
 import { sum } from '../results/series.js';
 import { loadWarnings, processorTimes, watchDemand } from '../results/warnings.js';
 import { withVariation } from '../scenario/variation.js';
+import { kernelHosts } from '../traffic/kernel-hosts.js';
 import { startTraffic } from '../traffic/start.js';
 import { Algorithms } from './algorithms.js';
+import { Collecting } from './collecting.js';
 import { Collector } from './collector.js';
-import type { Job, KeptSink } from './job.js';
+import { timesTransfers, type Job, type KeptSink } from './job.js';
 import { Keeper } from './keeper.js';
 import { Rig } from './rig.js';
 
@@ -40,10 +42,7 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   const scenario = withVariation(job.scenario, seed);
   const { signal, virtual = false, sink = (): void => undefined } = options;
   using rig = options.rig ?? new Rig();
-  // `explain` needs a trace's transfers.
-  const timesTransfers =
-    scenario.flows.some(({ transfers }) => transfers) || keep?.kinds.includes('trace') === true;
-  const trace = rig.takeTrace(timesTransfers, keep?.intervalUs);
+  const trace = rig.takeTrace(timesTransfers(job), keep?.intervalUs);
   using network = new Network(scenario, seed, rig.senders, virtual ? 'virtual' : 'real');
   if (!virtual) await untilUnlocked(signal);
   using algorithms = new Algorithms(job, virtual);
@@ -56,18 +55,18 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   const [before, busyShare] = [processorTimes(), watchDemand()];
   network.start(timeline);
   keeper.start(timeline);
-  const sources = startTraffic(network, algorithms, timeline, seed);
+  const sources = startTraffic(
+    scenario,
+    timeline,
+    seed,
+    kernelHosts(network, algorithms, timeline),
+  );
   for (const source of sources) cleanup.use(source);
   const { flows, links, warmup_us: fromUs, measure_to_us: toUs } = scenario;
   const recording = new Recording(flows.length, links.length, fromUs, toUs);
-  const collector = new Collector(recording, {
-    trace,
-    network,
-    sources,
-    timeline,
-    kept: keeper.trace,
-  });
-  timeline.meanwhile(COLLECT_US, collector);
+  const collector = new Collector(recording, sources, timeline, keeper.trace);
+  const collecting = new Collecting(collector, { trace, network, timeline });
+  timeline.meanwhile(COLLECT_US, collecting);
   // Or what had arrived by these times would be a guess from the rounds on either side.
   for (const atUs of [fromUs, toUs ?? scenario.duration_us])
     timeline.at(atUs, () => collector.takeTraffic());
@@ -89,11 +88,8 @@ export async function runExperiment(job: Job, options: ExperimentOptions): Promi
   const senderBusy = virtual ? 0 : busyShare();
   await network.finish();
   // The kernel then tells of the transfers that are under way.
-  if (timesTransfers) trace.stop();
-  collector.finish();
-  sources.forEach(({ unfinished }, index) => {
-    required(recording.flows[index], 'flow').unfinished = [...unfinished];
-  });
+  if (timesTransfers(job)) trace.stop();
+  collecting.finish();
   const warnings = loadWarnings(scenario, {
     lateShare: network.lateShare,
     senderBusy,

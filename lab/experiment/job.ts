@@ -23,3 +23,10 @@ export interface Job {
   objects: ReadonlyMap<string, Buffer>;
   keep?: Keep | undefined;
 }
+
+/** Whether the tracer measures transfers. `explain` needs those of a kept trace. */
+export function timesTransfers({ scenario, keep }: Job): boolean {
+  return (
+    scenario.flows.some(({ transfers }) => transfers) || keep?.kinds.includes('trace') === true
+  );
+}

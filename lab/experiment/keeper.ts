@@ -1,14 +1,18 @@
 /** All that a run records besides its figures. One that keeps and prints nothing has none of it. */
 import { Cleanup } from '../../loader/base/index.js';
 import type { Netns } from '../../loader/system/index.js';
-import type { Trace } from '../../loader/watch/index.js';
+import { StateReader, type Trace } from '../../loader/watch/index.js';
 import type { Timeline } from '../base/timeline.js';
 import type { Printed } from '../results/result.js';
+import { TRACED_PREFIX } from '../scenario/topology.js';
 import type { Algorithms } from './algorithms.js';
 import { Capture } from './capture.js';
 import type { Keep, KeptSink } from './job.js';
-import { KeptTrace } from './kept-trace.js';
+import { KeptTrace, STATE_US } from './kept-trace.js';
 import { Printk } from './printk.js';
+
+/** With many connections, reads are spaced out so that they take no more of the time than this. */
+const MOST_STATE_SHARE = 0.05;
 
 interface Run {
   trace: Trace;
@@ -18,6 +22,8 @@ interface Run {
 
 export class Keeper implements Disposable {
   readonly trace: KeptTrace | undefined;
+  readonly #tracer: Trace;
+  readonly #states: StateReader | undefined;
   readonly #capture: Capture | undefined;
   readonly #printk: Printk | undefined;
   readonly #warnings: string[] = [];
@@ -25,8 +31,11 @@ export class Keeper implements Disposable {
 
   constructor(keep: Keep | undefined, sink: KeptSink, { trace, algorithms, senders }: Run) {
     using cleanup = new Cleanup();
+    this.#tracer = trace;
     if (keep?.kinds.includes('trace'))
-      this.trace = cleanup.use(new KeptTrace(keep, sink, trace, algorithms, senders));
+      this.trace = new KeptTrace(keep, sink, (name) => algorithms.publicName(name));
+    if (this.trace && algorithms.attachesAny)
+      this.#states = cleanup.use(new StateReader(senders, { dst: TRACED_PREFIX }));
     if (keep?.kinds.includes('pcap')) this.#capture = cleanup.use(new Capture(keep, sink, senders));
     if (algorithms.callPrintk && algorithms.mayPrint) this.#printk = new Printk(keep, sink);
     else if (algorithms.callPrintk)
@@ -37,8 +46,21 @@ export class Keeper implements Disposable {
   }
 
   start(timeline: Timeline): void {
-    this.trace?.start(timeline);
+    // The namespace has no name, and goes with the run.
+    const { netns, ...header } = this.#tracer.header;
+    this.trace?.begin(header);
     this.#capture?.start(timeline);
+    const states = this.#states;
+    if (!states) return;
+    const read = (): void => {
+      const fromUs = timeline.now();
+      const records = states.read();
+      for (const record of records) record.time_us -= timeline.startUs;
+      this.trace?.addStates(records);
+      const tookUs = timeline.now() - fromUs;
+      timeline.at(fromUs + Math.max(STATE_US, tookUs / MOST_STATE_SHARE), read);
+    };
+    timeline.at(STATE_US, read);
   }
 
   /** Once the trace's last records have been taken. */
@@ -46,7 +68,7 @@ export class Keeper implements Disposable {
     const warnings = [
       ...this.#warnings,
       ...(this.#capture?.finish() ?? []),
-      ...(this.trace?.finish(endUs) ?? []),
+      ...(this.trace?.finish(endUs, this.#tracer.summary().dropped) ?? []),
     ];
     const printk = this.#printk?.finish(timeline.startUs);
     if (!printk) return { warnings };

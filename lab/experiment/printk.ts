@@ -11,11 +11,15 @@ import { BoundedFile } from './bounded-file.js';
 import type { Keep, KeptSink } from './job.js';
 
 export const TRACEFS = '/sys/kernel/tracing';
-const RESULT_LINES = 100;
+export const RESULT_LINES = 100;
 /** A call prints 1 KiB at most. */
 const BUFFER_KIB = { forResult: 256, forFile: 8192 };
 /** After the task, the processor and the flags. */
 const ENTRY = / (\d+)\.(\d{6}): bpf_trace_printk: (.*)$/s;
+
+/** As a kept file has it. */
+export const printedLine = (timeUs: number, text: string): string =>
+  `${(timeUs / 1e6).toFixed(6)} ${text}`;
 
 const set = (name: string, value: string | number): void =>
   writeFileSync(`${TRACEFS}/${name}`, String(value));
@@ -63,7 +67,7 @@ export class Printk {
       else if (text === '') continue;
       if (printed.lines.length < RESULT_LINES) printed.lines.push({ time_us, text });
       else if (!file) break;
-      file?.addLine(`${(time_us / 1e6).toFixed(6)} ${text}`, time_us);
+      file?.addLine(printedLine(time_us, text), time_us);
     }
     file?.flush();
     const full = `bpf_printk filled its buffer at ${(time_us / 1e6).toFixed(2)} s, and the printk file lacks the last ${dropped} calls; print less often`;

@@ -7,9 +7,9 @@
 struct event {
 	u64 at_ns;
 	u64 number;
-	/* A packet comes out of a delay, or else a hop's service is due. */
-	struct packet *packet;
-	struct hop *hop;
+	/* Whatever its user needs to know. */
+	void *subject;
+	u32 kind;
 };
 
 struct agenda {
@@ -27,7 +27,7 @@ static void agenda_grow(struct agenda *agenda)
 {
 	struct event *old = agenda->events;
 
-	agenda->room = agenda->room ? 2 * agenda->room : 1024;
+	agenda->room = agenda->room ? 2 * agenda->room : 16;
 	agenda->events = allocate(agenda->room * sizeof(*old));
 	for (size_t i = 0; i < agenda->count; i++)
 		agenda->events[i] = old[i];

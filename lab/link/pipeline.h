@@ -24,10 +24,18 @@ struct hop {
 	struct service service;
 	struct delay delay;
 	struct meter meter;
+	/* The packets in its delay, each due at its queued_ns. Only the first is on the agenda. */
+	struct packet_list line;
 	/* A packet that has had only a part of the opportunities that it needs, and their bytes. */
 	struct packet *sending;
 	double credit_bytes;
 	bool scheduled; /* its service is on the agenda */
+};
+
+enum pipeline_event {
+	EVENT_SERVICE, /* of a hop */
+	EVENT_LINE, /* the first packet in a hop's line is due */
+	EVENT_PACKET, /* one that reordering has taken out of the line is */
 };
 
 struct pipeline {
@@ -38,7 +46,7 @@ struct pipeline {
 };
 
 /* The size of `settings` with all that follows it. */
-static size_t network_bytes(const struct network_settings *settings)
+static inline size_t network_bytes(const struct network_settings *settings)
 {
 	return sizeof(*settings) + settings->hops * sizeof(struct hop_settings) +
 	       settings->routes * sizeof(struct route) + settings->steps * sizeof(struct step);
@@ -80,15 +88,33 @@ static inline void hop_measure(struct hop *hop, u64 now_ns, bool asked)
 
 static void pass_on(struct pipeline *pipeline, struct packet *packet, u64 now_ns);
 
+static inline void schedule(struct pipeline *pipeline, u64 at_ns, enum pipeline_event kind,
+			    void *subject)
+{
+	agenda_add(&pipeline->agenda,
+		   (struct event){ .at_ns = at_ns, .kind = kind, .subject = subject });
+}
+
 static inline void hop_delay(struct pipeline *pipeline, struct hop *hop, struct packet *packet,
 			     u64 now_ns)
 {
-	if (hop->settings->delay.ns.count)
-		agenda_add(&pipeline->agenda,
-			   (struct event){ .at_ns = delay_due_ns(&hop->delay, now_ns),
-					   .packet = packet });
-	else
-		pass_on(pipeline, packet, now_ns);
+	if (!hop->settings->delay.ns.count)
+		return pass_on(pipeline, packet, now_ns);
+	packet->queued_ns = delay_due_ns(&hop->delay, now_ns);
+	if (packet->queued_ns != hop->delay.last_ns)
+		return schedule(pipeline, packet->queued_ns, EVENT_PACKET, packet);
+	if (!hop->line.head)
+		schedule(pipeline, packet->queued_ns, EVENT_LINE, hop);
+	list_push(&hop->line, packet);
+}
+
+static inline void hop_release(struct pipeline *pipeline, struct hop *hop, u64 now_ns)
+{
+	struct packet *packet = list_pop(&hop->line);
+
+	if (hop->line.head)
+		schedule(pipeline, hop->line.head->queued_ns, EVENT_LINE, hop);
+	pass_on(pipeline, packet, now_ns);
 }
 
 static inline void hop_send(struct pipeline *pipeline, struct hop *hop, struct packet *packet,
@@ -136,8 +162,7 @@ static void hop_serve(struct pipeline *pipeline, struct hop *hop, u64 now_ns)
 	}
 	hop->scheduled = hop->queue.buffer.packets > 0;
 	if (hop->scheduled)
-		agenda_add(&pipeline->agenda,
-			   (struct event){ .at_ns = (u64)service->next_ns, .hop = hop });
+		schedule(pipeline, (u64)service->next_ns, EVENT_SERVICE, hop);
 }
 
 static void hop_enter(struct pipeline *pipeline, struct hop *hop, struct packet *packet, u64 now_ns)
@@ -188,11 +213,13 @@ static void pipeline_advance(struct pipeline *pipeline, u64 now_ns)
 	while (pipeline_due_ns(pipeline) <= now_ns) {
 		struct event event = agenda_take(&pipeline->agenda);
 
-		if (event.packet) {
-			pass_on(pipeline, event.packet, event.at_ns);
+		if (event.kind == EVENT_LINE) {
+			hop_release(pipeline, event.subject, event.at_ns);
+		} else if (event.kind == EVENT_PACKET) {
+			pass_on(pipeline, event.subject, event.at_ns);
 		} else {
-			hop_serve(pipeline, event.hop, event.at_ns);
-			hop_measure(event.hop, event.at_ns, false);
+			hop_serve(pipeline, event.subject, event.at_ns);
+			hop_measure(event.subject, event.at_ns, false);
 		}
 	}
 }

@@ -22,6 +22,9 @@ import { pathsOf, type Path } from '../scenario/topology.js';
 import { queueSettings } from './queues.js';
 import { nanoseconds, share, type Hop } from './settings.js';
 
+/** How long a packet waits for the next to join it, as under 8000 interrupts a second. */
+export const JOIN_US = 125;
+
 export interface Hops {
   hops: Hop[];
   /** Two for each path: the hops of its data, and those of its ACKs. */

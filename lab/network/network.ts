@@ -4,15 +4,13 @@ import type { Netns } from '../../loader/system/index.js';
 import type { Timeline } from '../base/timeline.js';
 import { packetBytes, rangeOf } from '../scenario/link.js';
 import { pathMtu, type FlowSpec, type Scenario } from '../scenario/scenario.js';
-import { pathKey } from '../scenario/topology.js';
-import { hopsOf } from './hops.js';
+import { pathKey, receiverOf } from '../scenario/topology.js';
+import { hopsOf, JOIN_US } from './hops.js';
 import type { LinkSample } from './link-sample.js';
 import { Relay } from './relay.js';
 import { encodeNetwork } from './settings.js';
 import { Wiring } from './wiring.js';
 
-/** How long a packet waits for the next to join it, as under 8000 interrupts a second. */
-const JOIN_US = 125;
 /** Timers cost too much to set one for each packet of a fast link. */
 const LEAST_SLEEP_US = 50;
 /** A guest can afford that until packets are this close. */
@@ -73,7 +71,7 @@ export class Network implements Disposable {
     return {
       from: this.senders,
       to: this.#wiring.receivers,
-      address: flow.type === 'web' && !flow.transfers ? path.backgroundReceiver : path.receiver,
+      address: receiverOf(path, flow),
       sender: path.sender,
       mtu: pathMtu(this.scenario, flow),
     };

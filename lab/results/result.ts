@@ -182,8 +182,11 @@ export interface LabResult {
   /** Identifies the scenario, code and kernel. Only shards of one plan can be merged. */
   plan: string;
   name: string;
-  engine: 'virtual' | 'live';
+  engine: 'virtual' | 'live' | 'model';
+  /** The release that it ran on, or that the model follows. */
   kernel: string;
+  /** On the model: the kernel's algorithms, such as "kernel:bbr", for which others stood in. */
+  stand_ins?: string[];
   /** Those of the first point, for the common case that there is just one. */
   scenario: Scenario;
   sysctls: Record<string, string>;

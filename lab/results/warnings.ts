@@ -40,14 +40,29 @@ function lighterSetting({ offloads, ack_every_packet: everyPacket }: Scenario): 
   return 'raise the mtu, lower the rate, or give it cores that nothing else uses';
 }
 
+interface Missed {
+  refusedRequests: number;
+  droppedRecords: number;
+}
+
+/** Of what any engine can have no room for. */
+export function lossWarnings(seen: Missed): string[] {
+  const warnings: string[] = [];
+  if (seen.refusedRequests > 0) {
+    warnings.push(
+      `${seen.refusedRequests} requests were never made, and count as unfinished: the flows share ${LIMITS.connections} connections, which were all busy`,
+    );
+  }
+  if (seen.droppedRecords > 0) warnings.push(`${seen.droppedRecords} trace records were dropped`);
+  return warnings;
+}
+
 export function loadWarnings(
   scenario: Scenario,
-  seen: {
+  seen: Missed & {
     lateShare: number;
     /** In real time: the share of the run for which the traffic generator wanted a core. */
     senderBusy: number;
-    refusedRequests: number;
-    droppedRecords: number;
     processorBefore: ProcessorTimes | undefined;
   },
 ): string[] {
@@ -72,11 +87,5 @@ export function loadWarnings(
       );
     }
   }
-  if (seen.refusedRequests > 0) {
-    warnings.push(
-      `${seen.refusedRequests} requests were never made, and count as unfinished: the flows share ${LIMITS.connections} connections, which were all busy`,
-    );
-  }
-  if (seen.droppedRecords > 0) warnings.push(`${seen.droppedRecords} trace records were dropped`);
-  return warnings;
+  return [...warnings, ...lossWarnings(seen)];
 }

@@ -25,6 +25,10 @@ export interface Path {
   backgroundReceiver: string;
 }
 
+export function receiverOf(path: Path, { type, transfers }: FlowSpec): string {
+  return type === 'web' && !transfers ? path.backgroundReceiver : path.receiver;
+}
+
 export function pathKey({ first_link, last_link, reverse, rtt_us }: FlowSpec): string {
   return [first_link, last_link, reverse, rtt_us].join();
 }

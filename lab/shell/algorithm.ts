@@ -1,12 +1,9 @@
 /** The algorithm of --cc, attached under a name of its own for as long as the shell lasts. */
 import { randomBytes } from 'node:crypto';
-import { isFilePath, prepareImage, shortName } from '../../loader/algorithm/index.js';
+import { isFilePath, shortName } from '../../loader/algorithm/index.js';
 import { Cleanup, required } from '../../loader/base/index.js';
-import { Image } from '../../loader/btf/index.js';
-import { attachPrepared } from '../../loader/host/index.js';
-import { Registry } from '../../loader/registry/index.js';
 import type { Netns } from '../../loader/system/index.js';
-import { printkCalls, removeCalls } from '../experiment/printk-calls.js';
+import { attachPrivately } from '../experiment/algorithms.js';
 import { batch } from '../network/iproute.js';
 import { routeTo } from './devices.js';
 import type { Ports } from './nesting.js';
@@ -63,14 +60,8 @@ export class ShellAlgorithm implements Algorithm, Disposable {
   attach(): void {
     const algorithm = this.plan.scenario.flows[0]?.algorithm;
     if (!algorithm || 'kernel' in algorithm) return;
-    const { source, params } = algorithm;
-    const image = new Image(Buffer.from(required(this.plan.objects.get(source), source)), source);
-    removeCalls(printkCalls(image));
-    attachPrepared([prepareImage(image, { as: this.name, params })]);
-    this.#cleanup.defer(() => {
-      using registry = new Registry();
-      registry.find(this.name)?.unregister();
-    });
+    const { name, plan } = this;
+    attachPrivately(algorithm, plan.objects, { name, mayPrint: false, cleanup: this.#cleanup });
   }
 
   [Symbol.dispose](): void {

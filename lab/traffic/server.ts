@@ -3,7 +3,7 @@ import { required } from '../../loader/base/index.js';
 import { exponential, type Random } from '../base/random.js';
 import type { Requests, SizeCdf } from '../scenario/scenario.js';
 import { sizeAt } from '../scenario/size-cdf.js';
-import { answerRequests, Client } from './client.js';
+import type { Client } from './hosts.js';
 import type { Arrival, Source } from './source.js';
 
 /** Poisson arrivals. With no `cdf`, sizes are even on a log scale: each tenfold range has as many. */
@@ -23,14 +23,14 @@ export function requestArrivals(
 export function server(source: Source): void {
   const { spec, random } = source.options;
   const requests = required(spec.requests, 'requests');
-  answerRequests(source);
+  source.hosts.answer();
 
   /** The one that was used last is used next, as in the pools of most clients. */
   const idle: Client[] = [];
   source.onArrivals(requestArrivals(random, requests, spec.size_cdf), (bytes) => {
     const way = source.drawWay();
     const finish = source.begin(bytes, { rttUs: way.rttUs });
-    const client = idle.pop() ?? (source.hasRoom ? new Client(source, way) : undefined);
+    const client = idle.pop() ?? (source.hasRoom ? source.hosts.call(way.index) : undefined);
     if (!client) source.refused++;
     client?.ask(bytes, () => {
       finish();

@@ -1,12 +1,16 @@
 /** Sets every flow of a scenario going, each at its own time. */
-import { required } from '../../loader/base/index.js';
 import { seededRandom } from '../base/random.js';
-import type { Timeline } from '../base/timeline.js';
-import type { Network } from '../network/network.js';
+import type { Clock } from '../base/timeline.js';
 import { LIMITS } from '../scenario/limits.js';
-import { baseRttAt, onEachPath, sharesConnections, type FlowSpec } from '../scenario/scenario.js';
+import {
+  baseRttAt,
+  sharesConnections,
+  type FlowSpec,
+  type Scenario,
+} from '../scenario/scenario.js';
+import type { Hosts } from './hosts.js';
 import { PATTERNS } from './patterns.js';
-import { FIRST_PORT, Source } from './source.js';
+import { Source } from './source.js';
 
 /** An equal part of what the incast flows leave. */
 function connectionsEach(flows: readonly FlowSpec[]): number {
@@ -15,29 +19,23 @@ function connectionsEach(flows: readonly FlowSpec[]): number {
 }
 
 export function startTraffic(
-  network: Pick<Network, 'scenario' | 'route'>,
-  algorithms: { nameOf: (flow: FlowSpec) => string },
-  timeline: Timeline,
+  scenario: Scenario,
+  clock: Clock,
   seed: number,
+  hostsOf: (spec: FlowSpec, index: number) => Hosts,
 ): Source[] {
-  const { scenario } = network;
   const mostConnections = connectionsEach(scenario.flows);
   return scenario.flows.map((spec, index) => {
     const random = seededRandom(seed, `flow ${index}`);
     // Flows that start in step can stay in step, and repeats would then all tell the same story.
     const offsetUs = index === 0 ? 0 : random() * baseRttAt(scenario, spec, 0);
-    const routes = onEachPath(spec).map((each) => network.route(each));
-    const source = new Source({
+    const source = new Source(hostsOf(spec, index), {
       spec,
-      route: required(routes[0], 'route'),
-      port: FIRST_PORT + index,
-      cc: algorithms.nameOf(spec),
-      stockBuffers: scenario.socket_buffers === 'stock',
       mostConnections: sharesConnections(spec) ? mostConnections : Infinity,
-      timeline,
+      clock,
       random,
       // A stream of its own, so that a spread of RTTs leaves the times and sizes as they were.
-      spread: spec.rtts_us && { routes, random: seededRandom(seed, `flow ${index} RTTs`) },
+      spread: spec.rtts_us && seededRandom(seed, `flow ${index} RTTs`),
     });
     source.at(spec.start_us + offsetUs, () => PATTERNS[spec.type](source));
     if (spec.type !== 'server' && spec.stop_us < scenario.duration_us) {

@@ -15,3 +15,4 @@ export { describeCondition, describeValue, type Declared } from './fields.js';
 export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
 export { describeRange, parseSettings, type Settings } from './params.js';
 export { prepareImage, type AttachOptions } from './prepare.js';
+export { callbacksOf, fitTable } from './table.js';

@@ -27,6 +27,17 @@ export function callbackOf(image: Image, table: string, member: string): string 
   return found && image.pointers(table).get(found.offset);
 }
 
+/** By member, the programs that the table points to. */
+export function callbacksOf(image: Image, table: string): Map<string, string> {
+  const pointers = image.pointers(table);
+  return new Map(
+    image.btf.members(image.layoutOf(table).struct).flatMap(({ name, offset }) => {
+      const program = pointers.get(offset);
+      return program === undefined ? [] : [[name, program]];
+    }),
+  );
+}
+
 function lacking(image: Image, table: string): string | undefined {
   const has = (member: string): boolean => callbackOf(image, table, member) !== undefined;
   return REQUIRED.find((any) => !any.some(has))?.join(' or ');

@@ -110,7 +110,11 @@ export class Btf {
   }
 
   #text(id: number, index: number): string {
-    return cString(this.#strings, this.#word(id, index));
+    return this.string(this.#word(id, index));
+  }
+
+  string(offset: number): string {
+    return cString(this.#strings, offset);
   }
 
   type(id: number): BtfType {
@@ -165,7 +169,11 @@ export class Btf {
     const type = this.resolve(id);
     if (type.kind === Kind.pointer) return 8;
     if (type.kind !== Kind.array) return type.sizeOrType;
-    return this.arrayLength(type) * this.sizeOf(this.#word(type.id, 3));
+    return this.arrayLength(type) * this.sizeOf(this.elementOf(type).id);
+  }
+
+  elementOf(array: BtfType): BtfType {
+    return this.resolve(this.#word(array.id, 3));
   }
 
   arrayLength(array: BtfType): number {
@@ -182,6 +190,10 @@ export class Btf {
       typeId: this.#word(struct.id, 4 + 3 * i),
       offset: (this.#word(struct.id, 5 + 3 * i) & 0xffffff) >>> 3,
     }));
+  }
+
+  isBitField(struct: BtfType, memberIndex: number): boolean {
+    return this.#word(struct.id, 5 + 3 * memberIndex) >>> 24 !== 0;
   }
 
   /** A member by a path such as "head.time_us", with its offset from the start of `struct`. */

@@ -47,7 +47,10 @@ export function addCallback(
   const relocation = Buffer.alloc(RELOCATION_SIZE);
   relocation.writeUInt32LE(variable.offset + offset);
   relocation.writeUInt32LE(R_BPF_64_ABS64, 8);
-  relocation.writeUInt32LE(elf.symbols.indexOf(program), 12);
+  relocation.writeUInt32LE(
+    elf.symbols.findIndex(({ name }) => name === program),
+    12,
+  );
 
   const relocations = `.rel${variable.section}`;
   const bytes = elf.withSections({

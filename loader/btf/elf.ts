@@ -17,9 +17,18 @@ export interface ElfSection {
   name: string;
   /** A view of the file's bytes: writing to it changes the object. */
   bytes: Buffer;
+  /** More than that for one of zeroes, which the file does not hold. */
+  size: number;
 }
 
-export interface ElfVariable extends ElfSection {
+export interface ElfSymbol {
+  name: string;
+  /** Unless the object leaves it to the kernel. */
+  section: string | undefined;
+  value: number;
+}
+
+export interface ElfVariable extends Omit<ElfSection, 'size'> {
   section: string;
   /** From the start of its section. */
   offset: number;
@@ -29,8 +38,8 @@ export interface Elf {
   sections: ElfSection[];
   variables: ElfVariable[];
   functions: ElfVariable[];
-  /** Names, by the index that relocations give. */
-  symbols: string[];
+  /** By the index that relocations give. */
+  symbols: ElfSymbol[];
   /** A copy of the file in which the sections of these names have other contents. */
   withSections: (contents: Readonly<Record<string, Buffer>>) => Buffer;
   /** A copy of the file in which the sections of these names have others. */
@@ -52,29 +61,38 @@ export function parseElf(file: Buffer): Elf {
     const at = u64(file, 40) + i * SECTION_HEADER_SIZE;
     const type = file.readUInt32LE(at + 4);
     const start = u64(file, at + 24);
-    const end = type === TYPE_NO_BITS ? start : start + u64(file, at + 32);
+    const size = u64(file, at + 32);
+    const end = type === TYPE_NO_BITS ? start : start + size;
     if (end > file.length) throw new RangeError('a section runs past the end of the file');
     const link = file.readUInt32LE(at + 40);
-    return { at, nameAt: file.readUInt32LE(at), type, link, bytes: file.subarray(start, end) };
+    return {
+      at,
+      nameAt: file.readUInt32LE(at),
+      type,
+      link,
+      size,
+      bytes: file.subarray(start, end),
+    };
   });
   const text = (table: number, offset: number): string =>
     cString(headers[table]?.bytes ?? Buffer.alloc(0), offset);
-  const sections = headers.map(({ nameAt, bytes }) => ({
+  const sections = headers.map(({ nameAt, bytes, size }) => ({
     name: text(file.readUInt16LE(62), nameAt),
     bytes,
+    size,
   }));
 
   const variables: ElfVariable[] = [];
   const functions: ElfVariable[] = [];
-  const symbols: string[] = [];
+  const symbols: ElfSymbol[] = [];
   const table = headers.find((header) => header.type === TYPE_SYMBOLS);
   for (let at = 0; table && at < table.bytes.length; at += SYMBOL_SIZE) {
     const name = text(table.link, table.bytes.readUInt32LE(at));
-    symbols.push(name);
     const section = sections[table.bytes.readUInt16LE(at + 6)];
+    const start = u64(table.bytes, at + 8);
+    symbols.push({ name, section: section?.name || undefined, value: start });
     const kind = table.bytes.readUInt8(at + 4) & 0xf;
     if (!section || (kind !== SYMBOL_OBJECT && kind !== SYMBOL_FUNCTION)) continue;
-    const start = u64(table.bytes, at + 8);
     (kind === SYMBOL_OBJECT ? variables : functions).push({
       name,
       section: section.name,

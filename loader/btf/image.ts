@@ -8,16 +8,21 @@ import {
   parseElf,
   RELOCATION_SIZE,
   type ElfSection,
+  type ElfSymbol,
   type ElfVariable,
 } from './elf.js';
 import { Layout } from './layout.js';
+
+/** A place in a section, and the symbol that it is to point to. */
+export type Relocation = ElfSymbol & { offset: number };
 
 export class Image {
   readonly btf: Btf;
   readonly variables: readonly ElfVariable[];
   readonly functions: readonly ElfVariable[];
   readonly symbols: readonly string[];
-  readonly #sections: readonly ElfSection[];
+  readonly sections: readonly ElfSection[];
+  readonly #symbols: readonly ElfSymbol[];
 
   /** Takes ownership of `bytes`. `label` names the object in messages. */
   constructor(
@@ -36,8 +41,9 @@ export class Image {
       this.btf = new Btf(section.bytes);
       this.variables = elf.variables;
       this.functions = elf.functions;
-      this.#sections = elf.sections;
-      this.symbols = elf.symbols;
+      this.sections = elf.sections;
+      this.#symbols = elf.symbols;
+      this.symbols = elf.symbols.map(({ name }) => name);
     } catch (error) {
       if (error instanceof RangeError) throw invalid('is damaged', 'Build it again.');
       throw error;
@@ -71,20 +77,29 @@ export class Image {
 
   /** Empty if there is no such section. */
   section(name: string): Buffer {
-    return this.#sections.find((section) => section.name === name)?.bytes ?? Buffer.alloc(0);
+    return this.sections.find((section) => section.name === name)?.bytes ?? Buffer.alloc(0);
+  }
+
+  relocations(section: string): Relocation[] {
+    const all = this.section(`.rel${section}`);
+    return Array.from({ length: Math.floor(all.length / RELOCATION_SIZE) }, (_, i) => {
+      const {
+        name = '',
+        section,
+        value = 0,
+      } = this.#symbols[all.readUInt32LE(i * RELOCATION_SIZE + 12)] ?? {};
+      return { offset: all.readUInt32LE(i * RELOCATION_SIZE), name, section, value };
+    });
   }
 
   /** By offset, the symbols that a variable points to. In an object file those are relocations. */
   pointers(name: string): Map<number, string> {
-    const variable = this.place(name);
-    const relocations = this.section(`.rel${variable.section}`);
-    const pointers = new Map<number, string>();
-    for (let at = 0; at + RELOCATION_SIZE <= relocations.length; at += RELOCATION_SIZE) {
-      const offset = relocations.readUInt32LE(at) - variable.offset;
-      if (offset < 0 || offset >= variable.bytes.length) continue;
-      pointers.set(offset, this.symbols[relocations.readUInt32LE(at + 12)] ?? '');
-    }
-    return pointers;
+    const { section, offset: start, bytes } = this.place(name);
+    return new Map(
+      this.relocations(section)
+        .filter(({ offset }) => offset >= start && offset < start + bytes.length)
+        .map((each) => [each.offset - start, each.name]),
+    );
   }
 
   /** The layout of a variable that is a struct. */

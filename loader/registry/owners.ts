@@ -1,5 +1,5 @@
 /** From the id of a state map, as a flow's log gives it, to what its algorithm declares. */
-import type { EventType } from '../algorithm/declarations.js';
+import type { Declarations, EventType } from '../algorithm/declarations.js';
 import {
   fieldsDecoder,
   holds,
@@ -23,6 +23,22 @@ export interface Owner {
   /** How much of the state it takes to decode those. */
   stateBytes: number;
   events: Map<number, EventType & { decode: FieldsDecoder }>;
+}
+
+export function describeOwner(declarations: Declarations, params: Values): Owner {
+  const state = declarations.state.filter((field) => holds(field.with, params));
+  const events = Array.from(
+    declarations.events,
+    ([kind, type]) => [kind, { ...type, decode: fieldsDecoder(type.fields) }] as const,
+  );
+  return {
+    algorithm: declarations.algorithm,
+    params,
+    state,
+    decodeState: fieldsDecoder(state),
+    stateBytes: Math.max(0, ...state.map(({ end }) => end)),
+    events: new Map(events),
+  };
 }
 
 /**
@@ -57,20 +73,7 @@ export class Owners {
       if (which === 'in use' && algorithm.isUnused()) continue;
       const { states, declarations } = algorithm;
       if (!states || !declarations) continue;
-      const params = algorithm.params();
-      const state = declarations.state.filter((field) => holds(field.with, params));
-      const events = Array.from(
-        declarations.events,
-        ([kind, type]) => [kind, { ...type, decode: fieldsDecoder(type.fields) }] as const,
-      );
-      this.#known.set(states.info.id, {
-        algorithm: declarations.algorithm,
-        params,
-        state,
-        decodeState: fieldsDecoder(state),
-        stateBytes: Math.max(0, ...state.map(({ end }) => end)),
-        events: new Map(events),
-      });
+      this.#known.set(states.info.id, describeOwner(declarations, algorithm.params()));
     }
   }
 

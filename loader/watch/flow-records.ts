@@ -193,7 +193,7 @@ export function identityFiller(layout: Layout): Filler<Identity> {
 }
 
 /** For a record with the member `metrics`. */
-export function metricsFiller(layout: Layout): Filler<Metrics> {
+export function metricsFiller(layout: Layout, tick = tickUs()): Filler<Metrics> {
   const at = (name: string): number => layout.offset(`metrics.${name}`);
   const [cwnd, ssthresh, inFlight] = [at('cwnd'), at('ssthresh'), at('in_flight')];
   const [rtt, srtt, minRtt] = [at('rtt_us'), at('srtt_us'), at('min_rtt_us')];
@@ -201,7 +201,6 @@ export function metricsFiller(layout: Layout): Filler<Metrics> {
   const [retransmits, caState, limit] = [at('retransmits'), at('ca_state'), at('limit.limit')];
   const [size, locked] = [layout.reader('metrics.limit.size'), at('limit.locked')];
   const [busy, rwnd, sndbuf] = [at('ticks.busy'), at('ticks.rwnd'), at('ticks.sndbuf')];
-  const tick = tickUs();
   const sacked = at('sacked');
   const bytesAcked = layout.reader('metrics.bytes_acked');
   return <T extends object>(record: T, data: DataView, base: number) => {

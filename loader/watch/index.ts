@@ -40,13 +40,16 @@ export {
   type FlowLimit,
   type SharedLimit,
 } from './shared-limits.js';
+export { PausedTransfers } from './paused-transfers.js';
 export { StateReader } from './state-reader.js';
 export { StateSampler } from './state-sampler.js';
 export { Trace, type TraceOptions } from './trace.js';
+export { traceDecoder, type TraceDecoder } from './trace-decoder.js';
 export { TraceFile } from './trace-file.js';
 export { NotATrace, TraceParser, withNetns } from './trace-parser.js';
 export {
   SAMPLE_FIELDS,
+  TRACE_FORMAT,
   type EventRecord,
   type FlowRecord,
   type HeaderRecord,

@@ -2,7 +2,7 @@
 import { describeEvent } from '../algorithm/declarations.js';
 import type { Btf } from '../btf/btf.js';
 import { enumValue, Layout } from '../btf/layout.js';
-import type { Owners } from '../registry/owners.js';
+import type { Owners as AllOwners } from '../registry/owners.js';
 import { conditionsFiller } from './conditions.js';
 import { identityFiller, metricsFiller } from './flow-records.js';
 import type { Scope } from './scope.js';
@@ -11,6 +11,7 @@ import { transferDecoder } from './transfer-decoder.js';
 
 export type TraceDecoder = (data: DataView, base: number) => StreamRecord;
 
+type Owners = Pick<AllOwners, 'get'>;
 type EventBody = Pick<EventRecord, 'name' | 'fields' | 'text'>;
 
 function eventDecoder(btf: Btf, owners: Owners): (data: DataView, base: number) => EventBody {
@@ -25,12 +26,19 @@ function eventDecoder(btf: Btf, owners: Owners): (data: DataView, base: number) 
   };
 }
 
+interface DecoderOptions {
+  /** The time that becomes 0, and the length of a jiffy. */
+  startUs: number;
+  tickUs: number;
+  allowEarlier?: boolean | undefined;
+  /** If flows have origins. */
+  scope?: Scope | undefined;
+}
+
 export function traceDecoder(
   btf: Btf,
   owners: Owners,
-  startUs: number,
-  allowEarlier: boolean,
-  scope: Scope | undefined,
+  { startUs, tickUs, allowEarlier, scope }: DecoderOptions,
 ): TraceDecoder {
   // A flow's first sample can date from its last packet before the trace began.
   const earliestUs = allowEarlier ? -Infinity : 0;
@@ -43,7 +51,7 @@ export function traceDecoder(
   ];
   const identify = identityFiller(Layout.named(btf, 'flow_record'));
   const place = scope?.originFiller(Layout.named(btf, 'flow_record'));
-  const measure = metricsFiller(Layout.named(btf, 'sample_record'));
+  const measure = metricsFiller(Layout.named(btf, 'sample_record'), tickUs);
   const decodeEvent = eventDecoder(btf, owners);
   const addConditions = conditionsFiller(btf);
   const CONDITIONS = enumValue(btf, 'record_type', 'RECORD_CONDITIONS');

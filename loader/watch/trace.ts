@@ -142,13 +142,10 @@ export class Trace implements Disposable {
     this.#dropped = object.map('.data.dropped');
 
     this.startUs = monotonicUs();
-    this.#decode = traceDecoder(
-      image.btf,
-      this.#owners,
-      this.startUs,
-      options.earlierEvents ?? false,
-      withOrigins ? scope : undefined,
-    );
+    this.#decode = traceDecoder(image.btf, this.#owners, {
+      ...{ startUs: this.startUs, tickUs: tickUs(), allowEarlier: options.earlierEvents },
+      scope: withOrigins ? scope : undefined,
+    });
     const netnsName = options.netns ?? (scope.netns && Netns.currentName());
     this.header = {
       type: 'header',

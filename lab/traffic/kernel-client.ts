@@ -1,36 +1,27 @@
-/** Connections on which the receiver asks for a number of bytes, and the sender answers. */
+/** A real connection on which the receiver asks for a number of bytes, and the sender answers. */
 import type { Socket } from 'node:net';
 import { descriptorOf } from '../../loader/native/index.js';
+import { REQUEST_BYTES, type Client } from './hosts.js';
 import { Option, setOption } from './sockets.js';
-import type { Source, Way } from './source.js';
 
-/** A request is the size of its response, in this many bytes. */
-const REQUEST_BYTES = 6;
 /** A small part of an ample receive buffer. */
 const MOST_WAITING_BYTES = 1 << 18;
 
-export function answerRequests(source: Source): void {
-  source.serve((socket) =>
-    socket.on('data', (request) => source.send(socket, request.readUIntBE(0, REQUEST_BYTES))),
-  );
-}
-
-/** One connection, which carries one response at a time. */
-export class Client {
+export class KernelClient implements Client {
   readonly #socket: Socket;
   readonly #stockBuffers: boolean;
   #missing = 0;
   #done: (() => void) | undefined;
 
-  constructor(source: Source, way: Way) {
-    this.#stockBuffers = source.options.stockBuffers;
-    this.#socket = source.call(way, (bytes) => {
+  /** `open` is given what to tell of the bytes that arrive. */
+  constructor(stockBuffers: boolean, open: (count: (bytes: number) => void) => Socket) {
+    this.#stockBuffers = stockBuffers;
+    this.#socket = open((bytes) => {
       if ((this.#missing -= bytes) > 0) this.#awaitRest();
       else this.#done?.();
     });
   }
 
-  /** Calls `done` when the whole response has come. */
   ask(bytes: number, done: () => void): void {
     [this.#missing, this.#done] = [bytes, done];
     const request = Buffer.alloc(REQUEST_BYTES);
