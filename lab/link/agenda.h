@@ -23,7 +23,7 @@ static inline bool is_before(const struct event *a, const struct event *b)
 	return a->at_ns != b->at_ns ? a->at_ns < b->at_ns : a->number < b->number;
 }
 
-static void agenda_grow(struct agenda *agenda)
+static __attribute__((noinline)) void agenda_grow(struct agenda *agenda)
 {
 	struct event *old = agenda->events;
 
@@ -33,7 +33,7 @@ static void agenda_grow(struct agenda *agenda)
 		agenda->events[i] = old[i];
 }
 
-static void agenda_add(struct agenda *agenda, struct event event)
+HOT void agenda_add(struct agenda *agenda, struct event event)
 {
 	size_t at = agenda->count;
 
@@ -51,7 +51,7 @@ static inline u64 agenda_next_ns(const struct agenda *agenda)
 	return agenda->count ? agenda->events[0].at_ns : NEVER;
 }
 
-static struct event agenda_take(struct agenda *agenda)
+HOT struct event agenda_take(struct agenda *agenda)
 {
 	struct event *events = agenda->events;
 	struct event first = events[0], last = events[--agenda->count];

@@ -8,12 +8,17 @@ typedef unsigned char u8;
 typedef unsigned short u16;
 typedef unsigned int u32;
 typedef unsigned long long u64;
+typedef int s32;
+typedef long long s64;
 
 #define NEVER (~0ull)
 #define NS_PER_US 1000ull
 #define NS_PER_MS 1000000ull
 #define NS_PER_S 1000000000ull
 #define SHARE_ONE (1ull << 32)
+
+/* For what each packet passes through. */
+#define HOT static inline __attribute__((always_inline))
 
 #define min(a, b)                     \
 	({                            \
@@ -28,14 +33,25 @@ typedef unsigned long long u64;
 		a_ > b_ ? a_ : b_;    \
 	})
 
+/* For times and sizes, which are below 2^63. Only the signed conversions are one instruction. */
+static inline double real(u64 value)
+{
+	return (s64)value;
+}
+
+static inline u64 whole(double value)
+{
+	return (s64)value;
+}
+
 static inline double fraction(u64 share)
 {
-	return (double)share / SHARE_ONE;
+	return real(share) / SHARE_ONE;
 }
 
 static inline u64 ns_at_rate(u64 bytes, u64 bps)
 {
-	return (u64)(8e9 * bytes / bps + 0.5);
+	return whole(8e9 * real(bytes) / real(bps) + 0.5);
 }
 
 static inline double power(double base, u64 exponent)

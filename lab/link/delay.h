@@ -29,14 +29,14 @@ static void delay_init(struct delay *delay, const struct delay_settings *setting
 static inline u64 delay_due_ns(struct delay *delay, u64 now_ns)
 {
 	const struct delay_settings *settings = delay->settings;
-	double wait_ns = value_at(&delay->ns, now_ns), jitter_ns = settings->jitter_ns;
+	double wait_ns = real(value_at(&delay->ns, now_ns)), jitter_ns = real(settings->jitter_ns);
 	u64 due_ns;
 
 	if (settings->jitter_ns)
 		wait_ns =
 			max(wait_ns + random_between(&delay->jitter_random, -jitter_ns, jitter_ns),
 			    0.0);
-	due_ns = now_ns + (u64)wait_ns;
+	due_ns = now_ns + whole(wait_ns);
 	if (settings->batch_ns) {
 		while (delay->batch_ns < due_ns)
 			delay->batch_ns += (u64)(settings->batch_ns *

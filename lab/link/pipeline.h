@@ -150,7 +150,7 @@ static void hop_serve(struct pipeline *pipeline, struct hop *hop, u64 now_ns)
 {
 	struct service *service = &hop->service;
 
-	while (hop->queue.buffer.packets && (u64)service->next_ns <= now_ns) {
+	while (hop->queue.buffer.packets && whole(service->next_ns) <= now_ns) {
 		struct packet *packet;
 
 		if (!is_steady(service)) {
@@ -162,7 +162,7 @@ static void hop_serve(struct pipeline *pipeline, struct hop *hop, u64 now_ns)
 	}
 	hop->scheduled = hop->queue.buffer.packets > 0;
 	if (hop->scheduled)
-		schedule(pipeline, (u64)service->next_ns, EVENT_SERVICE, hop);
+		schedule(pipeline, whole(service->next_ns), EVENT_SERVICE, hop);
 }
 
 static void hop_enter(struct pipeline *pipeline, struct hop *hop, struct packet *packet, u64 now_ns)

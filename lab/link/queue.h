@@ -77,7 +77,7 @@ static void queue_put(struct queue *queue, struct packet *packet, u64 now_ns)
 }
 
 /* The next packet to send, if any. It is in the buffer until queue_release(). */
-static struct packet *queue_take(struct queue *queue, u64 now_ns)
+HOT struct packet *queue_take(struct queue *queue, u64 now_ns)
 {
 	struct buffer *buffer = &queue->buffer;
 	const struct queue_settings *settings = buffer->settings;

@@ -31,7 +31,7 @@ static inline bool is_steady(const struct service *service)
 static void draw_opportunity(struct service *service)
 {
 	const struct service_settings *settings = service->settings;
-	double bytes_per_ns = value_at(&service->rate, (u64)service->next_ns) / 8e9;
+	double bytes_per_ns = value_at(&service->rate, whole(service->next_ns)) / 8e9;
 
 	if (settings->kind == SERVICE_TRACE) {
 		u64 count = settings->trace.count, n = service->traced++;
@@ -51,7 +51,7 @@ static void draw_opportunity(struct service *service)
 			random_exponential(&service->random, service->frame_bytes / bytes_per_ns);
 		service->next_bytes = service->frame_bytes;
 	}
-	if (value_at(&service->stall, (u64)service->next_ns))
+	if (value_at(&service->stall, whole(service->next_ns)))
 		service->next_bytes = 0;
 }
 
@@ -80,7 +80,7 @@ static inline double take_opportunity(struct service *service)
 
 static inline void skip_stall(struct service *service)
 {
-	while (value_at(&service->stall, (u64)service->next_ns))
+	while (value_at(&service->stall, whole(service->next_ns)))
 		service->next_ns = next_change_ns(&service->stall);
 }
 
@@ -88,17 +88,17 @@ static inline void skip_stall(struct service *service)
 static inline void service_idle_until(struct service *service, u64 now_ns)
 {
 	if (is_steady(service)) {
-		service->next_ns = max(service->next_ns, (double)now_ns);
+		service->next_ns = max(service->next_ns, real(now_ns));
 		skip_stall(service);
 		return;
 	}
-	while (service->next_ns < now_ns)
+	while (service->next_ns < real(now_ns))
 		take_opportunity(service);
 }
 
 /* A steady link has begun to send so many bytes. */
 static inline void service_occupy(struct service *service, u32 bytes)
 {
-	service->next_ns += 8e9 * bytes / value_at(&service->rate, (u64)service->next_ns);
+	service->next_ns += 8e9 * bytes / real(value_at(&service->rate, whole(service->next_ns)));
 	skip_stall(service);
 }

@@ -5,7 +5,7 @@
 #include "recovery.h"
 
 /* It has arrived, and that was not known. */
-static inline void take_arrival(struct end *end, u32 number, struct news *news, struct span *times)
+HOT void take_arrival(struct end *end, u32 number, struct news *news, struct span *times)
 {
 	struct tcp_sock *tp = &end->tp;
 	struct sent *sent = sent_at(&end->board, number);
@@ -204,6 +204,21 @@ static inline void take_window(struct end *end, const struct header *header, str
 	}
 }
 
+/* Member by member, since V8 makes a call to clear so many bytes at once. */
+static inline void begin_news(const struct end *end, const struct header *header, struct news *news)
+{
+	const struct tcp_sock *tp = &end->tp;
+
+	news->flags = (header->length || header->flags & FIN ? CARRIES_DATA : 0) |
+		      (header->flags & ECE && tp->ecn_flags & TCP_ECN_OK ? ECHOES_MARK : 0);
+	news->prior_una = tp->snd_una;
+	news->prior_highest_sacked = highest_sacked_seq(end);
+	news->lowest_original_seq = tp->snd_nxt;
+	news->acked = 0;
+	news->acked_times = news->sacked_times = (struct span){};
+	news->rate = (struct rate_sample){ .prior_in_flight = in_flight(tp) };
+}
+
 static inline void take_ack(struct end *end, const struct header *header)
 {
 	struct tcp_sock *tp = &end->tp;
@@ -212,15 +227,9 @@ static inline void take_ack(struct end *end, const struct header *header)
 	bool slow_path = header->sack_count || header->window != tp->snd_wnd ||
 			 header->flags & ~(ACK | PSH) || header->ack == tp->snd_una;
 	enum next_step step = SEND_AS_USUAL;
-	struct news news = {
-		.flags = (header->length || header->flags & FIN ? CARRIES_DATA : 0) |
-			 (header->flags & ECE && tp->ecn_flags & TCP_ECN_OK ? ECHOES_MARK : 0),
-		.prior_una = tp->snd_una,
-		.prior_highest_sacked = highest_sacked_seq(end),
-		.lowest_original_seq = tp->snd_nxt,
-		.rate.prior_in_flight = in_flight(tp),
-	};
+	struct news news;
 
+	begin_news(end, header, &news);
 	if (before(header->ack, tp->snd_una))
 		return;
 	take_window(end, header, &news);

@@ -190,6 +190,8 @@ static void take_segment(struct end *end, const struct frame *frame)
 		return take_syn(end, header);
 	if (STATE(end) == TCP_SYN_RECV)
 		establish(end, header);
+	if (refuse_as_stale(end, header))
+		return;
 	/* RFC 7323 4.3 */
 	if (!after(header->seq, end->receiver.acked_seq) &&
 	    !before(header->tsval, end->receiver.echo_ms))

@@ -21,7 +21,7 @@ static inline void note_ack_sent(struct end *end)
 }
 
 /* After note_ack_sent(). */
-static inline struct frame *frame_of(struct end *end, u32 seq, u32 length, u8 flags)
+HOT struct frame *frame_of(struct end *end, u32 seq, u32 length, u8 flags)
 {
 	const struct tcp_sock *tp = &end->tp;
 	struct frame *frame = frame_new();

@@ -43,7 +43,7 @@ static inline u32 island_at(const struct range *islands, u32 count, u32 seq)
 /* Returns the island that it has become a part of. */
 static struct range add_island(struct receiver *receiver, struct range data)
 {
-	struct range *islands, whole = data;
+	struct range *islands, joined = data;
 	u32 from, to;
 
 	if (receiver->first + receiver->count == receiver->room)
@@ -58,17 +58,17 @@ static struct range add_island(struct receiver *receiver, struct range data)
 				after(old.from, data.from) ? old.from : data.from,
 				before(old.to, data.to) ? old.to : data.to,
 			};
-		whole.from = before(old.from, whole.from) ? old.from : whole.from;
-		whole.to = after(old.to, whole.to) ? old.to : whole.to;
+		joined.from = before(old.from, joined.from) ? old.from : joined.from;
+		joined.to = after(old.to, joined.to) ? old.to : joined.to;
 		receiver->island_bytes -= old.to - old.from;
 	}
 	if (to < receiver->count && to != from + 1)
 		memmove(islands + from + 1, islands + to,
 			(receiver->count - to) * sizeof(*islands));
-	islands[from] = whole;
+	islands[from] = joined;
 	receiver->count += 1 - (to - from);
-	receiver->island_bytes += whole.to - whole.from;
-	return whole;
+	receiver->island_bytes += joined.to - joined.from;
+	return joined;
 }
 
 /* The stream has reached `seq`. Returns how far it goes with the islands that it now touches. */

@@ -29,7 +29,7 @@ static inline struct frame *frame_of_segment(struct end *end, const struct sent 
 }
 
 /* As one large segment. The caller counts them as in flight afterwards. Returns their data. */
-static inline u32 transmit(struct end *end, u32 first, u32 count)
+HOT u32 transmit(struct end *end, u32 first, u32 count)
 {
 	struct tcp_sock *tp = &end->tp;
 	u64 late_ns = now.ns > tp->tcp_wstamp_ns ? now.ns - tp->tcp_wstamp_ns : 0;

@@ -49,7 +49,7 @@ static inline bool qdisc_is_full(struct end *end)
 }
 
 /* If so, a timer will try again. */
-static inline bool must_wait(struct end *end)
+HOT bool must_wait(struct end *end)
 {
 	if (hosts.fq && qdisc_is_full(end))
 		return true;

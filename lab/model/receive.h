@@ -96,5 +96,26 @@ static inline void take_data(struct end *end, const struct frame *frame)
 		take_out_of_order(end, data);
 	else
 		take_in_order(end, data);
-	widen_window(end, header->length);
+	/* Without SACK, a duplicate ACK must not look like a window update. */
+	if (tp->rx_opt.sack_ok || !after(data.from, tp->rcv_nxt))
+		widen_window(end, header->length);
+}
+
+/*
+ * PAWS (RFC 7323 5.3) refuses data that is older than the last to have come in order. So a segment
+ * that a retransmission of its predecessor has overtaken is as good as lost.
+ */
+static inline bool refuse_as_stale(struct end *end, const struct header *header)
+{
+	struct range data = { header->seq, header->seq + header->length };
+
+	if (!header->length || !end->tp.rx_opt.tstamp_ok ||
+	    !before(header->tsval + 1, end->receiver.echo_ms))
+		return false;
+	if (before(data.from, end->tp.rcv_nxt)) {
+		end->receiver.duplicate = data;
+		hurry_acks(end, QUICK_ACKS);
+	}
+	send_ack(end);
+	return true;
 }

@@ -4,17 +4,17 @@
 #include "end.h"
 
 #define UNSCALED_WINDOW_BYTES 65535u
+#define LEAST_WIDENING_BYTES 128
 /* What a buffer is charged for a packet, beyond its data. */
 #define PACKET_OVERHEAD_BYTES 856
 
 /* The data that fits in so much buffer. Until some has come, Linux expects half. */
 static inline u32 capacity_bytes(const struct end *end)
 {
-	u64 packet_bytes = end->tp.mss_cache * (hosts.offloads ? 4 : 1);
+	u32 mss = end->tp.mss_cache;
+	u64 share = end->tp.bytes_received ? 256 * mss / (mss + PACKET_OVERHEAD_BYTES) : 128;
 
-	if (!end->tp.bytes_received)
-		return SK(end)->sk_rcvbuf / 2;
-	return SK(end)->sk_rcvbuf * packet_bytes / (packet_bytes + PACKET_OVERHEAD_BYTES);
+	return SK(end)->sk_rcvbuf * share / 256;
 }
 
 static void fit_window_clamp(struct end *end)
@@ -42,13 +42,16 @@ static inline u32 choose_window(const struct end *end)
 	return max(max(bytes, offered_bytes(end)), end->tp.mss_cache);
 }
 
-/* It opens as fast as slow start could fill it. */
+/* It opens as fast as slow start could fill it, and each step is told at once. */
 static inline void widen_window(struct end *end, u32 arrived_bytes)
 {
 	struct receiver *receiver = &end->receiver;
+	u32 most = min(end->tp.window_clamp, excess(capacity_bytes(end), receiver->island_bytes));
 
-	receiver->threshold_bytes =
-		min(receiver->threshold_bytes + 2 * arrived_bytes, end->tp.window_clamp);
+	if (receiver->threshold_bytes >= most || arrived_bytes < LEAST_WIDENING_BYTES)
+		return;
+	receiver->threshold_bytes = min(receiver->threshold_bytes + 2 * arrived_bytes, most);
+	receiver->quick_acks |= 1;
 }
 
 /* By the timestamps that full segments echo. */

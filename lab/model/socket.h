@@ -7,9 +7,6 @@
 #pragma once
 #include "../link/base.h"
 
-typedef int s32;
-typedef long long s64;
-
 enum tcp_state {
 	TCP_ESTABLISHED = 1,
 	TCP_SYN_SENT,

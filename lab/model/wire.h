@@ -11,7 +11,7 @@
  * From a packet's arrival to the answer. A guest of the virtual engine takes about this long, for
  * the relay and the kernel together.
  */
-#define HOST_NS (10 * NS_PER_US)
+#define HOST_NS (22 * NS_PER_US)
 
 struct frame {
 	struct packet packet;
@@ -42,9 +42,10 @@ static inline void deliver(struct packet *packet, u64 now_ns)
 	list_push(&arrivals, packet);
 }
 
-static inline void wire_put(struct frame *frame)
+HOT void wire_put(struct frame *frame)
 {
-	pipeline_put(&pipeline, &frame->packet, now.ns - EPOCH_NS);
+	/* The pipeline has done all that is due by now. */
+	pass_on(&pipeline, &frame->packet, now.ns - EPOCH_NS);
 }
 
 /* The ECN field of its IP header. */
@@ -53,10 +54,23 @@ static inline u32 ecn_field(const struct packet *packet)
 	return packet->marked ? 3 : 2 * packet->markable;
 }
 
+/* As on a kernel, a capture has a large segment before it is cut up. */
+static void capture_sent(const struct end *end, const struct frame *frame)
+{
+	static u32 earlier_bytes;
+	struct header large = frame->header;
+
+	large.seq -= earlier_bytes;
+	large.length += earlier_bytes;
+	earlier_bytes = frame->continued ? large.length : 0;
+	if (!frame->continued)
+		lab_capture(&end->tp, &large, true, ecn_field(&frame->packet));
+}
+
 static inline void wire_send(struct end *end, struct frame *frame)
 {
 	if (hosts.capture && end->settings.is_sender)
-		lab_capture(&end->tp, &frame->header, true, ecn_field(&frame->packet));
+		capture_sent(end, frame);
 	wire_put(frame);
 }
 

@@ -91,7 +91,7 @@ export const CONDITION_FIELDS = {
   boolean: ['sack', 'scaling', 'own_lowat', 'cork', 'rcvbuf_locked', 'hole', 'timed'],
 };
 
-/** Adds the fields of a conditions_record to `record`. */
+/** Returns `record` with the fields of a conditions_record. */
 export function conditionsFiller(
   btf: Btf,
 ): <T extends object>(record: T, data: DataView, base: number) => T & Conditions {
@@ -102,10 +102,13 @@ export function conditionsFiller(
       layout.reader(`${layout.has(`setup.${name}`) ? 'setup' : 'signs'}.${name}`),
     ]);
   const [numbers, booleans] = [readers(CONDITION_FIELDS.number), readers(CONDITION_FIELDS.boolean)];
+  // One from JSON has all its properties in line. So many added one by one would make a dictionary.
+  const names = ['type', 'flow', 'time_us', ...CONDITION_FIELDS.number, ...CONDITION_FIELDS.boolean];
+  const blank = JSON.parse(JSON.stringify(Object.fromEntries(names.map((name) => [name, null])))) as object;
   return <T extends object>(record: T, data: DataView, base: number) => {
-    const fields = record as Record<string, number | boolean>;
+    const fields = Object.assign({ ...blank }, record) as Record<string, number | boolean>;
     for (const [name, read] of numbers) fields[name] = read(data, base);
     for (const [name, read] of booleans) fields[name] = read(data, base) !== 0;
-    return record as T & Conditions;
+    return fields as T & Conditions;
   };
 }
