@@ -45,7 +45,7 @@ $(OUT)/%.bpf.o: %.bpf.c $(headers) Makefile
 	$(CLANG) $(BPF_CFLAGS) -c $< -o $@
 
 c_files := $(sources) $(headers) $(sort $(relay_files) $(model_files)) \
-	$(wildcard examples/*.c bench/*/*.c) $(shell find test -name "*.[ch]")
+	$(wildcard examples/*.c bench/*/*.c bench/*/*.cc) $(shell find test -name "*.[ch]")
 
 check-format:
 	$(CLANG_FORMAT) --dry-run --Werror $(c_files)

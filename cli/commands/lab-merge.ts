@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { mergeShards } from '../../lab/results/assemble.js';
 import { checkWritable, readResult, RESULT_FILE } from '../../lab/results/files.js';
+import { mergeSearches } from '../../lab/search/merge.js';
 import { publishMerged } from '../../lab/sweep/merge.js';
 import { resultFiles } from '../../lab/sweep/output.js';
 import { CwndError } from '../../loader/base/index.js';
@@ -8,7 +9,8 @@ import { isDirectory } from '../../loader/input/index.js';
 import type { CommonOptions } from '../flags/common.js';
 import { checkOverwrite } from '../flags/lab.js';
 import { presentResult } from '../session/lab.js';
-import { note } from '../terminal/output.js';
+import { searchOrTuneLines } from '../tables/search.js';
+import { note, printResult } from '../terminal/output.js';
 import { plural } from '../terminal/text.js';
 
 function filesAt(path: string): string[] {
@@ -25,10 +27,12 @@ export function run(
 ): void {
   const directory = options.output ?? (paths.length === 1 ? paths.find(isDirectory) : undefined);
   checkOverwrite({ output: directory, overwrite: options.overwrite });
+  if (directory !== undefined) checkWritable(directory);
+  const other = mergeSearches(paths, directory, options.overwrite);
+  if (other) return printResult(options, other, () => searchOrTuneLines(other));
   const shards = paths.flatMap(filesAt).map((file) => ({ file, result: readResult(file) }));
   const result = mergeShards(shards);
   if (directory !== undefined) {
-    checkWritable(directory);
     const missing = publishMerged(directory, result, shards, options.overwrite);
     note(`wrote ${join(directory, RESULT_FILE)}`);
     if (missing[0])

@@ -4,12 +4,14 @@ import { claimIds } from '../../lab/claims/files.js';
 import type { JudgedClaim } from '../../lab/claims/judge.js';
 import { largestClaim, reproduce } from '../../lab/claims/reproduce.js';
 import { LEAST_SEEDS, USUAL_MOST_SEEDS } from '../../lab/claims/verdict.js';
+import { engineFields } from '../../lab/engines/engine.js';
 import { openEngine } from '../../lab/engines/open.js';
 import { checkWritable } from '../../lab/results/files.js';
 import { CwndError, usageError } from '../../loader/base/index.js';
 import { checkOverwrite, parseJobs, type EngineOptions } from '../flags/lab.js';
 import { withProgress } from '../session/lab.js';
 import { describeClaims } from '../tables/claims.js';
+import { describeEngine } from '../tables/engine.js';
 import { note, printResult } from '../terminal/output.js';
 
 interface Options extends EngineOptions {
@@ -45,7 +47,7 @@ export async function run(ids: string[], options: Options): Promise<void> {
     .filter(({ quick }) => quick || !options.quick || ids.length > 0);
   checkWritable(options.output);
   for (const { id } of chosen) checkWritable(options.output && join(options.output, id));
-  const { engine, kernel, judged } = await withProgress(async (signal, notify) => {
+  const { origin, judged } = await withProgress(async (signal, notify) => {
     const opened = await openEngine(options, signal, notify);
     const claims = options.full ? chosen.map(({ id }) => largestClaim(id, opened.name)) : chosen;
     const done: JudgedClaim[] = [];
@@ -59,11 +61,13 @@ export async function run(ids: string[], options: Options): Promise<void> {
         }),
       );
     }
-    return { engine: opened.name, kernel: opened.kernel, judged: done };
+    const scenarios = claims.flatMap(({ plan }) => plan.points.map(({ scenario }) => scenario));
+    return { origin: engineFields(opened, scenarios), judged: done };
   });
-  printResult(options, { format: 1, engine, kernel, max_seeds: mostSeeds, claims: judged }, () =>
-    describeClaims(judged, options.full ?? false),
-  );
+  printResult(options, { format: 1, ...origin, max_seeds: mostSeeds, claims: judged }, () => [
+    ...(origin.engine === 'model' ? [describeEngine(origin), ''] : []),
+    ...describeClaims(judged, options.full ?? false),
+  ]);
   for (const { id, warnings } of judged)
     for (const warning of warnings) note(`warning: ${id}: ${warning}`);
   const failure = failureOf(judged);

@@ -7,7 +7,7 @@ import { SNAPLEN } from '../../lab/results/pcap.js';
 import type { Document } from '../../lab/scenario/document.js';
 import { cutTo } from '../../lab/scenario/path-events.js';
 import { onPath, openPath } from '../../lab/scenario/paths.js';
-import { resolveKeep } from '../../lab/sweep/keep.js';
+import { requireOutput, resolveKeep } from '../../lab/sweep/keep.js';
 import type { Shard } from '../../lab/sweep/sweep.js';
 import { isFilePath, parseSettings } from '../../loader/algorithm/index.js';
 import { usageError } from '../../loader/base/index.js';
@@ -110,7 +110,7 @@ export function applyFlags(base: Document, options: LabOptions): Document {
   return document;
 }
 
-export function parseShard({ shard, output, json }: LabOptions): Shard | undefined {
+export function parseShard({ shard, output, json }: Pick<LabOptions, 'shard' | 'output' | 'json'>): Shard | undefined {
   if (shard === undefined) return undefined;
   const [index = 0, count = 0] = /^(\d{1,6})\/(\d{1,6})$/.exec(shard)?.slice(1).map(Number) ?? [];
   if (index < 1 || index > count)
@@ -161,7 +161,7 @@ export function checkOverwrite({
   output?: string | undefined;
   overwrite?: boolean | undefined;
 }): void {
-  resolveKeep({ output, overwrite }, KEEP_FLAGS);
+  if (overwrite) requireOutput(output, KEEP_FLAGS.overwrite, KEEP_FLAGS.output);
 }
 
 export function parseSeed(text = '1'): number {

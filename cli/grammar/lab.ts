@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { choice, collect, define } from './define.js';
 import { addLinkOptions } from './lab-link.js';
 import { addPathCommand } from './lab-path.js';
+import { addSearchCommands } from './lab-search.js';
 import { addShellCommand } from './lab-shell.js';
 
 const OVERWRITE = 'replace what cwnd has written in DIR before';
@@ -109,6 +110,7 @@ export function addLabCommands(program: Command): void {
       .option('-o, --output <DIR>', 'keep DIR/scorecard.json, and the worst cases in DIR/cases')
       .option('--overwrite', OVERWRITE),
   );
+  addSearchCommands(lab, OVERWRITE);
   define(lab, 'check <SPEC...>', {
     summary: 'see that an algorithm loads and behaves on each kernel',
     examples: ['cwnd lab check mine.bpf.c', 'cwnd lab check cubic,loss=blast siad --kernel 7'],
@@ -135,7 +137,7 @@ export function addLabCommands(program: Command): void {
       .option('--overwrite', OVERWRITE),
   );
   define(lab, 'merge <DIR|FILE...>', {
-    summary: 'join the shards of a sweep',
+    summary: 'join the shards of a sweep, a search or a tuning',
     examples: ['cwnd lab merge results', 'cwnd lab merge host1 host2 -o results'],
     takes: ['json'],
     load: () => import('../commands/lab-merge.js'),

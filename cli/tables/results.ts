@@ -9,6 +9,7 @@ import { baseRttAt, onEachPath } from '../../lab/scenario/scenario.js';
 import { formatDuration } from '../../loader/input/index.js';
 import { TRANSFER_PARTS } from '../../loader/watch/index.js';
 import { asText, formatSettings, inWords, supportsUnicode } from '../terminal/text.js';
+import { describeEngine } from './engine.js';
 import { settingLines } from './setting.js';
 import { tableOf, type Block, type Column } from './table.js';
 
@@ -284,7 +285,7 @@ export function resultTables(result: LabResult): Block[] {
   const heading = [
     ...(result.name ? [result.name] : []),
     ...settingLines(result.points),
-    `Linux ${result.kernel}, ${result.engine} engine, ${describeSeeds(result)}`,
+    `${describeEngine(result)}, ${describeSeeds(result)}`,
   ];
   const verdicts = result.verdicts.map((verdict) => describeVerdict(result, verdict));
   return [

@@ -8,6 +8,7 @@ import {
   type ScoreRow,
 } from '../../lab/evaluate/scorecard.js';
 import { asText, plural, type Colors } from '../terminal/text.js';
+import { describeEngine } from './engine.js';
 import { formatMetric } from './results.js';
 import { linesOf, tableOf, type Block, type Column } from './table.js';
 
@@ -27,8 +28,9 @@ export function formatScore(
   return formatMetric(LIKE[unit], value, reach, unlike);
 }
 
-export function scorecardHeading({ kernel, engine, seed, quick }: Scorecard): string {
-  return `Linux ${kernel}, ${engine} engine, from seed ${seed}${quick ? '; quick, on shorter or slower paths' : ''}`;
+export function scorecardHeading(scorecard: Scorecard): string {
+  const { seed, quick } = scorecard;
+  return `${describeEngine(scorecard)}, from seed ${seed}${quick ? '; quick, on shorter or slower paths' : ''}`;
 }
 
 export function tally(rows: readonly ScoreRow[]): string {

@@ -1,6 +1,6 @@
 import type { Notify } from '../base/notify.js';
 import type { Job, Keep, KeptSink } from '../experiment/job.js';
-import type { Outcome } from '../results/result.js';
+import type { LabResult, Outcome } from '../results/result.js';
 import type { Scenario } from '../scenario/scenario.js';
 
 export const ENGINES = ['virtual', 'live', 'model'] as const;
@@ -21,9 +21,20 @@ export interface Engine {
   parallelism: number;
   /** Throws if the kernel lacks something that such a run needs. Boots nothing. */
   check(scenario: Scenario, keep?: Keep): void;
+  /** Of the kernel's algorithms in these, those for which it runs others. */
+  standIns?(scenarios: readonly Scenario[]): string[];
   /** The outcome of the same run from before, if the engine would give the same again. */
   recall(job: Job): Outcome | undefined;
   /** Does what the runs share, once. */
   prepare(signal: AbortSignal, notify: Notify): Promise<void>;
   run(job: Job, control: RunControl): Promise<Outcome>;
+}
+
+/** What a result of these scenarios says of where it ran. */
+export function engineFields(
+  engine: Engine,
+  scenarios: readonly Scenario[],
+): Pick<LabResult, 'engine' | 'kernel' | 'stand_ins'> {
+  const names = engine.standIns?.(scenarios) ?? [];
+  return { engine: engine.name, kernel: engine.kernel, ...(names.length > 0 && { stand_ins: names }) };
 }

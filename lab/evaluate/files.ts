@@ -5,6 +5,7 @@ import { stringify } from 'smol-toml';
 import { z } from 'zod';
 import { CwndError } from '../../loader/base/index.js';
 import { onFile } from '../../loader/input/index.js';
+import type { Table } from '../../loader/input/toml-file.js';
 import { checkFormat, readJson, writeWhole } from '../results/files.js';
 import { listOf } from '../results/shape.js';
 import type { Evaluation } from './evaluate.js';
@@ -18,7 +19,7 @@ import {
   type Scorecard,
 } from './scorecard.js';
 
-const row = z.looseObject({
+export const rowShape = z.looseObject({
   path: z.string(),
   criterion: z.enum(CRITERIA),
   case: z.string(),
@@ -40,9 +41,10 @@ const shape = z.looseObject({
   plan: z.string(),
   engine: z.string(),
   kernel: z.string(),
+  stand_ins: listOf(z.string()).optional(),
   seed: z.number(),
   paths: listOf(z.looseObject({ name: z.string(), description: z.string() })),
-  algorithms: listOf(z.looseObject({ cc: z.string(), rows: listOf(row, 1) }), 1),
+  algorithms: listOf(z.looseObject({ cc: z.string(), rows: listOf(rowShape, 1) }), 1),
   warnings: listOf(z.string()),
 });
 
@@ -88,13 +90,17 @@ export function removeCases({ algorithms }: Scorecard, directory: string): void 
   }
 }
 
-const slug = (text: string): string =>
+export const slug = (text: string): string =>
   text
     .toLowerCase()
     .replace(/.*\//, '')
     .replace(/[^a-z0-9]+/g, '-')
     .replace(/^-|-$/g, '')
     .slice(0, 60);
+
+export function scenarioText(table: Table): string {
+  return `${stringify({ format: 1, ...table }).trimEnd()}\n`;
+}
 
 /** Names each file in its rows. Rows of one trial share a file. */
 export function writeCases(evaluation: Evaluation, scorecard: Scorecard, directory: string): void {
@@ -110,10 +116,7 @@ export function writeCases(evaluation: Evaluation, scorecard: Scorecard, directo
       taken.add(file);
       const name = `${cc} on ${path}, ${trial}`.slice(0, 200);
       const runs = Math.max(...sharing.map((each) => each.runs));
-      writeWhole(
-        file,
-        `${stringify({ format: 1, name, seed: scorecard.seed, runs, ...table }).trimEnd()}\n`,
-      );
+      writeWhole(file, scenarioText({ name, seed: scorecard.seed, runs, ...table }));
       for (const each of sharing) each.scenario = file;
     }
   }

@@ -46,6 +46,12 @@ export class RunBook {
     return series;
   }
 
+  /** Drops the runs in which this algorithm is the first flow's. */
+  forget(cc: string): void {
+    for (const [key, { scenario }] of this.#series)
+      if (scenario.flows[0]?.cc === cc) this.#series.delete(key);
+  }
+
   /** Runs what these series lack of their first `runs` seeds. */
   async fill(
     wanted: Iterable<Series>,

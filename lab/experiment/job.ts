@@ -30,3 +30,11 @@ export function timesTransfers({ scenario, keep }: Job): boolean {
     scenario.flows.some(({ transfers }) => transfers) || keep?.kinds.includes('trace') === true
   );
 }
+
+/** Of its objects, those that its scenario runs. */
+export function usedObjects({ scenario, objects }: Job): Map<string, Buffer> {
+  const sources = scenario.flows.flatMap(({ algorithm }) =>
+    algorithm && 'source' in algorithm ? algorithm.source : [],
+  );
+  return new Map([...objects].filter(([name]) => sources.includes(name)));
+}

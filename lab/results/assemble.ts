@@ -25,7 +25,7 @@ function withoutPoints(flow: FlowSpec): FlowSpec {
 }
 
 export function assemble(parts: ResultParts): LabResult {
-  const { plan, name, engine, kernel, seed, total_runs, expect } = parts;
+  const { plan, name, engine, kernel, stand_ins, seed, total_runs, expect } = parts;
   const runs = parts.runs
     .toSorted((a, b) => a.index - b.index)
     .map((run) => ({ ...run, flows: thinCompletions(run.flows, LIMITS.completions / total_runs) }));
@@ -42,7 +42,8 @@ export function assemble(parts: ResultParts): LabResult {
   const { scenario, sysctls } = required(points[0], 'point');
   return {
     format: RESULT_FORMAT,
-    ...{ plan, name, engine, kernel, scenario, sysctls, seed, total_runs, points, expect },
+    ...{ plan, name, engine, kernel, ...(stand_ins && { stand_ins }) },
+    ...{ scenario, sysctls, seed, total_runs, points, expect },
     // A shard cannot be judged: it holds only some of each point's runs.
     verdicts: isComplete(parts) ? verdictsOf(expect, points, runs) : [],
     warnings: [...new Set([...parts.warnings, ...completionWarnings(runs)])].sort(),

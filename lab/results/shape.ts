@@ -131,6 +131,7 @@ const summary = z.record(text, z.looseObject({ mean: number, ci95: number.nullab
 
 export const resultShape = z.looseObject({
   ...each(text, ['plan', 'name', 'engine', 'kernel']),
+  stand_ins: listOf(text).optional(),
   ...each(number, ['total_runs', 'seed']),
   scenario,
   points: listOf(z.looseObject({ settings, scenario, summary }), 1),

@@ -36,6 +36,12 @@ function kindsOf(keep: unknown, name: string): KeptKind[] {
   return KEPT_KINDS.filter((kind) => keep.includes(kind));
 }
 
+/** Throws unless there is a directory for the option of this name. */
+export function requireOutput(output: string | undefined, name: string, outputName: string): void {
+  if (output === undefined)
+    throw usageError(`${name} needs a directory`, `Name one with ${outputName}.`);
+}
+
 /** Undefined if nothing is to be kept. */
 export function resolveKeep(options: Unchecked, names: OptionNames): Keep | undefined {
   const { intervalUs, snaplen, output } = options;
@@ -59,11 +65,8 @@ export function resolveKeep(options: Unchecked, names: OptionNames): Keep | unde
       `${names.snaplen}: ${snaplen} is out of range`,
       `Give a whole number of bytes from ${SNAPLEN.least} to ${SNAPLEN.most}.`,
     );
-  if (output === undefined && (kinds.length > 0 || options.overwrite))
-    throw usageError(
-      `${kinds.length > 0 ? names.keep : names.overwrite} needs a directory`,
-      `Name one with ${names.output}.`,
-    );
+  if (kinds.length > 0 || options.overwrite)
+    requireOutput(output, kinds.length > 0 ? names.keep : names.overwrite, names.output);
   if (kinds.length === 0) return undefined;
   return {
     kinds,

@@ -44,7 +44,7 @@ function documentOf(scenario: string | ScenarioInput): Document {
   throw usageError('the scenario is neither an object nor the path of a file');
 }
 
-function checkOptions({ engine, jobs }: RunOptions): void {
+export function checkOptions({ engine, jobs }: Pick<RunOptions, 'engine' | 'jobs'>): void {
   if (engine !== undefined && !ENGINES.includes(engine))
     throw usageError(`there is no engine "${engine}"`, suggest(engine, ENGINES));
   if (jobs !== undefined && !(Number.isInteger(jobs) && jobs >= 1 && jobs <= MOST_JOBS))
@@ -52,6 +52,29 @@ function checkOptions({ engine, jobs }: RunOptions): void {
       `jobs: ${jobs} is out of range`,
       `Give a whole number from 1 to ${MOST_JOBS}.`,
     );
+}
+
+/** Runs `work` under a program's signal, and tells it of progress. */
+export async function forProgram<T>(
+  options: Pick<RunOptions, 'signal' | 'onProgress'>,
+  work: (signal: AbortSignal, notify: Notify) => Promise<T>,
+): Promise<T> {
+  const stopped = new AbortController();
+  const signal = AbortSignal.any([stopped.signal, ...(options.signal ? [options.signal] : [])]);
+  const notify: Notify = (activity, share) => {
+    try {
+      options.onProgress?.({ activity, share: share && Math.min(share, 1) });
+    } catch (error) {
+      // It may have been called from a timer, where no one would catch this.
+      stopped.abort(error);
+    }
+  };
+  try {
+    signal.throwIfAborted();
+    return await work(signal, notify);
+  } catch (error) {
+    throw signal.aborted ? signal.reason : error;
+  }
 }
 
 /**
@@ -66,28 +89,10 @@ export async function runScenario(
   const keep = resolveKeep(options, NAMES);
   const plan = makePlan(documentOf(scenario));
   checkWritable(options.output);
-  const stopped = new AbortController();
-  const signal = AbortSignal.any([stopped.signal, ...(options.signal ? [options.signal] : [])]);
-  const notify: Notify = (activity, share) => {
-    try {
-      options.onProgress?.({ activity, share: share && Math.min(share, 1) });
-    } catch (error) {
-      // It may have been called from a timer, where no one would catch this.
-      stopped.abort(error);
-    }
-  };
-  try {
-    signal.throwIfAborted();
-    const engine = await openEngine(options, signal, notify);
-    return await runSweep(plan, engine, {
-      signal,
-      notify,
-      jobs: options.jobs,
-      directory: options.output,
-      overwrite: options.overwrite,
-      keep,
-    });
-  } catch (error) {
-    throw signal.aborted ? signal.reason : error;
-  }
+  return await forProgram(options, async (signal, notify) =>
+    runSweep(plan, await openEngine(options, signal, notify), {
+      ...{ signal, notify, keep, jobs: options.jobs },
+      ...{ directory: options.output, overwrite: options.overwrite },
+    }),
+  );
 }

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { required } from '../../loader/base/index.js';
-import type { Engine } from '../engines/engine.js';
+import { engineFields, type Engine } from '../engines/engine.js';
 import type { Keep } from '../experiment/job.js';
 import { assemble } from '../results/assemble.js';
 import { thinningWarnings } from '../results/events.js';
@@ -58,7 +58,8 @@ export function resultOf(
   total: number,
 ): LabResult {
   return assemble({
-    ...{ plan: id, name: plan.name, engine: engine.name, kernel: engine.kernel, seed: plan.seed },
+    ...{ plan: id, name: plan.name, seed: plan.seed },
+    ...engineFields(engine, plan.points.map(({ scenario }) => scenario)),
     total_runs: total,
     points: plan.points.map((each, i) => ({
       ...each,

@@ -9,10 +9,10 @@ export {
   type AlgorithmInfo,
 } from './catalogue.js';
 export { compile } from './compile.js';
-export { readDeclarations } from './declarations.js';
+export { readDeclarations, type Parameter } from './declarations.js';
 export { needsEcn } from './ecn.js';
-export { describeCondition, describeValue, type Declared } from './fields.js';
+export { decodeValue, describeCondition, describeValue, type Declared } from './fields.js';
 export { afterKernelPrefix, availableNames, checkName, KERNEL_PREFIX, PREFIX } from './names.js';
-export { describeRange, parseSettings, type Settings } from './params.js';
+export { describeRange, encodeSetting, parseSettings, type Settings } from './params.js';
 export { prepareImage, type AttachOptions } from './prepare.js';
 export { callbacksOf, fitTable } from './table.js';

@@ -78,7 +78,7 @@ function parseNumber({ name, unit }: Parameter, text: string): number {
 }
 
 /** The integer that the kernel holds for `text`. */
-function encode(param: Parameter, text: string): number {
+export function encodeSetting(param: Parameter, text: string): number {
   const { name, unit, choices, min = 0, max = 2 ** 32 - 1 } = param;
   if (choices || unit === 'flag') {
     const words = choices ? new Map(Object.entries(choices)) : FLAGS;
@@ -144,7 +144,7 @@ export function writeParams(tunable: Tunable, store: ParamStore, settings: Setti
       const names = params.map((each) => each.name);
       throw usageError(`${algorithm} has no parameter "${name}"`, suggest(name, names, 'It has'));
     }
-    store(param)?.writeUInt32LE(encode(param, String(value)));
+    store(param)?.writeUInt32LE(encodeSetting(param, String(value)));
     return param;
   });
   const values = readParams(params, store);

@@ -1,4 +1,5 @@
 import { liveEngine } from '#dist/lab/engines/live.js';
+import { modelEngine } from '#dist/lab/engines/model/engine.js';
 import { cachedKernel } from '#dist/lab/engines/virtual/debian.js';
 import { virtualEngine } from '#dist/lab/engines/virtual/engine.js';
 import { findKernel } from '#dist/lab/engines/virtual/find-kernel.js';
@@ -12,9 +13,12 @@ let virtual;
 /** Runs a scenario, given as the table that its file would hold. */
 export async function experiment(table, engine = 'virtual') {
   const plan = makePlan(Document.fromTable(table));
+  if (engine === 'model' || process.env.ON_MODEL) return runSweep(plan, modelEngine(), quiet);
   virtual ??= await virtualEngine(undefined, quiet.signal, quiet.notify);
   return runSweep(plan, engine === 'virtual' ? virtual : liveEngine(), quiet);
 }
+
+export const onModel = (table) => experiment(table, 'model');
 
 /** The directory of one of Debian's kernels, which is fetched if need be. */
 export async function debianKernel(series) {

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { CwndError, packagePath, required } from '../../../loader/base/index.js';
 import { enumValue, Image, Layout, type Btf } from '../../../loader/btf/index.js';
 
-export const MODEL_FILE = 'dist/lab/model/model.wasm';
+const MODEL_FILE = 'dist/lab/model/model.wasm';
 const PAGE_BYTES = 65536;
 
 type Address = number;

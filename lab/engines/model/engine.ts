@@ -24,6 +24,7 @@ export function modelEngine(): Engine {
     kernel: MODELLED_KERNEL,
     parallelism: availableParallelism(),
     check,
+    standIns: kernelAlgorithms,
     // A run takes little longer than reading it back would.
     recall: () => undefined,
     prepare: () => Promise.resolve(),

@@ -1,23 +1,15 @@
 /** Threads for the model's runs. One that is idle keeps its translations, and does not keep Node alive. */
 import { Worker } from 'node:worker_threads';
 import { CwndError, packagePath } from '../../../loader/base/index.js';
-import type { Job } from '../../experiment/job.js';
+import { usedObjects, type Job } from '../../experiment/job.js';
 import type { Outcome } from '../../results/result.js';
 import type { RunControl } from '../engine.js';
 import type { WorkerMessage } from './messages.js';
 
 /** A bundle of worker-main.ts, which starts sooner. */
-export const WORKER_FILE = 'dist/bin/model-worker.cjs';
+const WORKER_FILE = 'dist/bin/model-worker.cjs';
 
 const idle: Worker[] = [];
-
-/** With only the objects that its scenario uses, since they are copied. */
-function trimmed(job: Job): Job {
-  const sources = job.scenario.flows.flatMap(({ algorithm }) =>
-    algorithm && 'source' in algorithm ? algorithm.source : [],
-  );
-  return { ...job, objects: new Map([...job.objects].filter(([name]) => sources.includes(name))) };
-}
 
 export async function runInWorker(job: Job, control: RunControl): Promise<Outcome> {
   const { signal, onProgress, sink } = control;
@@ -43,7 +35,7 @@ export async function runInWorker(job: Job, control: RunControl): Promise<Outcom
       });
       signal.addEventListener('abort', stop);
       worker.ref();
-      worker.postMessage(trimmed(job));
+      worker.postMessage({ ...job, objects: usedObjects(job) });
     });
     worker.off('error', fail).removeAllListeners('message').unref();
     idle.push(worker);

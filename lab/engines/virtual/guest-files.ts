@@ -66,7 +66,7 @@ export function externalBuiltins(config: object): string[] {
 export function requireX86(): void {
   if (process.arch === 'x64') return;
   throw new CwndError('unsupported', 'the virtual engine needs an x86-64 host', {
-    cure: 'Run experiments with --engine live.',
+    cure: 'Run experiments with --engine live, or --engine model.',
   });
 }
 

@@ -3,7 +3,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { CwndError, type ErrorCode } from '../../../loader/base/index.js';
 import { u32 } from '../../../loader/native/index.js';
 import type { CheckResult } from '../../check/checks.js';
-import type { Job } from '../../experiment/job.js';
+import { usedObjects, type Job } from '../../experiment/job.js';
 import type { KeptKind } from '../../results/kept.js';
 import type { Outcome } from '../../results/result.js';
 
@@ -36,18 +36,14 @@ export type GuestMessage =
 type WireJob = Omit<Job, 'objects'> & { task: Task; objects: [source: string, base64: string][] };
 
 /** Only the objects that the scenario uses go in, so other points of a sweep cannot affect it. */
-export function encodeJob(task: Task, { scenario, seed, objects, keep }: Job): Buffer {
-  const used = [...objects].filter(([source]) =>
-    scenario.flows.some(
-      ({ algorithm }) => algorithm && 'source' in algorithm && algorithm.source === source,
-    ),
-  );
+export function encodeJob(task: Task, job: Job): Buffer {
+  const { scenario, seed, keep } = job;
   const wire: WireJob = {
     task,
     scenario,
     seed,
     keep,
-    objects: used.map(([source, bytes]) => [source, bytes.toString('base64')]),
+    objects: Array.from(usedObjects(job), ([source, bytes]) => [source, bytes.toString('base64')]),
   };
   const packed = gzipSync(JSON.stringify(wire));
   if (LENGTH_BYTES + packed.length > MAX_JOB_BYTES) {
