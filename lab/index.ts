@@ -16,7 +16,13 @@ export type {
   Run,
   Verdict,
 } from './results/result.js';
-export { randomPath, search, tune, type SearchOptions, type TuneOptions } from './search/library.js';
+export {
+  randomPath,
+  search,
+  tune,
+  type SearchOptions,
+  type TuneOptions,
+} from './search/library.js';
 export type { Failure, SearchResult, TuneFigures, TuneResult } from './search/results.js';
 export type { Scenario } from './scenario/scenario.js';
 export type { ExpectInput, FlowInput, LinkInput, ScenarioInput } from './scenario/schema.js';

@@ -28,7 +28,10 @@ interface Aim {
 function aloneAgainst(ground: Ground, cc: string): Trial {
   const trial = alone(ground);
   const measure = required(trial.measures[0], 'measure');
-  return { ...trial, measures: [{ ...measure, read: ({ flows }) => flows[0]?.goodput_bps ?? 0, against: [cc] }] };
+  return {
+    ...trial,
+    measures: [{ ...measure, read: ({ flows }) => flows[0]?.goodput_bps ?? 0, against: [cc] }],
+  };
 }
 
 const AIMS: Aim[] = [
@@ -46,9 +49,16 @@ const AIMS: Aim[] = [
   },
 ];
 
-async function ratios(trials: Trial[], seed: number, runs: number, probe: Probe): Promise<number[]> {
+async function ratios(
+  trials: Trial[],
+  seed: number,
+  runs: number,
+  probe: Probe,
+): Promise<number[]> {
   const book = new RunBook(seed);
-  const entries = trials.map((trial) => entryOf(book, 'blast', trial, required(trial.measures[0], 'measure')));
+  const entries = trials.map((trial) =>
+    entryOf(book, 'blast', trial, required(trial.measures[0], 'measure')),
+  );
   return (await scoreAll(book, entries, probe, runs)).map(ratioOf);
 }
 
@@ -64,7 +74,9 @@ export const random: Rows = async function* ({ signal }) {
     const second = await ratios(doubted, SEED + 1, FRESH_SEEDS, probe);
     const values = trials.map((each, i) => second[doubted.indexOf(each)] ?? first[i] ?? 0);
     const misses = trials.flatMap(({ ground }, i) =>
-      (values[i] ?? 0) < least ? `${ground.name} | ${describeNetwork(ground.scenario)} | ${values[i]?.toFixed(2) ?? ''}` : [],
+      (values[i] ?? 0) < least
+        ? `${ground.name} | ${describeNetwork(ground.scenario)} | ${values[i]?.toFixed(2) ?? ''}`
+        : [],
     );
     for (const line of misses) console.error(`${title} | ${line}`);
     const spread = [0.5, 0.1, 0].map((share) => quantile(values, share).toFixed(2));

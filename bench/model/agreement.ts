@@ -36,7 +36,9 @@ interface Pair {
 /** Of each figure, on the first seed. A flow that stalls on both agrees. */
 const ratiosOf = ({ kernel, model }: Pair): number[] =>
   FIGURES.map((read) => {
-    const [real, modelled] = [kernel, model].map((each) => read(required(runsOf(each, 1)[0], 'run')));
+    const [real, modelled] = [kernel, model].map((each) =>
+      read(required(runsOf(each, 1)[0], 'run')),
+    );
     return Math.max(modelled ?? 0, 1) / Math.max(real ?? 0, 1);
   });
 
@@ -62,10 +64,20 @@ async function runPairs(kernel: Engine, seeds: number, signal: AbortSignal): Pro
       }),
     ),
   );
-  await books.model.fill(pairs.map(({ model }) => model), 1, modelEngine(), quietly(signal));
+  await books.model.fill(
+    pairs.map(({ model }) => model),
+    1,
+    modelEngine(),
+    quietly(signal),
+  );
   let open = pairs;
   for (let runs = 1; runs <= seeds; runs++) {
-    await books.kernel.fill(open.map((pair) => pair.kernel), runs, kernel, quietly(signal));
+    await books.kernel.fill(
+      open.map((pair) => pair.kernel),
+      runs,
+      kernel,
+      quietly(signal),
+    );
     open = open.filter((pair) => !agrees(pair));
   }
   return pairs;
@@ -82,14 +94,29 @@ function table(seeds: number): Rows {
         const counts = [own.filter((pair) => ratiosOf(pair).every(isNear)), own.filter(agrees)];
         const spreads = FIGURES.map((_, i) => {
           const ratios = own.map((pair) => ratiosOf(pair)[i] ?? 0);
-          const [median, least, most] = [0.5, 0, 1].map((share) => quantile(ratios, share).toFixed(2));
+          const [median, least, most] = [0.5, 0, 1].map((share) =>
+            quantile(ratios, share).toFixed(2),
+          );
           return `${median ?? ''} (${least ?? ''} to ${most ?? ''})`;
         });
-        yield [`\`${cc}\``, setting, ...counts.slice(0, 1 + spanned.length).map(({ length }) => String(length)), ...spreads];
+        yield [
+          `\`${cc}\``,
+          setting,
+          ...counts.slice(0, 1 + spanned.length).map(({ length }) => String(length)),
+          ...spreads,
+        ];
       }
     for (const pair of pairs.filter((each) => !agrees(each))) {
       const ratios = ratiosOf(pair).map((ratio) => ratio.toFixed(2));
-      console.error([pair.cc, pair.setting, pair.ground.name, describeNetwork(pair.ground.scenario), ...ratios].join(' | '));
+      console.error(
+        [
+          pair.cc,
+          pair.setting,
+          pair.ground.name,
+          describeNetwork(pair.ground.scenario),
+          ...ratios,
+        ].join(' | '),
+      );
     }
   };
 }

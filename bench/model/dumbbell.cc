@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /*
- * One CUBIC flow across a router in ns-3, with a buffer of one BDP and an RTT of 20 ms. It takes the
- * rate in bits a second and the duration in seconds, and prints the data packets that arrived.
+ * One CUBIC flow across a router in ns-3, with a buffer of one BDP and an RTT of 20 ms. It takes
+ * the rate in bits a second and the duration in seconds, and prints the data packets that arrived.
  */
 #include <iostream>
 #include <ns3/applications-module.h>

@@ -20,6 +20,11 @@ export const gigabit: Rows = async function* ({ signal }) {
       };
       const live = await runScenario(scenario, { engine: 'live', signal });
       for (const warning of live.warnings) console.error(`${cc}, ${loss}: ${warning}`);
-      yield [`\`${cc}\``, loss, figures(live), figures(await runScenario(scenario, { engine: 'model', signal }))];
+      yield [
+        `\`${cc}\``,
+        loss,
+        figures(live),
+        figures(await runScenario(scenario, { engine: 'model', signal })),
+      ];
     }
 };

@@ -6,4 +6,13 @@ import { scorecard } from './scorecard.js';
 import { finds, worse } from './searching.js';
 import { costs, speed } from './speed.js';
 
-await printTables({ speed, costs, 'first-seed': firstSeed, paths, scorecard, gigabit, finds, worse });
+await printTables({
+  speed,
+  costs,
+  'first-seed': firstSeed,
+  paths,
+  scorecard,
+  gigabit,
+  finds,
+  worse,
+});

@@ -20,10 +20,28 @@ export const scorecard: Rows = async function* ({ signal }) {
     );
     const pairs = real.map((row, i) => ({ row, other: modelled[i] }));
     const unlike = pairs.filter(({ row, other }) => row.verdict !== other?.verdict);
-    const open = unlike.filter(({ row, other }) => [row.verdict, other?.verdict].includes('inconclusive'));
+    const open = unlike.filter(({ row, other }) =>
+      [row.verdict, other?.verdict].includes('inconclusive'),
+    );
     for (const { row, other } of unlike)
-      console.error([cc, row.criterion, row.path, row.case, row.verdict, row.value, other?.verdict, other?.value].join(' | '));
-    const counts = [real.length, real.length - unlike.length, open.length, unlike.length - open.length];
+      console.error(
+        [
+          cc,
+          row.criterion,
+          row.path,
+          row.case,
+          row.verdict,
+          row.value,
+          other?.verdict,
+          other?.value,
+        ].join(' | '),
+      );
+    const counts = [
+      real.length,
+      real.length - unlike.length,
+      open.length,
+      unlike.length - open.length,
+    ];
     yield [`\`${cc}\``, ...counts.map(String)];
   }
 };

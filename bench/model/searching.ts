@@ -42,8 +42,14 @@ async function searchAfresh(cc: string, options: SearchOptions): Promise<SearchR
 export const finds: Rows = async function* ({ signal }) {
   yield ['Search', 'It needs', 'Ratio on the model', 'On the kernel'];
   for (const [cc, goal] of KNOWN)
-    for (const { impairments, model, kernel, status } of (await searchAfresh(cc, { goal, signal })).failures)
-      yield [`\`${cc}\`, ${goal}`, impairments.join(', ') || 'nothing', model.ratio.toFixed(3), kernel ? `${kernel.ratio.toFixed(3)}, ${status}` : 'Not run'];
+    for (const { impairments, model, kernel, status } of (await searchAfresh(cc, { goal, signal }))
+      .failures)
+      yield [
+        `\`${cc}\`, ${goal}`,
+        impairments.join(', ') || 'nothing',
+        model.ratio.toFixed(3),
+        kernel ? `${kernel.ratio.toFixed(3)}, ${status}` : 'Not run',
+      ];
 };
 
 export const worse: Rows = async function* ({ signal }) {
@@ -52,19 +58,35 @@ export const worse: Rows = async function* ({ signal }) {
     const ratios = async (grounds: Ground[], seed: number, runs: number): Promise<number[]> => {
       const book = new RunBook(seed);
       const entries = grounds.map((ground) => entryFor(book, { cc, goal }, ground));
-      return (await scoreAll(book, entries, { engine: modelEngine(), signal, jobs: undefined }, runs)).map(ratioOf);
+      return (
+        await scoreAll(book, entries, { engine: modelEngine(), signal, jobs: undefined }, runs)
+      ).map(ratioOf);
     };
-    const { failures } = await searchAfresh(cc, { goal, signal, engine: 'model', budgetUs: RACE_US });
+    const { failures } = await searchAfresh(cc, {
+      goal,
+      signal,
+      engine: 'model',
+      budgetUs: RACE_US,
+    });
     const drawn: { ground: Ground; ratio: number }[] = [];
-    for (const untilMs = performance.now() + RACE_US / 1e3; performance.now() < untilMs; ) {
-      const grounds = Array.from({ length: BATCH }, (_, i) => randomPath(SEED, drawn.length + i + 1));
+    for (const untilMs = performance.now() + RACE_US / 1e3; performance.now() < untilMs;) {
+      const grounds = Array.from({ length: BATCH }, (_, i) =>
+        randomPath(SEED, drawn.length + i + 1),
+      );
       const found = await ratios(grounds, SEED, 1);
       drawn.push(...grounds.map((ground, i) => ({ ground, ratio: found[i] ?? 1 })));
     }
     const finalists = drawn.toSorted((a, b) => a.ratio - b.ratio).slice(0, FINALISTS);
     // On the same fresh seeds, so that neither is flattered by the seeds that chose it.
     const worst = async (grounds: Ground[]): Promise<string> =>
-      grounds.length > 0 ? Math.min(...(await ratios(grounds, SEED + 100, FRESH_SEEDS))).toFixed(3) : 'None found';
-    yield [`\`${cc}\`, ${goal}`, await worst(failures.map(groundOfFailure)), await worst(finalists.map(({ ground }) => ground)), String(drawn.length)];
+      grounds.length > 0
+        ? Math.min(...(await ratios(grounds, SEED + 100, FRESH_SEEDS))).toFixed(3)
+        : 'None found';
+    yield [
+      `\`${cc}\`, ${goal}`,
+      await worst(failures.map(groundOfFailure)),
+      await worst(finalists.map(({ ground }) => ground)),
+      String(drawn.length),
+    ];
   }
 };

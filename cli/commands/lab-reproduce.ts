@@ -50,6 +50,8 @@ export async function run(ids: string[], options: Options): Promise<void> {
   const { origin, judged } = await withProgress(async (signal, notify) => {
     const opened = await openEngine(options, signal, notify);
     const claims = options.full ? chosen.map(({ id }) => largestClaim(id, opened.name)) : chosen;
+    const scenarios = claims.flatMap(({ plan }) => plan.points.map(({ scenario }) => scenario));
+    for (const scenario of scenarios) opened.check(scenario);
     const done: JudgedClaim[] = [];
     for (const claim of claims) {
       const label = `${claim.id} (${done.length + 1} of ${claims.length})`;
@@ -61,7 +63,6 @@ export async function run(ids: string[], options: Options): Promise<void> {
         }),
       );
     }
-    const scenarios = claims.flatMap(({ plan }) => plan.points.map(({ scenario }) => scenario));
     return { origin: engineFields(opened, scenarios), judged: done };
   });
   printResult(options, { format: 1, ...origin, max_seeds: mostSeeds, claims: judged }, () => [

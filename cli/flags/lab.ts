@@ -110,7 +110,11 @@ export function applyFlags(base: Document, options: LabOptions): Document {
   return document;
 }
 
-export function parseShard({ shard, output, json }: Pick<LabOptions, 'shard' | 'output' | 'json'>): Shard | undefined {
+export function parseShard({
+  shard,
+  output,
+  json,
+}: Pick<LabOptions, 'shard' | 'output' | 'json'>): Shard | undefined {
   if (shard === undefined) return undefined;
   const [index = 0, count = 0] = /^(\d{1,6})\/(\d{1,6})$/.exec(shard)?.slice(1).map(Number) ?? [];
   if (index < 1 || index > count)

@@ -17,18 +17,36 @@ export function addSearchCommands(lab: Command, overwrite: string): void {
   const engines = ['virtual', 'live', 'model'];
   const search = define(lab, 'search <SPEC>', {
     summary: 'look for the paths on which an algorithm fails',
-    examples: ['cwnd lab search mine.bpf.c --goal harm', 'cwnd lab search vegas --goal slow --budget 10m -o found'],
+    examples: [
+      'cwnd lab search mine.bpf.c --goal harm',
+      'cwnd lab search vegas --goal slow --budget 10m -o found',
+    ],
     takes: ['json'],
     load: () => import('../commands/lab-search.js'),
   })
-    .addOption(choice('--goal <GOAL>', 'far slower than the baselines, hard on a neighbour, or silent', goals).makeOptionMandatory())
-    .addOption(choice('--engine <ENGINE>', 'that confirms each find; with model, none does', engines).default('virtual'))
+    .addOption(
+      choice(
+        '--goal <GOAL>',
+        'far slower than the baselines, hard on a neighbour, or silent',
+        goals,
+      ).makeOptionMandatory(),
+    )
+    .addOption(
+      choice(
+        '--engine <ENGINE>',
+        'that confirms each find; with model, none does',
+        engines,
+      ).default('virtual'),
+    )
     .option('--kernel <KERNEL>', '6.1, 6.12 (the default), 7 or a path');
   addEffortOptions(search, 'search.json, and a scenario file for each failure', overwrite);
 
   const tune = define(lab, 'tune <SPEC>', {
     summary: "search an algorithm's parameters over random paths",
-    examples: ['cwnd lab tune cubic --param beta=0.5..0.9 --param c=0.1..2', 'cwnd lab tune mine.bpf.c --param alpha=1..20 --budget 1m'],
+    examples: [
+      'cwnd lab tune cubic --param beta=0.5..0.9 --param c=0.1..2',
+      'cwnd lab tune mine.bpf.c --param alpha=1..20 --budget 1m',
+    ],
     takes: ['json'],
     load: () => import('../commands/lab-tune.js'),
   })

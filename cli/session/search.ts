@@ -21,12 +21,17 @@ export async function withEffort<T>(
   if (budgetUs < LIMITS.budgetUs[0] || budgetUs > LIMITS.budgetUs[1])
     throw usageError('--budget is out of range', 'Give a time from 1s to 168h.');
   checkOverwrite(options);
-  const given = { seed: parseSeed(options.seed), shard: parseShard(options), jobs: parseJobs(options) };
+  const given = {
+    seed: parseSeed(options.seed),
+    shard: parseShard(options),
+    jobs: parseJobs(options),
+  };
   checkWritable(output);
   let place = '';
   const onStart = (directory: string, usedUs: number): void => {
     place = directory;
-    if (usedUs >= budgetUs) note('the budget has been used already; give a larger --budget to go on');
+    if (usedUs >= budgetUs)
+      note('the budget has been used already; give a larger --budget to go on');
     else if (usedUs > 0) note(`resuming: ${formatDuration(usedUs)} of the budget was used already`);
   };
   const result = await withProgress(

@@ -11,7 +11,8 @@ const ratio = (value: number): string => value.toFixed(value < 0.1 ? 3 : 2);
 function evidence({ status, model, kernel }: Failure): string {
   const onModel = `${ratio(model.ratio)} on the model`;
   if (!kernel) return `Not run on a real kernel: a ratio of ${onModel}`;
-  const word = status === 'inconclusive' ? 'Inconclusive' : status === 'refuted' ? 'Refuted' : 'Confirmed';
+  const word =
+    status === 'inconclusive' ? 'Inconclusive' : status === 'refuted' ? 'Refuted' : 'Confirmed';
   return `${word} on Linux ${kernel.kernel}: a ratio of ${ratio(kernel.ratio)} over ${plural(kernel.runs, 'seed')}, and ${onModel}`;
 }
 
@@ -48,7 +49,11 @@ export function tuneLines(result: TuneResult): string[] {
   });
   const columns: Column<Row>[] = [
     { title: '', cell: ([name]) => name },
-    ...Object.keys(result.params).map((name): Column<Row> => ({ title: name, cell: ([, params]) => String(params[name]), right: true })),
+    ...Object.keys(result.params).map((name): Column<Row> => ({
+      title: name,
+      cell: ([, params]) => String(params[name]),
+      right: true,
+    })),
     pair('UTILIZATION', ({ utilization }) => [utilization.mean, utilization.worst]),
     pair('RTT', ({ delay }) => [delay.mean, delay.worst]),
     pair('CUBIC KEEPS', ({ neighbour }) => [neighbour.median, neighbour.worst]),
@@ -59,7 +64,10 @@ export function tuneLines(result: TuneResult): string[] {
     `Of ${plural(result.candidates, 'setting')} on ${tuning.paths} random paths, the best is ${tuned}`,
     '',
     `On ${heldOut.paths} other paths, as ratios to the scorecard's baselines, with the worst in brackets:`,
-    ...formatTable(columns, [['defaults', result.defaults, heldOut.defaults], ['tuned', result.params, heldOut.tuned]]),
+    ...formatTable(columns, [
+      ['defaults', result.defaults, heldOut.defaults],
+      ['tuned', result.params, heldOut.tuned],
+    ]),
     '',
     VERDICTS[verdict],
     ...(verdict === 'better' ? [`  cwnd lab evaluate ${shellWord(tuned)}`] : []),

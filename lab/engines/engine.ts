@@ -36,5 +36,9 @@ export function engineFields(
   scenarios: readonly Scenario[],
 ): Pick<LabResult, 'engine' | 'kernel' | 'stand_ins'> {
   const names = engine.standIns?.(scenarios) ?? [];
-  return { engine: engine.name, kernel: engine.kernel, ...(names.length > 0 && { stand_ins: names }) };
+  return {
+    engine: engine.name,
+    kernel: engine.kernel,
+    ...(names.length > 0 && { stand_ins: names }),
+  };
 }

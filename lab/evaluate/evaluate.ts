@@ -92,7 +92,10 @@ export class Evaluation {
     return {
       format: SCORECARD_FORMAT,
       plan: this.planId(engine),
-      ...engineFields(engine, this.#book.all.map(({ scenario }) => scenario)),
+      ...engineFields(
+        engine,
+        this.#book.all.map(({ scenario }) => scenario),
+      ),
       ...{ quick: this.selection.quick, seed: this.selection.seed },
       paths: grounds.map(({ name, scenario }) => ({
         name,

@@ -71,7 +71,11 @@ function noise(draw: Draw, { rttUs }: Shape): Table {
   const lossy = draw.has('random loss', 0.6);
   return {
     ...(lossy && { loss: `${draw.scale('loss', 0.05, 5)}%` }),
-    ...(lossy && draw.has('bursts of loss', 0.3) && { loss_model: 'bursty', loss_burst: draw.even('burst', 2, 8) }),
+    ...(lossy &&
+      draw.has('bursts of loss', 0.3) && {
+        loss_model: 'bursty',
+        loss_burst: draw.even('burst', 2, 8),
+      }),
     ...(draw.has('jitter', 0.5) && { jitter: time(rttUs * draw.even('jitter', 0.01, 0.2)) }),
     ...(draw.has('ACKs in batches', 0.2) && { ack_aggregation: `${draw.scale('batch', 1, 20)}ms` }),
     ...(draw.has('reordering', 0.15) && {
@@ -85,8 +89,12 @@ function noise(draw: Draw, { rttUs }: Shape): Table {
 function events(draw: Draw, { rateBps, rttUs, durationUs }: Shape): Table {
   const at = (name: string): string => time(durationUs * draw.even(`time of ${name}`, 0.3, 0.6));
   const change = [
-    ...(draw.has('a change of rate', 0.15) ? [{ at: at('rate'), rate: rate(rateBps * draw.scale('new rate', 0.33, 2)) }] : []),
-    ...(draw.has('a change of route', 0.15) ? [{ at: at('route'), rtt: time(rttUs * draw.scale('new RTT', 0.75, 2)) }] : []),
+    ...(draw.has('a change of rate', 0.15)
+      ? [{ at: at('rate'), rate: rate(rateBps * draw.scale('new rate', 0.33, 2)) }]
+      : []),
+    ...(draw.has('a change of route', 0.15)
+      ? [{ at: at('route'), rtt: time(rttUs * draw.scale('new RTT', 0.75, 2)) }]
+      : []),
   ];
   return {
     ...(draw.has('variation', 0.2) && {
@@ -95,7 +103,9 @@ function events(draw: Draw, { rateBps, rttUs, durationUs }: Shape): Table {
       variation_period: `${draw.scale('period', 0.2, 5)}s`,
     }),
     ...(change.length > 0 && { change }),
-    ...(draw.has('an outage', 0.15) && { outage: [{ at: at('outage'), length: `${draw.scale('outage', 0.05, 1)}s` }] }),
+    ...(draw.has('an outage', 0.15) && {
+      outage: [{ at: at('outage'), length: `${draw.scale('outage', 0.05, 1)}s` }],
+    }),
   };
 }
 
@@ -140,7 +150,8 @@ export function chosenPath(choices: Choices, further?: Choices): Table {
 }
 
 export function randomTable(seed: number, number: number, version: RandomVersion = 2): Table {
-  const further = version === 2 ? seededRandom(seed, `random path ${number}, version 2`) : undefined;
+  const further =
+    version === 2 ? seededRandom(seed, `random path ${number}, version 2`) : undefined;
   return chosenPath(seededRandom(seed, `random path ${number}`), further);
 }
 

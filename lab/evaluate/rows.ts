@@ -39,7 +39,11 @@ export function entryOf(book: RunBook, cc: string, trial: Trial, measure: Measur
 export const seriesOf = ({ own, baselines }: Entry): Series[] => [own, ...baselines.values()];
 
 /** From its first `runs` seeds. `looks` are all the numbers of seeds at which it may be scored. */
-export function score({ trial, measure, own, baselines }: Entry, runs: number, looks: number[]): ScoreRow {
+export function score(
+  { trial, measure, own, baselines }: Entry,
+  runs: number,
+  looks: number[],
+): ScoreRow {
   const { criterion, unit, rule, read, against } = measure;
   const choices =
     'label' in against

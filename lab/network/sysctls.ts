@@ -79,9 +79,15 @@ export function configureNamespace(netns: Netns, sysctls: Readonly<Record<string
   }
 }
 
-export function readSysctls(netns: Netns, scenario: Scenario): Record<string, string> {
+/** Those that a result records. */
+export function recordedSysctls(
+  scenario: Scenario,
+  read: (name: string) => string,
+): Record<string, string> {
   const names = [...new Set([...Object.keys(tcpSysctls(scenario)), ...ALSO_RECORDED])].sort();
-  return Object.fromEntries(
-    names.map((name) => [name, netns.sysctl(pathOf(name)).replaceAll('\t', ' ')]),
-  );
+  return Object.fromEntries(names.map((name) => [name, read(name)]));
+}
+
+export function readSysctls(netns: Netns, scenario: Scenario): Record<string, string> {
+  return recordedSysctls(scenario, (name) => netns.sysctl(pathOf(name)).replaceAll('\t', ' '));
 }

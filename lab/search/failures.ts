@@ -60,7 +60,9 @@ export function isExplained({ impairments, model }: Failure, all: readonly Failu
 /** A few impairments without which none of these can happen. */
 export function avoiding(failures: readonly Failure[], random: Random): string[] {
   const avoided: string[] = [];
-  for (const { impairments } of failures.toSorted((a, b) => a.impairments.length - b.impairments.length)) {
+  for (const { impairments } of failures.toSorted(
+    (a, b) => a.impairments.length - b.impairments.length,
+  )) {
     const one = impairments[Math.ceil(random() * impairments.length) - 1];
     if (one && !impairments.some((name) => avoided.includes(name))) avoided.push(one);
   }

@@ -40,11 +40,17 @@ function impairmentsOf(genes: Genes): Map<string, string> {
   const [{ table }, own] = [tableOf(genes, plainValue), text(genes)];
   const { service, rtt, rate, change = [] } = table.link as Table;
   const rises = (key: 'rtt' | 'rate', from: unknown, parse: (text: string) => number): boolean =>
-    (change as Table[]).some((each) => key in each && parse(String(each[key])) > parse(String(from)));
+    (change as Table[]).some(
+      (each) => key in each && parse(String(each[key])) > parse(String(from)),
+    );
   const names: Record<string, string> = {
     [BOTTLENECK.name]: service ? 'uneven service' : 'an AQM',
-    [`${HAS}a change of route`]: rises('rtt', rtt, parseDuration) ? 'a route that grows' : 'a route that shrinks',
-    [`${HAS}a change of rate`]: rises('rate', rate, parseRate) ? 'a rise in rate' : 'a fall in rate',
+    [`${HAS}a change of route`]: rises('rtt', rtt, parseDuration)
+      ? 'a route that grows'
+      : 'a route that shrinks',
+    [`${HAS}a change of rate`]: rises('rate', rate, parseRate)
+      ? 'a rise in rate'
+      : 'a fall in rate',
   };
   return new Map(
     Object.keys(genes)
@@ -76,7 +82,8 @@ export function mutated(given: Genes, random: Random, keepsImpairments = false):
     const switches = !keepsImpairments && random() <= SWITCH_SHARE;
     const names = Object.keys(genes).filter((name) => isSwitch(name) === switches);
     const name = names[Math.ceil(random() * names.length) - 1] ?? '';
-    if (!switches) genes[name] = Math.min(Math.max(normal(random, genes[name] ?? 0, STEP), LEAST), 1);
+    if (!switches)
+      genes[name] = Math.min(Math.max(normal(random, genes[name] ?? 0, STEP), LEAST), 1);
     else if (name === BOTTLENECK.name) genes[name] = random();
     else genes[name] = random() <= 0.5 ? LEAST : 1;
   }

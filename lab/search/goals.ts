@@ -40,7 +40,10 @@ export const AIMS: Record<Goal, Aim> = {
   slow: {
     trial(ground) {
       const trial = alone(ground);
-      return { ...trial, measures: [{ ...first(trial), rule: { better: 'higher', factor: SLOW } }] };
+      return {
+        ...trial,
+        measures: [{ ...first(trial), rule: { better: 'higher', factor: SLOW } }],
+      };
     },
     tell: (cc, { value, baseline, baseline_cc }) =>
       `${cc} uses ${formatShare(value)} of the link, where ${baseline_cc} uses ${formatShare(baseline)}`,
@@ -65,7 +68,11 @@ export const AIMS: Record<Goal, Aim> = {
   },
 };
 
-export function entryFor(book: RunBook, { cc, goal }: { cc: string; goal: Goal }, ground: Ground): Entry {
+export function entryFor(
+  book: RunBook,
+  { cc, goal }: { cc: string; goal: Goal },
+  ground: Ground,
+): Entry {
   const trial = AIMS[goal].trial(ground);
   return entryOf(book, cc, trial, first(trial));
 }

@@ -53,9 +53,18 @@ export class Hunt {
       const variant = variantOf(without(genes, this.avoided, this.random), this.random);
       return { variant, entry: entryFor(book, this.quarry, variant.ground) };
     });
-    const rows = await scoreAll(book, tried.map(({ entry }) => entry), this.probe, runs);
+    const rows = await scoreAll(
+      book,
+      tried.map(({ entry }) => entry),
+      this.probe,
+      runs,
+    );
     this.tried += all.length;
-    return tried.map(({ variant, entry }, i) => ({ ...variant, trial: entry.trial, row: required(rows[i], 'row') }));
+    return tried.map(({ variant, entry }, i) => ({
+      ...variant,
+      trial: entry.trial,
+      row: required(rows[i], 'row'),
+    }));
   }
 
   /** The worst of their line. */
@@ -63,18 +72,25 @@ export class Hunt {
     let parents = worstOf(first, PARENTS);
     for (let left = generations; left > 0; left--) {
       const children = Array.from({ length: CHILDREN }, (_, i) =>
-        mutated(required(parents[i % parents.length], 'parent').genes, this.random, keepsImpairments),
+        mutated(
+          required(parents[i % parents.length], 'parent').genes,
+          this.random,
+          keepsImpairments,
+        ),
       );
       parents = worstOf([...parents, ...(await this.#score(children, 1))], PARENTS);
     }
-    const again = await this.#score(parents.map(({ genes }) => genes), SEEDS);
+    const again = await this.#score(
+      parents.map(({ genes }) => genes),
+      SEEDS,
+    );
     return required(worstOf(again, 1)[0], 'path');
   }
 
   /** Takes away the impairment that matters least, for as long as one does not matter. */
   async #cutDown(found: Scored): Promise<Scored> {
     const most = MATTERS.times * ratioOf(found.row) + MATTERS.plus;
-    for (let least = found; ; ) {
+    for (let least = found; ;) {
       const { genes, impairments } = least;
       const plainer = impairments.map((name) => without(genes, [name], this.random));
       const [next] = worstOf(await this.#score(plainer, SEEDS), 1);

@@ -13,7 +13,10 @@ import { runSearch } from './search.js';
 import type { Effort } from './store.js';
 import { runTune, USUAL_TUNING_PATHS } from './tune.js';
 
-interface EffortOptions extends Pick<RunOptions, 'jobs' | 'output' | 'overwrite' | 'signal' | 'onProgress'> {
+interface EffortOptions extends Pick<
+  RunOptions,
+  'jobs' | 'output' | 'overwrite' | 'signal' | 'onProgress'
+> {
   /** The real time that it may take, with that of earlier attempts. The default is five minutes. */
   budgetUs?: number | undefined;
   seed?: number | undefined;
@@ -35,7 +38,10 @@ export interface TuneOptions extends EffortOptions {
 
 function whole(name: string, value: number, [least, most]: readonly [number, number]): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw usageError(`${name}: ${value} is out of range`, `Give a whole number from ${least} to ${most}.`);
+  throw usageError(
+    `${name}: ${value} is out of range`,
+    `Give a whole number from ${least} to ${most}.`,
+  );
 }
 
 function effortOf(cc: unknown, options: EffortOptions): Omit<Effort, 'signal' | 'notify'> {
@@ -43,7 +49,8 @@ function effortOf(cc: unknown, options: EffortOptions): Omit<Effort, 'signal' | 
   const { budgetUs = USUAL_BUDGET_US, seed = 1, shard, jobs, output, overwrite } = options;
   checkOptions(options);
   if (overwrite) requireOutput(output, 'overwrite', 'output');
-  if (shard) whole('shard.index', shard.index, [1, whole('shard.count', shard.count, LIMITS.shards)]);
+  if (shard)
+    whole('shard.index', shard.index, [1, whole('shard.count', shard.count, LIMITS.shards)]);
   checkWritable(output);
   return {
     ...{ shard: shard && { index: shard.index, count: shard.count }, jobs, output, overwrite },
@@ -55,20 +62,29 @@ function effortOf(cc: unknown, options: EffortOptions): Omit<Effort, 'signal' | 
 /** Looks for the paths on which an algorithm fails, as `cwnd lab search` does. */
 export async function search(cc: string, options: SearchOptions): Promise<SearchResult> {
   const { goal } = options;
-  if (!GOALS.includes(goal)) throw usageError(`there is no goal "${goal}"`, suggest(String(options.goal as unknown), GOALS));
+  if (!GOALS.includes(goal))
+    throw usageError(`there is no goal "${goal}"`, suggest(String(options.goal as unknown), GOALS));
   const effort = effortOf(cc, options);
-  return await forProgram(options, (signal, notify) => runSearch(cc, goal, options, { ...effort, signal, notify }));
+  return await forProgram(options, (signal, notify) =>
+    runSearch(cc, goal, options, { ...effort, signal, notify }),
+  );
 }
 
 /** Searches an algorithm's parameters, as `cwnd lab tune` does. */
 export async function tune(cc: string, options: TuneOptions): Promise<TuneResult> {
-  if (!isTable(options.params)) throw usageError('params: expected an object', 'Write it like { beta: [0.5, 0.9] }.');
+  if (!isTable(options.params))
+    throw usageError('params: expected an object', 'Write it like { beta: [0.5, 0.9] }.');
   const paths = whole('paths', options.paths ?? USUAL_TUNING_PATHS, LIMITS.paths);
   const effort = effortOf(cc, options);
-  return await forProgram(options, (signal, notify) => runTune(cc, options.params, paths, { ...effort, signal, notify }));
+  return await forProgram(options, (signal, notify) =>
+    runTune(cc, options.params, paths, { ...effort, signal, notify }),
+  );
 }
 
 /** Path `number`, from 1, of `cwnd lab evaluate --random`: a scenario that lacks only its flows. */
 export function randomPath(seed: number, number: number): Omit<ScenarioInput, 'flow'> {
-  return randomTable(whole('seed', seed, LIMITS.seed), whole('number', number, [1, LIMITS.seed[1]]));
+  return randomTable(
+    whole('seed', seed, LIMITS.seed),
+    whole('number', number, [1, LIMITS.seed[1]]),
+  );
 }

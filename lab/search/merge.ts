@@ -14,7 +14,8 @@ const SHARD_FILE = /^(search|tune)-shard-\d+-of-\d+\.json$/;
 
 type Either = SearchResult | TuneResult;
 
-const invalid = (message: string, cure: string): CwndError => new CwndError('invalid', message, { cure });
+const invalid = (message: string, cure: string): CwndError =>
+  new CwndError('invalid', message, { cure });
 
 function readShards(kind: Kind, files: readonly string[]): Either[] {
   const read = files.map((file) => ({ file, result: readSaved(kind, file) as Either }));
@@ -22,7 +23,10 @@ function readShards(kind: Kind, files: readonly string[]): Either[] {
   const { plan, shard: { count = 1 } = {} } = first.result;
   for (const { file, result } of read) {
     if (result.plan !== plan || result.shard?.count !== count)
-      throw invalid(`${file} and ${first.file} are not shards of one ${kind}`, 'Run every shard with the same algorithm and flags.');
+      throw invalid(
+        `${file} and ${first.file} are not shards of one ${kind}`,
+        'Run every shard with the same algorithm and flags.',
+      );
     if (result.kind === 'tune' && !Object.hasOwn(result, 'verdict'))
       throw invalid(`${file} has not finished`, 'Run its command again, and it carries on.');
   }
@@ -38,7 +42,12 @@ function joined(shards: readonly Either[]): Either {
   if (searches[0]) {
     const { shard, resume, ...first } = searches[0] as SearchResult & { resume?: unknown };
     const paths_tried = sum(searches.map((each) => each.paths_tried));
-    return { ...first, elapsed_us, paths_tried, failures: distinct(searches.flatMap((each) => each.failures)) };
+    return {
+      ...first,
+      elapsed_us,
+      paths_tried,
+      failures: distinct(searches.flatMap((each) => each.failures)),
+    };
   }
   // By the paths that they were tuned on, so that the others stay held out.
   const { shard, ...best } = tunings.reduce((a, b) => (isBetter(b, a) ? b : a));
@@ -46,9 +55,17 @@ function joined(shards: readonly Either[]): Either {
 }
 
 /** Undefined if these files and directories hold no such shard. */
-export function mergeSearches(paths: readonly string[], directory: string | undefined, overwrite: boolean | undefined): Either | undefined {
+export function mergeSearches(
+  paths: readonly string[],
+  directory: string | undefined,
+  overwrite: boolean | undefined,
+): Either | undefined {
   const files = paths
-    .flatMap((path) => isDirectory(path) ? onFile('read', path, () => readdirSync(path)).map((name) => join(path, name)) : path)
+    .flatMap((path) =>
+      isDirectory(path)
+        ? onFile('read', path, () => readdirSync(path)).map((name) => join(path, name))
+        : path,
+    )
     .filter((path) => SHARD_FILE.test(basename(path)));
   if (!files[0]) return undefined;
   const kind = basename(files[0]).startsWith('tune') ? 'tune' : 'search';
@@ -56,7 +73,8 @@ export function mergeSearches(paths: readonly string[], directory: string | unde
   if (directory === undefined) return result;
   const path = join(directory, fileName(kind));
   const held = claim(kind, path, result.plan, overwrite) as SearchResult | undefined;
-  if (result.kind === 'search') writeFailures(directory, result.seed, result.failures, held?.failures ?? []);
+  if (result.kind === 'search')
+    writeFailures(directory, result.seed, result.failures, held?.failures ?? []);
   writeJson(path, result);
   return result;
 }

@@ -32,7 +32,13 @@ export class Panel {
     this.#grounds = Array.from({ length: count }, (_, i) => randomPath(seed, first + i));
   }
 
-  #rows(cc: string, probe: Probe, trialOn: (ground: Ground) => Trial, criterion: string, most = 1): Promise<ScoreRow[]> {
+  #rows(
+    cc: string,
+    probe: Probe,
+    trialOn: (ground: Ground) => Trial,
+    criterion: string,
+    most = 1,
+  ): Promise<ScoreRow[]> {
     const entries = this.#grounds.map(trialOn).map((trial) => {
       const measure = trial.measures.find((each) => each.criterion === criterion);
       return entryOf(this.book, cc, trial, required(measure, criterion));
@@ -52,7 +58,8 @@ export class Panel {
     const utilization = await this.utilization(cc, probe);
     const delay = await this.#rows(cc, probe, alone, 'delay');
     const harm = await this.harm(cc, probe);
-    const at = (rows: ScoreRow[], share: number): number => rounded(quantile(rows.map(ratioOf), share));
+    const at = (rows: ScoreRow[], share: number): number =>
+      rounded(quantile(rows.map(ratioOf), share));
     return {
       utilization: { mean: meanRatio(utilization), worst: at(utilization, 0) },
       delay: { mean: meanRatio(delay), worst: at(delay, 1) },

@@ -33,7 +33,11 @@ export async function scoreAll(
   const looks = everyLook(Math.max(least, 2), Math.max(most, 2));
   let open = entries;
   for (let runs = least; runs <= most && open.length > 0; runs++) {
-    await book.fill(open.flatMap(seriesOf), runs, engine, { signal, jobs, notify: () => undefined });
+    await book.fill(open.flatMap(seriesOf), runs, engine, {
+      signal,
+      jobs,
+      notify: () => undefined,
+    });
     for (const entry of open) entry.row = score(entry, runs, looks);
     open = open.filter(({ row }) => row?.verdict === 'inconclusive');
   }

@@ -39,7 +39,9 @@ export function valueAt(range: Range, share: number): number {
 
 export function shareOf(range: Range, value: number): number {
   const { low, high } = range;
-  return isWide(range) ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
+  return isWide(range)
+    ? Math.log(value / low) / Math.log(high / low)
+    : (value - low) / (high - low);
 }
 
 function rangeOf(param: Parameter, given: GivenRanges[string], usual: unknown): Range {
@@ -53,8 +55,13 @@ function rangeOf(param: Parameter, given: GivenRanges[string], usual: unknown): 
     throw usageError(`${name} has no effect with these parts`, `It needs ${param.with ?? ''}.`);
   const ends = typeof given === 'string' ? given.split('..') : [given].flat().map(String);
   if (ends.length !== 2)
-    throw usageError(`${name}: "${excerpt(String(given))}" is not a range`, 'Write it like 0.5..0.9.');
-  const [low = 0, high = 0] = ends.map((end) => Number(decodeValue(param, encodeSetting(param, end.trim()))));
+    throw usageError(
+      `${name}: "${excerpt(String(given))}" is not a range`,
+      'Write it like 0.5..0.9.',
+    );
+  const [low = 0, high = 0] = ends.map((end) =>
+    Number(decodeValue(param, encodeSetting(param, end.trim()))),
+  );
   if (low >= high) throw usageError(`${name}: its range is empty`, 'Give the lower end first.');
   return { name, low, high, usual, isWhole: unit !== 'ratio' };
 }
@@ -70,7 +77,8 @@ export function resolveRanges(cc: string, given: GivenRanges, inputs: Inputs): R
   const names = declared.map(({ name }) => name);
   const ranges = Object.entries(given).map(([key, range]) => {
     const param = declared.find(({ name }) => name === respell(key, names));
-    if (!param) throw usageError(`${cc} has no parameter "${excerpt(key)}"`, suggest(key, names, 'It has'));
+    if (!param)
+      throw usageError(`${cc} has no parameter "${excerpt(key)}"`, suggest(key, names, 'It has'));
     if (Object.keys(settings).some((set) => respell(set, names) === param.name))
       throw usageError(`${param.name} is both set and to be tuned`, 'Leave out one of the two.');
     return rangeOf(param, range, params[param.name]);

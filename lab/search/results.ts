@@ -83,7 +83,12 @@ const common = {
   stand_ins: listOf(text).optional(),
   shard: numbers('index', 'count').optional(),
 };
-const finding = z.looseObject({ value: number, baseline: number, ratio: number, baseline_cc: text });
+const finding = z.looseObject({
+  value: number,
+  baseline: number,
+  ratio: number,
+  baseline_cc: text,
+});
 const choices = z.record(text, number);
 const figures = z.looseObject({
   ...{ utilization: numbers('mean', 'worst'), delay: numbers('mean', 'worst') },
@@ -101,7 +106,9 @@ export const SHAPES = {
         file: text.regex(/^[a-z0-9][-.a-z0-9]*\.toml$/),
       }),
     ),
-    resume: z.looseObject({ rounds: number, kernel_us: number, worst: choices.optional() }).optional(),
+    resume: z
+      .looseObject({ rounds: number, kernel_us: number, worst: choices.optional() })
+      .optional(),
   }),
   tune: z.looseObject({
     ...{ ...common, kind: z.literal('tune'), params: choices, defaults: choices, tuned_cc: text },

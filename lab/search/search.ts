@@ -7,7 +7,17 @@ import { openEngine, type EngineChoice } from '../engines/open.js';
 import { randomPath } from '../evaluate/random-paths.js';
 import { checkSpec, portable, seriesOf } from '../evaluate/rows.js';
 import { RunBook } from '../evaluate/run-book.js';
-import { avoiding, distinct, failureOf, groundOfFailure, isExplained, ratioOfFailure, sentenceOf, WORSE, writeFailures } from './failures.js';
+import {
+  avoiding,
+  distinct,
+  failureOf,
+  groundOfFailure,
+  isExplained,
+  ratioOfFailure,
+  sentenceOf,
+  WORSE,
+  writeFailures,
+} from './failures.js';
 import type { Genes } from './genes.js';
 import { entryFor } from './goals.js';
 import { Hunt, type Quarry } from './hunt.js';
@@ -50,7 +60,12 @@ class Search {
     const random = seededRandom(store.effort.seed, `search round ${store.place(rounds)}`);
     const deepens = rounds % DEEPENING === DEEPENING - 1;
     const avoided = deepens ? [] : avoiding(this.#failures, random);
-    const hunt = new Hunt(quarry, { engine: this.#model, signal, jobs: store.effort.jobs }, random, avoided);
+    const hunt = new Hunt(
+      quarry,
+      { engine: this.#model, signal, jobs: store.effort.jobs },
+      random,
+      avoided,
+    );
     const found = await hunt.run(deepens ? worst : undefined);
     this.#tried += hunt.tried;
     this.#resume.rounds++;
@@ -85,7 +100,10 @@ class Search {
   get #waiting(): Failure | undefined {
     return this.#failures
       .filter((each) => each.status === 'unconfirmed' && !isExplained(each, this.#failures))
-      .sort((a, b) => a.impairments.length - b.impairments.length || ratioOfFailure(a) - ratioOfFailure(b))[0];
+      .sort(
+        (a, b) =>
+          a.impairments.length - b.impairments.length || ratioOfFailure(a) - ratioOfFailure(b),
+      )[0];
   }
 
   save(): SearchResult {
@@ -106,7 +124,8 @@ class Search {
   async step(signal: AbortSignal): Promise<void> {
     const { store, judge } = this;
     const { budgetUs, notify } = store.effort;
-    const waiting = judge && store.elapsedUs - this.#resume.kernel_us > budgetUs / 3 && this.#waiting;
+    const waiting =
+      judge && store.elapsedUs - this.#resume.kernel_us > budgetUs / 3 && this.#waiting;
     const activity = waiting
       ? `confirming on Linux ${judge.kernel}: ${waiting.file}`
       : `${this.#tried} paths tried; kinds of failure so far: ${distinct(this.#failures).length}`;
@@ -132,7 +151,9 @@ export async function runSearch(
   const book = new RunBook(effort.seed);
   checkSpec(book, cc, 'search');
   const quarry = { cc, goal, inputs: book.inputs };
-  const scenarios = seriesOf(entryFor(book, quarry, randomPath(effort.seed, 1))).map(({ scenario }) => scenario);
+  const scenarios = seriesOf(entryFor(book, quarry, randomPath(effort.seed, 1))).map(
+    ({ scenario }) => scenario,
+  );
   for (const scenario of scenarios) modelEngine().check(scenario);
   const opened = await openEngine(choice, effort.signal, effort.notify);
   for (const scenario of scenarios) opened.check(scenario);

@@ -39,7 +39,12 @@ export function readSaved(kind: Kind, path: string): Common {
 }
 
 /** What is there, unless it is of another plan. That is refused, if it may not be replaced. */
-export function claim(kind: Kind, path: string, plan: string, overwrite = false): Common | undefined {
+export function claim(
+  kind: Kind,
+  path: string,
+  plan: string,
+  overwrite = false,
+): Common | undefined {
   const held = existsSync(path) ? readSaved(kind, path) : undefined;
   if (!held || held.plan === plan || overwrite) return held;
   throw new CwndError('conflict', `${path} is of another algorithm, or of other flags`, {
@@ -81,7 +86,13 @@ export class Store<Saved extends Common> {
 
   get common(): Pick<Common, 'format' | 'plan' | 'seed' | 'shard' | 'elapsed_us'> {
     const { seed, shard } = this.effort;
-    return { format: SEARCH_FORMAT, plan: this.plan, seed, ...(shard && { shard }), elapsed_us: this.elapsedUs };
+    return {
+      format: SEARCH_FORMAT,
+      plan: this.plan,
+      seed,
+      ...(shard && { shard }),
+      elapsed_us: this.elapsedUs,
+    };
   }
 
   /** The number, among all shards' steps, of this one's step. */

@@ -56,10 +56,20 @@ function isRefused(cc: string, panel: Panel): boolean {
   }
 }
 
-async function report(panel: Panel, paths: number, [usual, tuned]: [string, string], probe: Probe): Promise<Pick<TuneResult, 'held_out' | 'verdict'>> {
-  const figures = { defaults: await panel.figures(usual, probe), tuned: await panel.figures(tuned, probe) };
+async function report(
+  panel: Panel,
+  paths: number,
+  [usual, tuned]: [string, string],
+  probe: Probe,
+): Promise<Pick<TuneResult, 'held_out' | 'verdict'>> {
+  const figures = {
+    defaults: await panel.figures(usual, probe),
+    tuned: await panel.figures(tuned, probe),
+  };
   const before = (await panel.utilization(usual, probe)).map(logRatio);
-  const gains = (await panel.utilization(tuned, probe)).map((row, i) => logRatio(row) - (before[i] ?? 0));
+  const gains = (await panel.utilization(tuned, probe)).map(
+    (row, i) => logRatio(row) - (before[i] ?? 0),
+  );
   const interval = new SequentialTest({ looks: [paths], sides: 1 }).interval(gains);
   const harm = figures.tuned.harmed_paths - figures.defaults.harmed_paths;
   const isFaster = against(interval, { min: Number.MIN_VALUE }) === 'inside';
@@ -69,7 +79,12 @@ async function report(panel: Panel, paths: number, [usual, tuned]: [string, stri
   };
 }
 
-export async function runTune(cc: string, given: GivenRanges, paths: number, effort: Effort): Promise<TuneResult> {
+export async function runTune(
+  cc: string,
+  given: GivenRanges,
+  paths: number,
+  effort: Effort,
+): Promise<TuneResult> {
   const { seed, budgetUs, signal, notify, jobs } = effort;
   const [inputs, engine] = [new Inputs(), modelEngine()];
   const ranges = resolveRanges(cc, given, inputs);
@@ -81,8 +96,12 @@ export async function runTune(cc: string, given: GivenRanges, paths: number, eff
     try {
       const utilization = meanRatio(await panel.utilization(spec, probe));
       // Harm takes more runs, and cannot help one that is slower than a harmless best.
-      if (toBeat && !isBetter({ params, tuning: { paths, utilization, harmed_paths: 0 } }, toBeat)) return undefined;
-      return { params, tuning: { paths, utilization, harmed_paths: harmedPaths(await panel.harm(spec, probe)) } };
+      if (toBeat && !isBetter({ params, tuning: { paths, utilization, harmed_paths: 0 } }, toBeat))
+        return undefined;
+      return {
+        params,
+        tuning: { paths, utilization, harmed_paths: harmedPaths(await panel.harm(spec, probe)) },
+      };
     } finally {
       panel.book.forget(portable(spec));
     }
@@ -94,7 +113,10 @@ export async function runTune(cc: string, given: GivenRanges, paths: number, eff
   // The report has two settings and the baselines on more paths, where that had one.
   const reportUs = (store.elapsedUs - fromUs) * HELD_OUT * 1.4;
   let { params, tuning, candidates = 0 }: Best & { candidates?: number } = store.earlier ?? first;
-  const origin = engineFields(engine, panel.book.all.map(({ scenario }) => scenario));
+  const origin = engineFields(
+    engine,
+    panel.book.all.map(({ scenario }) => scenario),
+  );
   const saved = (): Saved => ({
     ...{ kind: 'tune' as const, ...store.common, cc, ...origin, params },
     ...{ tuned_cc: withParams(cc, params), defaults, candidates, tuning },
@@ -106,9 +128,13 @@ export async function runTune(cc: string, given: GivenRanges, paths: number, eff
     const next = candidate(ranges, params, seed, store.place(drawn++));
     const spec = withParams(cc, next);
     // With few whole values, all may have been tried. Then only the clock ends it.
-    if (seen.has(spec) || isRefused(spec, panel)) return await setTimeout(1, undefined, { signal: stop });
+    if (seen.has(spec) || isRefused(spec, panel))
+      return await setTimeout(1, undefined, { signal: stop });
     seen.add(spec);
-    notify(`${candidates} settings tried; the best is ${withParams(cc, params)}`, store.elapsedUs / budgetUs);
+    notify(
+      `${candidates} settings tried; the best is ${withParams(cc, params)}`,
+      store.elapsedUs / budgetUs,
+    );
     const scored = await score(next, { engine, signal: stop, jobs }, { params, tuning });
     if (scored && isBetter(scored, { params, tuning })) ({ params, tuning } = scored);
     candidates++;

@@ -59,7 +59,10 @@ export function resultOf(
 ): LabResult {
   return assemble({
     ...{ plan: id, name: plan.name, seed: plan.seed },
-    ...engineFields(engine, plan.points.map(({ scenario }) => scenario)),
+    ...engineFields(
+      engine,
+      plan.points.map(({ scenario }) => scenario),
+    ),
     total_runs: total,
     points: plan.points.map((each, i) => ({
       ...each,

@@ -103,8 +103,16 @@ export function conditionsFiller(
     ]);
   const [numbers, booleans] = [readers(CONDITION_FIELDS.number), readers(CONDITION_FIELDS.boolean)];
   // One from JSON has all its properties in line. So many added one by one would make a dictionary.
-  const names = ['type', 'flow', 'time_us', ...CONDITION_FIELDS.number, ...CONDITION_FIELDS.boolean];
-  const blank = JSON.parse(JSON.stringify(Object.fromEntries(names.map((name) => [name, null])))) as object;
+  const names = [
+    'type',
+    'flow',
+    'time_us',
+    ...CONDITION_FIELDS.number,
+    ...CONDITION_FIELDS.boolean,
+  ];
+  const blank = JSON.parse(
+    JSON.stringify(Object.fromEntries(names.map((name) => [name, null]))),
+  ) as object;
   return <T extends object>(record: T, data: DataView, base: number) => {
     const fields = Object.assign({ ...blank }, record) as Record<string, number | boolean>;
     for (const [name, read] of numbers) fields[name] = read(data, base);

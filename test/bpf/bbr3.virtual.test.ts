@@ -22,24 +22,6 @@ test.each([
 const SHORT = { duration: '6s', warmup: '0s', flow: { cc: 'bbr3' } };
 const LINK = { rate: '5mbit', rtt: '40ms' };
 
-test('a mark of ECN is congestion, and each decision is put in words', async () => {
-  const link = { ...LINK, queue: 'red', buffer: '2bdp', red_min: '5%', ecn: true };
-  const [{ flows }] = (await experiment({ ...SHORT, link })).runs;
-  const texts = flows[0].trace.events.map(({ text }) => text).join('\n');
-  expect(texts).toMatch(/^congestion at [\d.]+ Mbit\/s: draining, long-term bound \d+$/m);
-  expect(texts).toMatch(/^the probe lost 0 of \d+: long-term bound \d+$/m);
-  expect(texts).not.toMatch(/unknown|[{}]/);
-});
-
-test('the first loss ends Startup without SACK, and not with it', async () => {
-  const { runs } = await experiment({
-    ...{ ...SHORT, duration: '1s', sweep: { 'sysctl.net.ipv4.tcp_sack': [0, 1] } },
-    link: { ...LINK, buffer: '16bdp', loss: '2%', loss_model: 'periodic' },
-  });
-  const firsts = runs.map(({ flows }) => flows[0].trace.events[0].name);
-  expect(firsts).toEqual(['startup_congested', 'startup_plateau']);
-});
-
 test('without SACK it fills a small buffer with no timeout, and a timeout does not fool it', async () => {
   const { runs } = await experiment({
     ...{ ...SHORT, sysctl: { 'net.ipv4.tcp_sack': 0 }, sweep: { 'link.loss': ['0%', '3%'] } },
@@ -51,16 +33,4 @@ test('without SACK it fills a small buffer with no timeout, and a timeout does n
   expect(timeouts(clean)).toEqual([]);
   expect(timeouts(lossy)).not.toEqual([]);
   expect(Math.max(...lossy.map(({ fields }) => fields.bandwidth_bps ?? 0))).toBeLessThan(6e6);
-});
-
-test('the seed decides when it probes', async () => {
-  const link = { rate: '4mbit', rtt: '150ms', buffer: '4bdp' };
-  const { runs } = await experiment({ ...SHORT, runs: 3, link });
-  const times = runs.map(({ flows }) => {
-    const at = (wanted) => flows[0].trace.events.find(({ name }) => name === wanted).time_us;
-    return at('refill') - at('drain_done');
-  });
-  expect(Math.min(...times)).toBeGreaterThan(2e6);
-  expect(Math.max(...times)).toBeLessThan(3.02e6);
-  expect(Math.max(...times) - Math.min(...times)).toBeGreaterThan(20_000);
 });

@@ -13,7 +13,7 @@ let virtual;
 /** Runs a scenario, given as the table that its file would hold. */
 export async function experiment(table, engine = 'virtual') {
   const plan = makePlan(Document.fromTable(table));
-  if (engine === 'model' || process.env.ON_MODEL) return runSweep(plan, modelEngine(), quiet);
+  if (engine === 'model') return runSweep(plan, modelEngine(), quiet);
   virtual ??= await virtualEngine(undefined, quiet.signal, quiet.notify);
   return runSweep(plan, engine === 'virtual' ? virtual : liveEngine(), quiet);
 }

@@ -10,7 +10,10 @@ const FLAGS = [
 const hash = createHash('sha256');
 for (const flags of FLAGS) {
   const words = [process.argv[2], ...`lab run --engine model --json ${flags}`.split(' ')];
-  const json = execFileSync(process.execPath, words, { stdio: ['ignore', 'pipe', 'inherit'], maxBuffer: 1 << 26 });
+  const json = execFileSync(process.execPath, words, {
+    stdio: ['ignore', 'pipe', 'inherit'],
+    maxBuffer: 1 << 26,
+  });
   hash.update(JSON.stringify(JSON.parse(json).runs));
 }
 console.log(hash.digest('hex'));

@@ -3,8 +3,8 @@ import { seededRandom } from '../../base/random.js';
 import { Collector } from '../../experiment/collector.js';
 import { timesTransfers, type Job } from '../../experiment/job.js';
 import { hopsOf, JOIN_US } from '../../network/hops.js';
-import type { LinkSample } from '../../network/link-sample.js';
 import { encodeNetwork, nanoseconds, SampleReader } from '../../network/settings.js';
+import { recordedSysctls } from '../../network/sysctls.js';
 import { measureRun } from '../../results/measure.js';
 import { Recording } from '../../results/recording.js';
 import type { Outcome } from '../../results/result.js';
@@ -80,10 +80,8 @@ function runOn(core: Core, job: Job, { onProgress, sink = () => undefined }: Con
   const recording = new Recording(flows.length, links.length, fromUs, toUs);
   const collector = new Collector(recording, sources, clock, keeper.trace);
   const reader = new SampleReader();
-  core.listeners.reading = (at) => {
-    const sample: LinkSample = reader.read(core.data, at);
-    recording.links[reader.hop(core.data, at)]?.push(sample);
-  };
+  core.listeners.reading = (at) =>
+    recording.links[reader.hop(core.data, at)]?.push(reader.read(core.data, at));
   for (const atUs of [fromUs, toUs ?? endUs])
     clock.at(atUs, () => {
       core.calls.read_links();
@@ -104,7 +102,7 @@ function runOn(core: Core, job: Job, { onProgress, sink = () => undefined }: Con
   const refusedRequests = sum(sources.map(({ refused }) => refused));
   return {
     kernel: MODELLED_KERNEL,
-    sysctls,
+    sysctls: recordedSysctls(scenario, (name) => sysctls[name] ?? ''),
     run: { seed, ...measureRun(scenario, recording, endUs), ...printed },
     warnings: [...lossWarnings({ refusedRequests, droppedRecords: tracer.dropped }), ...warnings],
   };

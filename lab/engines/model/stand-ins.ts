@@ -6,6 +6,8 @@ export const STAND_INS: ReadonlyMap<string, string | undefined> = new Map([
   ['reno', undefined],
   ['cubic', 'algorithms/cubic'],
   ['bbr', 'stand-ins/bbr'],
+  ['bic', 'stand-ins/bic'],
+  ['highspeed', 'stand-ins/highspeed'],
 ]);
 
 /** Such as "kernel:cubic": those that these scenarios name. */

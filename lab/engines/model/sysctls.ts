@@ -28,7 +28,7 @@ function numbersOf(name: string, value: string): number[] {
   });
 }
 
-/** As a result records them. Throws if the scenario sets one that the model does not follow. */
+/** By their full names. Throws if the scenario sets one that the model does not follow. */
 export function modelSysctls(scenario: Scenario): Record<string, string> {
   const all = { ...FOLLOWED, ...FIXED };
   for (const [key, value] of Object.entries(tcpSysctls(scenario))) {
@@ -39,8 +39,7 @@ export function modelSysctls(scenario: Scenario): Record<string, string> {
         cure: 'Run it on a real kernel, with --engine virtual.',
       });
   }
-  const names = Object.keys(all).sort();
-  return Object.fromEntries(names.map((name) => [PREFIX + name, all[name] ?? '']));
+  return Object.fromEntries(Object.entries(all).map(([name, value]) => [PREFIX + name, value]));
 }
 
 /** For struct host_settings. */
