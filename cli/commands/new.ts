@@ -31,7 +31,7 @@ export function run(given: string, options: CommonOptions): void {
   }
   printResult(options, { file }, () => [
     `wrote ${file}; next:`,
-    `  cwnd lab compare ${file} cubic`,
+    `  cwnd lab compare ${file} cubic --engine model`,
     `  ${hostCommand(['attach', file])}`,
   ]);
 }

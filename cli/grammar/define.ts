@@ -67,3 +67,6 @@ export function define(
       await (await load()).run(...(args as never[]));
     });
 }
+
+/** The help of --overwrite. */
+export const OVERWRITE = 'replace what cwnd has written in DIR before';

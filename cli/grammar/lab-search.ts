@@ -1,18 +1,18 @@
 /** Commands that search, on the model engine. */
 import type { Command } from 'commander';
-import { choice, collect, define } from './define.js';
+import { choice, collect, define, OVERWRITE } from './define.js';
 
-function addEffortOptions(command: Command, file: string, overwrite: string): void {
+function addEffortOptions(command: Command, file: string): void {
   command
     .option('--budget <TIME>', 'the real time that it may take (default: 5m)')
     .option('--seed <N>', 'of its paths and runs (default: 1)')
     .option('--shard <I/N>', 'run one of N parts; see cwnd lab merge')
     .option('-o, --output <DIR>', `keep the result in DIR/${file}`)
-    .option('--overwrite', overwrite)
+    .option('--overwrite', OVERWRITE)
     .option('-j, --jobs <N>', 'runs at a time (default: one for each core)');
 }
 
-export function addSearchCommands(lab: Command, overwrite: string): void {
+export function addSearchCommands(lab: Command): void {
   const goals = ['slow', 'harm', 'stall'];
   const engines = ['virtual', 'live', 'model'];
   const search = define(lab, 'search <SPEC>', {
@@ -39,7 +39,7 @@ export function addSearchCommands(lab: Command, overwrite: string): void {
       ).default('virtual'),
     )
     .option('--kernel <KERNEL>', '6.1, 6.12 (the default), 7 or a path');
-  addEffortOptions(search, 'search.json, and a scenario file for each failure', overwrite);
+  addEffortOptions(search, 'search.json, and a scenario file for each failure');
 
   const tune = define(lab, 'tune <SPEC>', {
     summary: "search an algorithm's parameters over random paths",
@@ -52,5 +52,5 @@ export function addSearchCommands(lab: Command, overwrite: string): void {
   })
     .option('--param <NAME=LOW..HIGH...>', 'a parameter and its range; may be repeated', collect)
     .option('--random <N>', 'paths to tune on; twice as many are held out (default: 50)');
-  addEffortOptions(tune, 'tune.json', overwrite);
+  addEffortOptions(tune, 'tune.json');
 }

@@ -1,6 +1,6 @@
 /** The command that runs a user's own program across a link. */
 import type { Command } from 'commander';
-import { collect, define } from './define.js';
+import { collect, define, OVERWRITE } from './define.js';
 import { addLinkOptions } from './lab-link.js';
 
 const ABOUT = `
@@ -29,7 +29,7 @@ export function addShellCommand(lab: Command): Command {
     )
     .option('--user <NAME>', 'who to run it as (default: whoever called sudo)')
     .option('-o, --output <DIR>', 'keep the result in DIR/result.json')
-    .option('--overwrite', 'replace what cwnd has written in DIR before')
+    .option('--overwrite', OVERWRITE)
     .usage('[options] [-- COMMAND...]')
     .addHelpText('after', ABOUT)
     .showHelpAfterError('The form is: cwnd lab shell [options] [-- COMMAND...]');

@@ -1,12 +1,10 @@
 /** Commands that run experiments. */
 import type { Command } from 'commander';
-import { choice, collect, define } from './define.js';
+import { choice, collect, define, OVERWRITE } from './define.js';
 import { addLinkOptions } from './lab-link.js';
 import { addPathCommand } from './lab-path.js';
 import { addSearchCommands } from './lab-search.js';
 import { addShellCommand } from './lab-shell.js';
-
-const OVERWRITE = 'replace what cwnd has written in DIR before';
 
 function addEngineOptions(command: Command): Command {
   return command
@@ -110,7 +108,7 @@ export function addLabCommands(program: Command): void {
       .option('-o, --output <DIR>', 'keep DIR/scorecard.json, and the worst cases in DIR/cases')
       .option('--overwrite', OVERWRITE),
   );
-  addSearchCommands(lab, OVERWRITE);
+  addSearchCommands(lab);
   define(lab, 'check <SPEC...>', {
     summary: 'see that an algorithm loads and behaves on each kernel',
     examples: ['cwnd lab check mine.bpf.c', 'cwnd lab check cubic,loss=blast siad --kernel 7'],

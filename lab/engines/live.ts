@@ -33,7 +33,7 @@ export function liveEngine(): Engine {
     if (keep?.kinds.includes('printk'))
       throw usageError(
         "the live engine cannot keep bpf_printk's lines, which would go through the host's trace buffer",
-        'Use --engine virtual.',
+        'Use --engine virtual, or --engine model.',
       );
     requireBpf('run an experiment on this host');
     requireCapability('CAP_NET_ADMIN', 'make network namespaces');

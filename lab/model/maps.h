@@ -29,6 +29,8 @@ struct map {
 
 #define ROUNDED(bytes) (((bytes) + 7) & ~7u)
 #define MOST_BUCKETS 4096u
+/* The model stops, for the lab to take the records, when there are this many. */
+#define RING_BATCH_BYTES 32768
 
 static struct map *map_new(const struct map_settings *settings)
 {
@@ -175,7 +177,7 @@ static inline void *ring_reserve(struct map *ring, u64 bytes)
 		return NULL;
 	*length = ROUNDED(bytes);
 	ring->used += sizeof(*length) + *length;
-	if (ring->used > ring->settings.entries / 16)
+	if (ring->used > RING_BATCH_BYTES)
 		lab_is_wanted = true;
 	return length + 1;
 }

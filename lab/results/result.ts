@@ -138,7 +138,7 @@ export interface Run extends Measurements {
   seed: number;
   /** The names of the files that it kept, which are beside the result. */
   kept?: { trace?: string; pcap?: string; printk?: string };
-  /** Only if an algorithm can print, and on the virtual engine. */
+  /** Only if an algorithm can print, and not on the live engine. */
   printk?: Printed;
 }
 

@@ -89,7 +89,7 @@ export function writeFailures(
     onFile('write', join(directory, file), () => rmSync(join(directory, file), { force: true }));
   for (const { file, sentence, scenario, model, kernel } of failures) {
     const { runs, baseline_cc } = kernel ?? model;
-    const [own] = [scenario.flow ?? []].flat();
+    const [own] = [scenario.flow].flat();
     const sweep = { 'flow.1.cc': [...new Set([own?.cc, baseline_cc])] };
     const text = scenarioText({ seed, runs, ...scenario, sweep });
     writeWhole(join(directory, file), `# ${sentence.replace(/\p{Cc}/gu, ' ')}\n${text}`);

@@ -63,7 +63,7 @@ function effortOf(cc: unknown, options: EffortOptions): Omit<Effort, 'signal' | 
 export async function search(cc: string, options: SearchOptions): Promise<SearchResult> {
   const { goal } = options;
   if (!GOALS.includes(goal))
-    throw usageError(`there is no goal "${goal}"`, suggest(String(options.goal as unknown), GOALS));
+    throw usageError(`there is no goal "${goal}"`, suggest(`${goal}`, GOALS));
   const effort = effortOf(cc, options);
   return await forProgram(options, (signal, notify) =>
     runSearch(cc, goal, options, { ...effort, signal, notify }),

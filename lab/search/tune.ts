@@ -128,8 +128,10 @@ export async function runTune(
     const next = candidate(ranges, params, seed, store.place(drawn++));
     const spec = withParams(cc, next);
     // With few whole values, all may have been tried. Then only the clock ends it.
-    if (seen.has(spec) || isRefused(spec, panel))
-      return await setTimeout(1, undefined, { signal: stop });
+    if (seen.has(spec) || isRefused(spec, panel)) {
+      await setTimeout(1, undefined, { signal: stop });
+      return;
+    }
     seen.add(spec);
     notify(
       `${candidates} settings tried; the best is ${withParams(cc, params)}`,

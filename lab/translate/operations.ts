@@ -7,7 +7,7 @@ import { I32, I64, Int32, Int64, Op, SIGN_EXTENSIONS, type Code, type IntegerOp 
 export const PLAIN: Partial<Record<number, IntegerOp>> = {
   ...{ [Alu.add]: 'add', [Alu.sub]: 'sub', [Alu.mul]: 'mul', [Alu.or]: 'or', [Alu.and]: 'and' },
   ...{ [Alu.xor]: 'xor', [Alu.lsh]: 'shl', [Alu.rsh]: 'shrU', [Alu.arsh]: 'shrS' },
-} as Record<number, IntegerOp>;
+};
 
 const COMPARISONS = {
   ...{ [Jump.eq]: 'eq', [Jump.ne]: 'ne', [Jump.gt]: 'gtU', [Jump.ge]: 'geU', [Jump.lt]: 'ltU' },

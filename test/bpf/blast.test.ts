@@ -1,17 +1,7 @@
 // A small case of each way in which BLAST's delay rules fail, on the model. bench/blast has the
 // full sizes.
 import { expect, test } from 'vitest';
-import { onModel } from '../support/lab.js';
-
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-const mean = (values) => sum(values) / values.length;
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-
-/** The same flows on each of several links at once, which costs less than a run for each. */
-const onEach = (links, flows) => ({
-  link: links,
-  flow: links.flatMap((_, i) => flows.map((flow) => ({ ...flow, links: [i + 1] }))),
-});
+import { onModel, mean, median, onEach } from '../support/lab.js';
 
 test('behind a buffer of a few milliseconds, BLAST backs off', async () => {
   const { runs } = await onModel({

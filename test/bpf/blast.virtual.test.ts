@@ -1,16 +1,6 @@
 // BLAST's speed and its safety, on a real kernel. blast.test.ts has more cases, on the model.
 import { expect, test } from 'vitest';
-import { experiment } from '../support/lab.js';
-
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-const mean = (values) => sum(values) / values.length;
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-
-/** The same flows on each of several links at once, which costs less than a run for each. */
-const onEach = (links, flows) => ({
-  link: links,
-  flow: links.flatMap((_, i) => flows.map((flow) => ({ ...flow, links: [i + 1] }))),
-});
+import { experiment, mean, onEach } from '../support/lab.js';
 
 test("with 1% loss BLAST exceeds 85% in each of ten runs, where the kernel's CUBIC starves", async () => {
   const table = {

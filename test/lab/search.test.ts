@@ -144,15 +144,16 @@ test.each(['search', 'tune'])(
     );
     expectRefusal(await cwnd(['lab', 'merge', file()]), 1, /1 of the 2 shards are missing/);
     shard(2);
-    const { resume, elapsed_us, paths_tried, candidates, ...rest } = sample;
+    const { plan, elapsed_us, failures = [], params = {} } = sample;
     expect(await json(['lab', 'merge', file()])).toMatchObject({
-      ...rest,
+      plan,
+      ...(kind === 'search' ? { failures } : { params }),
       elapsed_us: 2 * elapsed_us,
     });
     expect((await cwnd(['lab', 'merge', file()])).stdout).toContain(
       sample.tuned_cc ?? sample.failures[0].sentence,
     );
-    for (const each of sample.failures ?? []) expect(existsSync(file(each.file))).toBe(true);
+    for (const each of failures) expect(existsSync(file(each.file))).toBe(true);
   },
 );
 

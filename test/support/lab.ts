@@ -28,3 +28,13 @@ export async function debianKernel(series) {
 
 /** How far `value` is from `wanted`, as a share of that. */
 export const off = (value, wanted) => Math.abs(value / wanted - 1);
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const mean = (values) => sum(values) / values.length;
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** The same flows on each of several links at once, which costs less than a run for each. */
+export const onEach = (links, flows) => ({
+  link: links,
+  flow: links.flatMap((_, i) => flows.map((flow) => ({ ...flow, links: [i + 1] }))),
+});

@@ -11,8 +11,8 @@ import {
 import type { Core } from './core.js';
 import { load } from './load.js';
 
-/** The model stops for it to be emptied when a sixteenth is used. */
-const RING_BYTES = 1 << 19;
+/** Room for the last records of thousands of connections that end at once. */
+const RING_BYTES = 1 << 21;
 const LENGTH_BYTES = 8;
 
 /** By whether they measure transfers. */
