@@ -62,8 +62,9 @@ function effortOf(cc: unknown, options: EffortOptions): Omit<Effort, 'signal' | 
 /** Looks for the paths on which an algorithm fails, as `cwnd lab search` does. */
 export async function search(cc: string, options: SearchOptions): Promise<SearchResult> {
   const { goal } = options;
+  const given: unknown = goal;
   if (!GOALS.includes(goal))
-    throw usageError(`there is no goal "${goal}"`, suggest(`${goal}`, GOALS));
+    throw usageError(`there is no goal "${goal}"`, suggest(String(given), GOALS));
   const effort = effortOf(cc, options);
   return await forProgram(options, (signal, notify) =>
     runSearch(cc, goal, options, { ...effort, signal, notify }),
