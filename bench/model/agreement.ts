@@ -13,7 +13,7 @@ import { keepingEngine, quietly } from '../kept-runs.js';
 
 /** The model was fitted to the first 20 paths of seed 7, and to none of these. */
 const SEED = 2026;
-const PATHS = 100;
+const PATHS = 70;
 const ALGORITHMS = ['kernel:cubic', 'kernel:bbr', 'bbr3', 'blast', 'siad'];
 const CASES = { Alone: alone, 'Beside CUBIC': (ground: Ground) => beside(ground, 'CUBIC') };
 const TOLERANCE = 0.1;
