@@ -16,7 +16,8 @@ LAB_CFLAGS := -O2 -Wall -Wextra -Werror -ffreestanding -fno-math-errno -ffp-cont
 	-fno-strict-aliasing -fno-stack-protector -nostdlibinc -nostdlib
 RELAY_CFLAGS := $(LAB_CFLAGS) -static -fuse-ld=lld
 # Its first page stays empty, so that a program reads zeroes through a null pointer, as in Linux.
-MODEL_CFLAGS := $(LAB_CFLAGS) -O3 -target wasm32 -mbulk-memory -mnontrapping-fptoint -msign-ext \
+MODEL_CFLAGS := $(LAB_CFLAGS) -O3 -target wasm32 -mcpu=mvp -mbulk-memory -mnontrapping-fptoint \
+	-msign-ext -fuse-ld=$(shell command -v wasm-ld) \
 	-Wl,--no-entry,--import-memory,--export-table,--growable-table,--global-base=65536
 relay_files := $(wildcard lab/link/*.h lab/relay/*.[ch])
 model_files := $(wildcard lab/link/*.h lab/model/*.[ch])

@@ -31,7 +31,7 @@ test('a current clang compiles all the BPF code without a warning, and the verif
     const image = new Image(readFileSync(path), name);
     if (image.variables.some((each) => each.name === 'has_rdonly_cast'))
       image.variable('has_rdonly_cast').writeUInt8(Number(hasFunction('bpf_rdonly_cast')));
-    const loaded = name.startsWith('algorithms/')
+    const loaded = /^(algorithms|stand-ins)\//.test(name)
       ? new Loaded(prepare(path, {}))
       : new BpfObject(image.bytes, { label: name, programs });
     loaded[Symbol.dispose]();
