@@ -99,15 +99,22 @@ export class Hunt {
     }
   }
 
-  /** `start` joins the paths that it draws. Undefined if it has found no failure. */
-  async run(start?: Genes): Promise<Scored | undefined> {
+  /** `start` joins the paths that it draws. Returns its failure, if any, and then the parts of that which fail by themselves. */
+  async run(start?: Genes): Promise<Scored[]> {
     const drawn = Array.from({ length: DRAWN }, (_, i): Genes => (i === 0 && start) || {});
     const worst = await this.#breed(await this.#score(drawn, 1), GENERATIONS.free, false);
-    if (!fails(worst)) return undefined;
+    if (!fails(worst)) return [];
     const plain = await this.#cutDown(worst);
     const deeper = await this.#breed([plain], GENERATIONS.cutDown, true);
-    const chosen = required(worstOf([plain, deeper], 1)[0], 'path');
+    const { genes, impairments } = required(worstOf([plain, deeper], 1)[0], 'path');
+    const parts = (impairments.length > 1 ? impairments : []).map((kept) =>
+      without(
+        genes,
+        impairments.filter((name) => name !== kept),
+        this.random,
+      ),
+    );
     // Its figures so far are those that it was chosen by, and so too low.
-    return (await this.#score([chosen.genes], SEEDS)).find(fails);
+    return (await this.#score([genes, ...parts], SEEDS)).filter(fails);
   }
 }

@@ -20,7 +20,7 @@ import {
 } from './failures.js';
 import type { Genes } from './genes.js';
 import { entryFor } from './goals.js';
-import { Hunt, type Quarry } from './hunt.js';
+import { Hunt, type Quarry, type Scored } from './hunt.js';
 import { findingOf, scoreAll } from './probe.js';
 import type { Failure, Goal, SearchResult } from './results.js';
 import { Store, type Effort } from './store.js';
@@ -69,9 +69,11 @@ class Search {
     const found = await hunt.run(deepens ? worst : undefined);
     this.#tried += hunt.tried;
     this.#resume.rounds++;
-    if (!found) return;
+    for (const each of found) this.#add(each);
+  }
 
-    const failure = failureOf(quarry, found);
+  #add(found: Scored): void {
+    const failure = failureOf(this.quarry, found);
     const { ratio } = failure.model;
     if (this.#failures.every(({ model }) => model.ratio > ratio)) this.#resume.worst = found.genes;
     const alike = this.#failures.filter(({ file }) => file === failure.file);

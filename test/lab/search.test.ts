@@ -50,7 +50,7 @@ test('however a path is varied, it stays within the ranges of the random paths',
 test('a round finds that loss slows Reno, and takes away all else', async () => {
   const quarry = { cc: 'reno', goal: 'slow', inputs: new Inputs() };
   const probe = { engine: modelEngine(), signal: quiet.signal };
-  const { impairments, row } = await new Hunt(quarry, probe, seededRandom(1, 'test'), []).run();
+  const [{ impairments, row }] = await new Hunt(quarry, probe, seededRandom(1, 'test'), []).run();
   expect(impairments).toEqual(['random loss']);
   expect(row.value / row.baseline).toBeLessThan(0.05);
 });
