@@ -43,7 +43,7 @@ test.each(['blast', 'kernel:bbr'])(
   '%s, held back by its socket buffers on a lossy path, is not said to be pacing',
   async (cc) => {
     const { runs } = await experiment({
-      ...{ duration: '14s', warmup: '7s', socket_buffers: 'stock' },
+      ...{ duration: '14s', warmup: '7s', socket_buffers: 'stock', runs: 3 },
       link: { rate: '20mbit', rtt: '200ms', loss: '1%' },
       sysctl: {
         'net.ipv4.tcp_wmem': '4096 16384 500000',
@@ -51,9 +51,12 @@ test.each(['blast', 'kernel:bbr'])(
       },
       flow: { cc },
     });
-    expect(runs[0].flows[0].finding).toMatchObject({
-      cause: 'send_buffer',
-      advice: [{ command: expect.stringMatching(/\$3 = 2097152;.*tcp_wmem$/) }],
-    });
+    const findings = runs.map(({ flows }) => flows[0].finding);
+    // On some seeds BLAST backs off for a while, and then the loss rightly comes before the buffer.
+    for (const { cause, advice } of findings) {
+      expect(['send_buffer', 'random_loss']).toContain(cause);
+      expect(advice.at(-1).command).toMatch(/\$3 = 2097152;.*tcp_wmem$/);
+    }
+    expect(findings.map(({ cause }) => cause)).toContain('send_buffer');
   },
 );
