@@ -5,6 +5,9 @@ import type { Scenario } from '../scenario/scenario.js';
 
 export const ENGINES = ['virtual', 'live', 'model'] as const;
 
+/** Between a flow's samples. A run's figures come from them, and would suffer from fewer. */
+export const USUAL_INTERVAL_US = 10_000;
+
 export interface RunControl {
   /** Stops the run, which then rejects. */
   signal: AbortSignal;

@@ -1,12 +1,10 @@
 /** From what a user asks to keep, by flags or from a program, to what each job is told. */
 import { suggest, usageError } from '../../loader/base/index.js';
 import { excerpt } from '../../loader/input/index.js';
+import { USUAL_INTERVAL_US } from '../engines/engine.js';
 import type { Keep } from '../experiment/job.js';
 import { KEPT_KINDS, MOST_KEPT_BYTES, type KeptKind } from '../results/kept.js';
 import { SNAPLEN } from '../results/pcap.js';
-
-/** The run's figures come from the same samples, and would suffer from fewer. */
-const USUAL_INTERVAL_US = 10_000;
 
 export interface KeepOptions {
   /** Files for each run to keep in the output directory. */

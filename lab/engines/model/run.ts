@@ -14,7 +14,7 @@ import type { Scenario } from '../../scenario/scenario.js';
 import { pathsOf } from '../../scenario/topology.js';
 import { withVariation } from '../../scenario/variation.js';
 import { startTraffic } from '../../traffic/start.js';
-import type { RunControl } from '../engine.js';
+import { USUAL_INTERVAL_US, type RunControl } from '../engine.js';
 import { ModelAlgorithms } from './algorithms.js';
 import { ModelClock } from './clock.js';
 import { Connections } from './connections.js';
@@ -26,7 +26,6 @@ import { modelSysctls, sysctlMembers } from './sysctls.js';
 import { ModelTracer } from './tracer.js';
 import { MODELLED_KERNEL } from './version.js';
 
-const USUAL_INTERVAL_US = 10_000;
 /** Of a flow or a link. A longer run has them further apart, so that it takes no more memory. */
 const MOST_SAMPLES = 10_000;
 /** How often in a run it tells how far it is, and notes what untraced flows have received. */
